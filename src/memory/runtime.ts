@@ -1,0 +1,21 @@
+import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
+import type { Threads } from "../checkpoint/threads.js";
+import type { Warn } from "../errors.js";
+import type { SearchEngine } from "../search/engine.js";
+import type { Embedder } from "../search/types.js";
+import type { Items } from "../storage/items.js";
+import type { Locks } from "../storage/locks.js";
+import type { FullStorage } from "../storage/port/index.js";
+
+/** The parts of one open memory that its features share. Not public. */
+export interface Runtime {
+  readonly storage: FullStorage;
+  readonly items: Items;
+  readonly search: SearchEngine;
+  readonly threads: Threads;
+  readonly locks: Locks;
+  readonly clock: () => Date;
+  readonly warn: Warn;
+  readonly model?: BaseChatModel;
+  readonly embeddings?: Embedder;
+}

@@ -1,0 +1,212 @@
+import { createHash } from "node:crypto";
+import { getTextAtPath } from "@langchain/langgraph-checkpoint";
+import { badRequest, MnemographError } from "../errors.js";
+import { escapeName, namespaceLabels, storedName, storedNamespace, unescapeName } from "./names.js";
+import type { GuardRow, ItemBatch, ItemBatchResult, ItemRef, ItemRow, ItemStorage } from "./port/index.js";
+
+export const MAX_VALUE_BYTES = 64 * 1024 * 1024;
+const PAGE = 500;
+
+export interface ItemKey {
+  namespace: readonly string[];
+  key: string;
+}
+
+export interface StoredItem<T = Record<string, unknown>> extends ItemKey {
+  namespace: string[];
+  value: T;
+  /** The paths in `value` that are searchable; "$" is every string in it. */
+  fields: string[] | null;
+  id: number;
+  version: number;
+  createdAt: number;
+  updatedAt: number;
+  expiresAt: number | null;
+  ttlMs: number | null;
+}
+
+export interface ItemPut extends ItemKey {
+  value: object;
+  /** Default: not searchable. */
+  fields?: readonly string[] | null;
+  ttlMs?: number | null;
+  /** Leaves an existing item alone. */
+  ifAbsent?: boolean;
+  /** For imports; otherwise taken from the clock. */
+  createdAt?: number;
+  updatedAt?: number;
+  expiresAt?: number | null;
+}
+
+/** Holds while an item, or without `key` a whole namespace, is as it was read. `expected: null` means absent. */
+export interface Guard {
+  namespace: readonly string[];
+  key?: string;
+  expected: { id: number; version: number } | null | undefined;
+}
+
+export interface ItemChange {
+  guards?: Guard[];
+  deletes?: ItemKey[];
+  puts?: ItemPut[];
+}
+
+export interface ScanOptions {
+  exact?: boolean;
+  keyPrefix?: string;
+  descending?: boolean;
+  /** The last item of the previous page. */
+  after?: { namespace: readonly string[]; id: number };
+  pageSize?: number;
+}
+
+/** Items as values and label lists, over any back end. Expired items are never returned. */
+export class Items {
+  constructor(
+    readonly storage: ItemStorage,
+    private readonly clock: () => Date,
+  ) {}
+
+  async get<T = Record<string, unknown>>(
+    namespace: readonly string[],
+    key: string,
+  ): Promise<StoredItem<T> | undefined> {
+    return (await this.getMany<T>([{ namespace, key }]))[0];
+  }
+
+  async getMany<T = Record<string, unknown>>(keys: readonly ItemKey[]): Promise<(StoredItem<T> | undefined)[]> {
+    const rows = await this.storage.get(keys.map(toRef));
+    return rows.map((row) => (row && this.isLive(row) ? decodeItem<T>(row) : undefined));
+  }
+
+  /** Every item under a prefix, by namespace and then in order of insertion, read a page at a time. */
+  async *scan<T = Record<string, unknown>>(
+    prefix: readonly string[],
+    { exact, keyPrefix, descending, after, pageSize = PAGE }: ScanOptions = {},
+  ): AsyncGenerator<StoredItem<T>> {
+    const query = { prefix: storedNamespace(prefix), exact, descending, keyPrefix: keyPrefix && escapeName(keyPrefix) };
+    let cursor = after && { namespace: storedNamespace(after.namespace), id: after.id };
+    for (;;) {
+      const rows = await this.storage.list({ ...query, after: cursor, limit: pageSize });
+      for (const row of rows) if (this.isLive(row)) yield decodeItem<T>(row);
+      if (rows.length < pageSize) return;
+      cursor = rows.at(-1);
+    }
+  }
+
+  count(prefix: readonly string[]): Promise<number> {
+    return this.storage.count(storedNamespace(prefix));
+  }
+
+  async namespaces(prefix: readonly string[]): Promise<string[][]> {
+    return (await this.storage.scopes(storedNamespace(prefix))).map((scope) => namespaceLabels(scope.namespace));
+  }
+
+  /** A guard that holds until anything in this namespace changes. Take it before reading. */
+  async watch(namespace: readonly string[]): Promise<Guard> {
+    const stored = storedNamespace(namespace);
+    return { namespace, expected: (await this.storage.scopes(stored)).find((scope) => scope.namespace === stored) };
+  }
+
+  /** All of it or none. Undefined when a guard failed. Searchable items go through `SearchEngine.write`. */
+  async write({ guards = [], deletes = [], puts = [] }: ItemChange): Promise<ItemBatchResult | undefined> {
+    const now = this.clock().getTime();
+    return this.storage.write({
+      guards: guards.map(toGuardRow),
+      deletes: deletes.map(toRef),
+      puts: puts.map((put) => encodeItem(put, now)),
+    });
+  }
+
+  deletePrefix(prefix: readonly string[]): Promise<number> {
+    return this.storage.deletePrefix(storedNamespace(prefix));
+  }
+
+  async deleteExpired(): Promise<number> {
+    const now = this.clock().getTime();
+    for (let total = 0; ; ) {
+      const deleted = await this.storage.deleteExpired(now, PAGE);
+      total += deleted;
+      if (deleted < PAGE) return total;
+    }
+  }
+
+  isLive(row: Pick<ItemRow, "expiresAt">): boolean {
+    return row.expiresAt === null || row.expiresAt > this.clock().getTime();
+  }
+}
+
+export function decodeItem<T = Record<string, unknown>>(row: ItemRow): StoredItem<T> {
+  const { id, version, createdAt, updatedAt, expiresAt, ttlMs } = row;
+  try {
+    return {
+      namespace: namespaceLabels(row.namespace),
+      key: unescapeName(row.key),
+      value: JSON.parse(row.value),
+      fields: row.fields === null ? null : JSON.parse(row.fields),
+      ...{ id, version, createdAt, updatedAt, expiresAt, ttlMs },
+    };
+  } catch {
+    // The parser's own error quotes the text, so it is not kept as the cause.
+    throw new MnemographError("corrupt_data", `Stored item ${id} cannot be decoded. It was left untouched.`);
+  }
+}
+
+/** The text by which an item is found. */
+export function searchableText(value: unknown, fields: readonly string[]): string {
+  return fields.flatMap((field) => textsAt(value, field)).join("\n");
+}
+
+function textsAt(value: unknown, field: string): string[] {
+  if (field === "$") return stringsIn(value);
+  const direct = (value as Record<string, unknown>)[field];
+  return direct === undefined ? getTextAtPath(value, field) : stringsIn(direct);
+}
+
+function stringsIn(value: unknown): string[] {
+  if (typeof value === "string") return [value];
+  if (typeof value === "number") return [String(value)];
+  return typeof value === "object" && value !== null ? Object.values(value).flatMap(stringsIn) : [];
+}
+
+function encodeItem(put: ItemPut, now: number): ItemBatch["puts"][number] {
+  const value = toJson(put.value);
+  const text = put.fields?.length ? searchableText(put.value, put.fields) : "";
+  const ttlMs = put.ttlMs ?? null;
+  return {
+    ...toRef(put),
+    value,
+    fields: text ? JSON.stringify(put.fields) : null,
+    digest: text ? createHash("sha256").update(text).digest("base64url").slice(0, 16) : null,
+    createdAt: put.createdAt ?? now,
+    updatedAt: put.updatedAt ?? now,
+    expiresAt: put.expiresAt ?? (ttlMs === null ? null : now + ttlMs),
+    ttlMs,
+    ifAbsent: put.ifAbsent,
+  };
+}
+
+function toJson(value: object): string {
+  let json: string;
+  try {
+    json = JSON.stringify(value);
+  } catch {
+    throw badRequest("An item's value must be JSON: it holds a cycle or a BigInt, or is nested too deeply.");
+  }
+  if (json.length * 3 > MAX_VALUE_BYTES && Buffer.byteLength(json) > MAX_VALUE_BYTES) {
+    throw badRequest(`An item's value is larger than the limit of ${MAX_VALUE_BYTES / 2 ** 20} MiB.`);
+  }
+  return json;
+}
+
+function toRef({ namespace, key }: ItemKey): ItemRef {
+  return { namespace: storedNamespace(namespace), key: storedName("The key", key) };
+}
+
+function toGuardRow({ namespace, key, expected }: Guard): GuardRow {
+  return {
+    namespace: storedNamespace(namespace),
+    key: key === undefined ? undefined : escapeName(key),
+    expected: expected ? { id: expected.id, version: expected.version } : null,
+  };
+}

@@ -1,0 +1,27 @@
+import { badRequest } from "../errors.js";
+import { escapeLabel, unescapeName } from "./names.js";
+
+/** The first label of every namespace that Mnemograph itself writes. */
+export const ROOT_LABEL = "mnemograph";
+export const USERS = [ROOT_LABEL, "users"] as const;
+export const KNOWLEDGE = [ROOT_LABEL, "knowledge"] as const;
+/** Entries that belong to no user. A user's own are under `userNamespace(userId, "cache")`. */
+export const CACHE = [ROOT_LABEL, "cache"] as const;
+
+const MAX_ID_BYTES = 1024;
+
+/** Any id as a label that `BaseStore.put` accepts. */
+export function idLabel(what: string, id: unknown): string {
+  if (typeof id !== "string" || id === "") throw badRequest(`${what} must be a non-empty string.`);
+  const label = escapeLabel(id);
+  if (Buffer.byteLength(label) > MAX_ID_BYTES)
+    throw badRequest(`${what} is longer than the limit of ${MAX_ID_BYTES} bytes.`);
+  return label;
+}
+
+export const labelId = unescapeName;
+
+/** Where a user's data lives in the store. Erasing the user removes everything under `userNamespace(userId)`. */
+export function userNamespace(userId: string, ...labels: string[]): string[] {
+  return [...USERS, idLabel("The user id", userId), ...labels];
+}

@@ -1,0 +1,79 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type Database from "better-sqlite3";
+import { MnemographError } from "../../errors.js";
+import { sqliteCode, translateError } from "./errors.js";
+
+const BUSY_WAIT_MS = 30_000;
+
+/** Thrown inside `write` to roll back and return `result`. */
+export class Rollback<T> {
+  constructor(readonly result: T) {}
+}
+
+/** Prepared statements, transactions and coded errors. Waits for other processes without blocking the event loop. */
+export class Connection {
+  readonly #statements = new Map<string, Database.Statement>();
+
+  constructor(
+    readonly db: Database.Database,
+    readonly path: string,
+  ) {}
+
+  statement(sql: string): Database.Statement {
+    let statement = this.#statements.get(sql);
+    if (!statement) {
+      statement = this.db.prepare(sql);
+      this.#statements.set(sql, statement);
+    }
+    return statement;
+  }
+
+  get<T>(sql: string, ...parameters: unknown[]): T | undefined {
+    return this.statement(sql).get(...parameters) as T | undefined;
+  }
+
+  all<T>(sql: string, ...parameters: unknown[]): T[] {
+    return this.statement(sql).all(...parameters) as T[];
+  }
+
+  run(sql: string, ...parameters: unknown[]): Database.RunResult {
+    return this.statement(sql).run(...parameters);
+  }
+
+  /** Several statements that see one moment. */
+  read<T>(work: () => T): Promise<T> {
+    return this.attempt(() => this.#transaction("BEGIN", work));
+  }
+
+  write<T>(work: () => T): Promise<T> {
+    return this.attempt(() => this.#transaction("BEGIN IMMEDIATE", work));
+  }
+
+  /** Runs `work` outside a transaction, again while another process is in the way. */
+  async attempt<T>(work: () => T): Promise<T> {
+    for (let pause = 1, waited = 0; ; waited += pause, pause = Math.min(pause * 2, 16)) {
+      if (!this.db.open) throw new MnemographError("unavailable", "This memory was closed.", { retryable: false });
+      try {
+        return work();
+      } catch (error) {
+        if (!sqliteCode(error).startsWith("SQLITE_BUSY") || waited > BUSY_WAIT_MS)
+          throw translateError(error, this.path);
+      }
+      await sleep(pause * (0.5 + Math.random()));
+    }
+  }
+
+  #transaction<T>(begin: string, work: () => T): T {
+    this.run(begin);
+    try {
+      const result = work();
+      this.run("COMMIT");
+      return result;
+    } catch (error) {
+      // After some failures, such as a full disk, SQLite has rolled back already.
+      if (this.db.inTransaction) this.run("ROLLBACK");
+      if (error instanceof Rollback) return error.result;
+      throw error;
+    }
+  }
+}

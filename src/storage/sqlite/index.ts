@@ -1,0 +1,54 @@
+import { resolve } from "node:path";
+import { badRequest } from "../../errors.js";
+import type { FullStorage, StorageOptions, StorageReport } from "../port/index.js";
+import type { Connection } from "./connection.js";
+import { SqliteItems } from "./items.js";
+import { SqliteJobs } from "./jobs.js";
+import { SqliteLocks } from "./locks.js";
+import { IN_MEMORY, openFile } from "./open-file.js";
+import { Presence } from "./presence.js";
+import { SqliteThreads } from "./threads.js";
+
+export async function openSqlite(url: string, options: StorageOptions = {}): Promise<FullStorage> {
+  const path = url.replace(/^sqlite:(\/\/)?/i, "");
+  if (path === "") throw badRequest('A SQLite URL needs a path, as in "sqlite:memory.db".');
+  const durable = path !== IN_MEMORY;
+  const sql = await openFile(durable ? resolve(path) : path, options);
+  const presence = new Presence(sql.path);
+  return {
+    name: "sqlite",
+    capabilities: { items: true, durable, sharing: durable ? "machine" : "process", vectorSearch: false },
+    threads: new SqliteThreads(sql),
+    items: new SqliteItems(sql),
+    jobs: new SqliteJobs(sql, presence),
+    locks: new SqliteLocks(sql, presence),
+    indexDirectory: durable ? `${sql.path}-index` : undefined,
+    reclaim: ({ scrub }) => reclaim(sql, scrub),
+    inspect: ({ check }) => sql.attempt(() => inspect(sql, check)),
+    async close(): Promise<void> {
+      sql.db.close();
+      presence.close();
+    },
+  };
+}
+
+async function reclaim(sql: Connection, scrub: boolean): Promise<void> {
+  // secure_delete clears deleted cells, but not the copies that moving cells between pages leaves behind.
+  await sql.attempt(() => sql.db.exec(scrub ? "VACUUM" : "PRAGMA incremental_vacuum"));
+  await sql.attempt(() => {
+    const [result] = sql.db.pragma("wal_checkpoint(TRUNCATE)") as { busy: number }[];
+    if (scrub && result?.busy) throw Object.assign(new Error("A reader keeps the log open."), { code: "SQLITE_BUSY" });
+  });
+}
+
+function inspect({ db, path }: Connection, check: boolean): StorageReport {
+  const number = (pragma: string): number => db.pragma(pragma, { simple: true }) as number;
+  const findings = check ? (db.prepare("PRAGMA integrity_check").pluck().all() as string[]) : [];
+  return {
+    location: path,
+    engine: `SQLite ${db.prepare("SELECT sqlite_version()").pluck().get()}`,
+    formatVersion: number("user_version"),
+    bytes: number("page_count") * number("page_size"),
+    problems: findings.filter((finding) => finding !== "ok"),
+  };
+}

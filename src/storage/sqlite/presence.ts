@@ -1,0 +1,74 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, readdirSync, rmSync } from "node:fs";
+import { basename, dirname } from "node:path";
+import Database from "better-sqlite3";
+import { sqliteCode } from "./errors.js";
+import { IN_MEMORY } from "./open-file.js";
+
+const markers = new Set<string>();
+
+function removeMarkers(): void {
+  for (const marker of markers) rmSync(marker, { force: true });
+}
+
+/**
+ * Tells whether the holder of a lock or job is alive. Each holder keeps an operating-system lock on an empty file
+ * beside the database. That ends with its process, and is not fooled by a reused pid or a stalled event loop.
+ * Call `announce` and `isAlive` inside a write transaction, so that nobody sees a marker before it is locked.
+ */
+export class Presence {
+  readonly holder = randomBytes(8).toString("hex");
+  readonly #prefix: string | undefined;
+  #marker: Database.Database | undefined;
+
+  constructor(path: string) {
+    this.#prefix = path === IN_MEMORY ? undefined : `${path}-holder-`;
+  }
+
+  announce(): void {
+    if (this.#marker || this.#prefix === undefined) return;
+    const name = basename(this.#prefix);
+    for (const file of readdirSync(dirname(this.#prefix))) {
+      const holder = file.slice(name.length);
+      if (file.startsWith(name) && /^[0-9a-f]{16}$/.test(holder)) this.isAlive(holder);
+    }
+    this.#marker = lockFile(this.#prefix + this.holder);
+    if (markers.size === 0) process.once("exit", removeMarkers);
+    markers.add(this.#prefix + this.holder);
+  }
+
+  /** Also clears away the marker of a dead holder. */
+  isAlive(holder: string): boolean {
+    if (holder === this.holder) return true;
+    const path = this.#prefix + holder;
+    if (!existsSync(path)) return false;
+    try {
+      lockFile(path).close();
+    } catch (error) {
+      if (sqliteCode(error).startsWith("SQLITE_BUSY")) return true;
+      throw error;
+    }
+    rmSync(path, { force: true });
+    return false;
+  }
+
+  close(): void {
+    if (!this.#marker) return;
+    this.#marker.close();
+    rmSync(this.#marker.name, { force: true });
+    markers.delete(this.#marker.name);
+    if (markers.size === 0) process.off("exit", removeMarkers);
+    this.#marker = undefined;
+  }
+}
+
+function lockFile(path: string): Database.Database {
+  const db = new Database(path, { timeout: 0 });
+  try {
+    db.exec("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
+    return db;
+  } catch (error) {
+    db.close();
+    throw error;
+  }
+}
