@@ -1,9 +1,33 @@
-import type { StoredItem } from "../storage/items.js";
+import type { Warn } from "../errors.js";
+import type { Items, StoredItem } from "../storage/items.js";
+import type { Storage } from "../storage/port/index.js";
 
 /** What LangChain's `Embeddings` offers; any object with these two methods will do. */
 export interface Embedder {
   embedDocuments(texts: string[]): Promise<number[][]>;
   embedQuery(text: string): Promise<number[]>;
+}
+
+/** Scores each text for the query; higher is better. Scores outside [0, 1] are read as logits. */
+export type Reranker = (query: string, texts: string[], options: { signal?: AbortSignal }) => Promise<number[]>;
+
+export interface SearchOptions {
+  items: Items;
+  storage: Pick<Storage, "indexDirectory">;
+  embeddings?: Embedder;
+  reranker?: Reranker;
+  /** The language whose stemmer, stop words and dates apply, as an ISO 639-1 code or English name. Default: "en". */
+  language?: string;
+  clock: () => Date;
+  warn: Warn;
+}
+
+/** When, where and by whom an item was said. Items of one thread follow each other in order of insertion. */
+export interface ItemContext {
+  at?: number;
+  threadId?: string;
+  role?: string;
+  name?: string;
 }
 
 export interface SearchRequest<T = Record<string, unknown>> {
@@ -14,6 +38,10 @@ export interface SearchRequest<T = Record<string, unknown>> {
   offset?: number;
   /** Applied before the top `limit` are taken. */
   filter?: (item: StoredItem<T>) => boolean;
+  /** Turns on the signals of time and conversation. It is cached with the index, so keep to one per prefix. */
+  contextOf?: (value: T) => ItemContext;
+  /** With embeddings, also returns the nearest items when they seem unrelated, as LangGraph's stores do. */
+  nearest?: boolean;
   /** What dates in the query are relative to. Default: the clock. */
   now?: Date;
   signal?: AbortSignal;
@@ -25,4 +53,35 @@ export interface SearchHit<T = Record<string, unknown>> {
   score: number;
   /** What each signal added to the score. */
   signals: Record<string, number>;
+}
+
+export interface ReindexProgress {
+  /** Items embedded so far, and how many lacked a vector of the current model at the start. */
+  done: number;
+  total: number;
+}
+
+export interface ReindexOptions {
+  /** Embeds every item again, also those that have a vector of this model. */
+  force?: boolean;
+  onProgress?: (progress: ReindexProgress) => void;
+  signal?: AbortSignal;
+}
+
+export interface ReindexResult {
+  embedded: number;
+  /** Items that the embedder refused. They are still found by keyword. */
+  failed: number;
+}
+
+export interface SearchStatus {
+  language: string;
+  /** Items with searchable text. */
+  searchable: number;
+  /** How many vectors are stored, by the model that made them, written as "<name>/<dimensions>". */
+  vectors: Record<string, number>;
+  /** The configured embedder, in the same form. Absent without one, or when it does not answer. */
+  model?: string;
+  /** Searchable items without a vector of `model`; `reindex` makes them. */
+  missing: number;
 }

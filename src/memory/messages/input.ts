@@ -1,0 +1,52 @@
+import { randomUUID } from "node:crypto";
+import type { BaseMessage } from "@langchain/core/messages";
+import { badRequest } from "../../errors.js";
+
+/** A LangChain message, or a plain one as chat APIs write it. */
+export type MessageInput =
+  BaseMessage | { role: string; content: string | readonly unknown[] | null; id?: string; name?: string };
+
+/** The value of a recorded message's item. */
+export interface StoredMessage {
+  id: string;
+  threadId: string;
+  /** "user", "assistant", "system", "tool", or whatever other role was given. */
+  role: string;
+  name?: string;
+  text: string;
+  /** When it was said, in milliseconds since the epoch. */
+  at: number;
+}
+
+const ROLES = new Map([
+  ["human", "user"],
+  ["ai", "assistant"],
+  ["developer", "system"],
+  ["function", "tool"],
+]);
+
+/** Checks one message. `position` names it in errors. */
+export function readMessage(input: unknown, position: number): Omit<StoredMessage, "threadId" | "at"> {
+  const refuse = (problem: string): Error => badRequest(`The message at index ${position} ${problem}.`);
+  if (typeof input !== "object" || input === null) throw refuse("must be a LangChain message or { role, content }");
+  const { role, type, content, id, name } = input as Record<string, unknown>;
+  const speaker = role ?? type;
+  if (typeof speaker !== "string" || speaker === "") throw refuse("has no role");
+  if (typeof content !== "string" && content !== null && !Array.isArray(content)) {
+    throw refuse("needs content that is a string or a list of blocks");
+  }
+  if (id != null && typeof id !== "string") throw refuse("has an id that is not a string");
+  if (name != null && typeof name !== "string") throw refuse("has a name that is not a string");
+  return {
+    id: id || randomUUID(),
+    role: ROLES.get(speaker) ?? speaker,
+    ...(name ? { name } : {}),
+    text: typeof content === "string" ? content : (content ?? []).flatMap(blockText).join("\n"),
+  };
+}
+
+function blockText(block: unknown): string[] {
+  if (typeof block === "string") return [block];
+  const { type, text } = (block ?? {}) as Record<string, unknown>;
+  return typeof text === "string" && text !== "" && type !== "reasoning" && type !== "thinking" ? [text] : [];
+}

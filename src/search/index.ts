@@ -1,0 +1,1 @@
+export type { Embedder, ReindexOptions, ReindexProgress, ReindexResult, Reranker } from "./types.js";
