@@ -6,7 +6,7 @@ export const MAX_NAMESPACE_BYTES = 2048;
 
 // With the u flag, the surrogate range matches only halves that have no partner.
 const UNSTORABLE = /[%\0\ud800-\udfff]/gu;
-const UNSTORABLE_IN_LABEL = /[%.\0\ud800-\udfff]/gu;
+const UNSTORABLE_IN_LABEL = /[%.:\0\ud800-\udfff]/gu;
 
 function escapeCharacter(character: string): string {
   const code = character.charCodeAt(0).toString(16).toUpperCase();
@@ -18,7 +18,7 @@ export function escapeName(name: string): string {
   return name.replace(UNSTORABLE, escapeCharacter);
 }
 
-/** As `escapeName`, and free of dots, so that the result is a valid namespace label. */
+/** As `escapeName`, and free of dots and colons, so that the result is a valid namespace label. */
 export function escapeLabel(label: string): string {
   return label.replace(UNSTORABLE_IN_LABEL, escapeCharacter);
 }

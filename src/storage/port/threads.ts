@@ -109,12 +109,12 @@ export interface ThreadStorage {
   addCheckpoint(threadId: string, row: CheckpointRow, options: AddCheckpointOptions): Promise<AddCheckpointResult>;
   /**
    * The key is (namespace, checkpointId, taskId, index); the checkpoint need not exist yet. A stored row is replaced
-   * only when its index is negative. A missing thread is created only with `create`. Sets `updatedAt`.
+   * only when its index is negative, or with `replace`. A missing thread is created only with `create`. Sets `updatedAt`.
    */
   addWrites(
     threadId: string,
     rows: WriteRow[],
-    options: { now: number; create: boolean },
+    options: { now: number; create: boolean; replace?: boolean },
   ): Promise<"no-thread" | "stale-base" | "added">;
   /** False, with nothing changed, if the thread is missing or any of its rows would be left without its base. */
   rewrite(threadId: string, change: ThreadRewrite): Promise<boolean>;

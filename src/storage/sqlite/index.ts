@@ -34,7 +34,7 @@ export async function openSqlite(url: string, options: StorageOptions = {}): Pro
 
 async function reclaim(sql: Connection, scrub: boolean): Promise<void> {
   // secure_delete clears deleted cells, but not the copies that moving cells between pages leaves behind.
-  await sql.attempt(() => sql.db.exec(scrub ? "VACUUM" : "PRAGMA incremental_vacuum"));
+  if (scrub) await sql.attempt(() => sql.db.exec("VACUUM"));
   await sql.attempt(() => {
     const [result] = sql.db.pragma("wal_checkpoint(TRUNCATE)") as { busy: number }[];
     if (scrub && result?.busy) throw Object.assign(new Error("A reader keeps the log open."), { code: "SQLITE_BUSY" });

@@ -26,7 +26,7 @@ export async function openFile(
     const connection = new Connection(db, file);
     const version = await connection.read(() => formatVersion(connection, migrations.length));
     await connection.attempt(() => {
-      if (version === 0) connection.db.pragma("auto_vacuum = INCREMENTAL");
+      if (version === 0) connection.db.pragma("auto_vacuum = FULL");
       connection.db.pragma("journal_mode = WAL");
       connection.db.pragma(`synchronous = ${durability === "strict" ? "FULL" : "NORMAL"}`);
       connection.db.pragma(`fullfsync = ${durability === "strict" ? "ON" : "OFF"}`);

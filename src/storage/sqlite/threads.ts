@@ -133,14 +133,14 @@ export class SqliteThreads implements ThreadStorage {
   addWrites(
     threadId: string,
     rows: WriteRow[],
-    options: { now: number; create: boolean },
+    options: { now: number; create: boolean; replace?: boolean },
   ): Promise<"no-thread" | "stale-base" | "added"> {
     return this.sql.write(() => {
       if (!options.create && !this.#find(threadId)) return "no-thread";
       const { key } = this.#touch(threadId, options.now);
       for (const row of rows) {
         this.#requireBase(key, row.base);
-        this.#saveWrite(key, row, row.index < 0 ? "REPLACE" : "IGNORE");
+        this.#saveWrite(key, row, options.replace || row.index < 0 ? "REPLACE" : "IGNORE");
       }
       return "added";
     });

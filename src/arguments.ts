@@ -1,0 +1,24 @@
+import { badRequest } from "./errors.js";
+
+export function wholeNumber(name: string, value: unknown, min = 0, max = Number.MAX_SAFE_INTEGER): number {
+  if (typeof value === "number" && Number.isInteger(value) && value >= min && value <= max) return value;
+  const range = max === Number.MAX_SAFE_INTEGER ? `${min} or more` : `from ${min} to ${max}`;
+  throw badRequest(`${name} must be a whole number, ${range}.`);
+}
+
+export function validDate(name: string, value: unknown): Date {
+  if (value instanceof Date && !Number.isNaN(value.getTime())) return value;
+  throw badRequest(`${name} must be a valid Date.`);
+}
+
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== "object" || value === null) return false;
+  const prototype = Object.getPrototypeOf(value);
+  // Compared by depth, since an object from another realm has another Object.prototype.
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+export function plainObject(name: string, value: unknown): Record<string, unknown> {
+  if (isPlainObject(value)) return value;
+  throw badRequest(`${name} must be a plain object.`);
+}

@@ -1,0 +1,99 @@
+import { compareWritesSortKeys } from "@langchain/langgraph-checkpoint";
+import { escapeName } from "../storage/names.js";
+import type { CheckpointKey, CheckpointRow, WriteRow } from "../storage/port/index.js";
+import { MissingBase, type ThreadReader } from "./reader.js";
+import { child, type Tree } from "./values/tree.js";
+
+/** The task id of rows that hold, for a delta channel, the history that pruning took from before their checkpoint. */
+export const PRUNED_HISTORY = "__pruned__";
+const PAGE = 200;
+
+/** A type rather than an interface, so that it is a Tree: it is stored as one. */
+export type ChannelHistory = { seed?: Tree; writes: [taskId: string, value: Tree][] };
+
+/** The writes of some checkpoints of one namespace (newest first), by checkpoint id, in the order LangGraph applies them. */
+export async function writesOf(reader: ThreadReader, rows: CheckpointKey[]): Promise<Map<string, WriteRow[]>> {
+  const byCheckpoint = new Map<string, WriteRow[]>(rows.map((row) => [row.id, []]));
+  const [newest, oldest] = [rows[0], rows.at(-1)];
+  if (!newest || !oldest) return byCheckpoint;
+  const writes = await reader.storage.listWrites(reader.threadId, newest.namespace, { from: oldest.id, to: newest.id });
+  for (const write of inOrder(writes)) byCheckpoint.get(write.checkpointId)?.push(write);
+  return byCheckpoint;
+}
+
+export function inOrder(writes: WriteRow[]): WriteRow[] {
+  return writes.sort((a, b) => compareWritesSortKeys([a.taskPath, a.taskId, a.index], [b.taskPath, b.taskId, b.index]));
+}
+
+/** A checkpoint and then its ancestors, each with its writes. */
+async function* lineage(
+  reader: ThreadReader,
+  { namespace, id }: CheckpointKey,
+): AsyncGenerator<[CheckpointRow, WriteRow[]]> {
+  const seen = new Set<string>();
+  for (let wanted: string | null = id; wanted !== null && !seen.has(wanted); ) {
+    const rows = await reader.page(namespace, wanted, PAGE);
+    if (rows[0]?.id !== wanted) return;
+    const writes = await writesOf(reader, rows);
+    reader.release();
+    for (const row of rows.toReversed()) await reader.state(row);
+    for (const row of rows) {
+      if (row.id !== wanted) continue;
+      seen.add(row.id);
+      yield [row, writes.get(row.id) ?? []];
+      wanted = row.parentId;
+    }
+  }
+}
+
+/**
+ * What rebuilds each delta channel at a checkpoint: the value of the nearest ancestor that has one,
+ * and the writes since, oldest first.
+ */
+export async function channelHistories(
+  reader: ThreadReader,
+  target: CheckpointKey,
+  channels: string[],
+): Promise<Map<string, ChannelHistory>> {
+  const histories = new Map(channels.map((name): [string, ChannelHistory] => [name, { writes: [] }]));
+  const open = new Set(channels);
+  let oldest: CheckpointRow | undefined;
+  for await (const [row, writes] of lineage(reader, target)) {
+    const values = child((await reader.state(row)).tree, "channel_values");
+    for (const name of open) {
+      const stored = escapeName(name);
+      const history = histories.get(name) as ChannelHistory;
+      const own = writes.filter((write) => write.channel === stored).reverse();
+      // The target's own value and writes are not part of its history.
+      if (oldest) {
+        for (const write of own) {
+          if (write.taskId !== PRUNED_HISTORY) history.writes.push([write.taskId, await reader.writeValue(write)]);
+        }
+        const seed = child(values, name);
+        if (seed !== undefined && child(seed, "$") !== "undefined") {
+          history.seed = seed;
+          open.delete(name);
+          continue;
+        }
+      }
+      const pruned = own.find((write) => write.taskId === PRUNED_HISTORY);
+      if (pruned) {
+        const earlier = (await reader.writeValue(pruned)) as ChannelHistory;
+        histories.set(name, { ...earlier, writes: history.writes.concat(earlier.writes.toReversed()) });
+        open.delete(name);
+      }
+    }
+    oldest = row;
+    if (open.size === 0) break;
+  }
+  // A prune during the walk would have taken writes from under it, and it takes the oldest first.
+  if (oldest) {
+    const [again] = await reader.storage.listCheckpoints(reader.threadId, oldest.namespace, {
+      upTo: oldest.id,
+      limit: 1,
+    });
+    if (again?.id !== oldest.id || again.parentId !== oldest.parentId) throw new MissingBase(reader.threadId, target);
+  }
+  for (const history of histories.values()) history.writes.reverse();
+  return histories;
+}

@@ -1,0 +1,28 @@
+import { MnemographError } from "../errors.js";
+import { unescapeName } from "../storage/names.js";
+
+const named = (threadId: string): string => `Thread ${JSON.stringify(unescapeName(threadId))}`;
+
+export function notOwner(threadId: string): MnemographError {
+  return new MnemographError("auth", `${named(threadId)} belongs to another user.`);
+}
+
+export function noThread(threadId: string): MnemographError {
+  return new MnemographError("not_found", `${named(threadId)} does not exist.`);
+}
+
+export function threadExists(threadId: string): MnemographError {
+  return new MnemographError("conflict", `${named(threadId)} exists already.`);
+}
+
+export function threadChanged(threadId: string): MnemographError {
+  return new MnemographError("conflict", `${named(threadId)} changed meanwhile. Try again.`, { retryable: true });
+}
+
+export function overtaken(threadId: string): MnemographError {
+  return new MnemographError(
+    "conflict",
+    `${named(threadId)} was changed or deleted while this run was going, so the rest of the run was not saved. Run it again, or queue runs with memory.threads.withLock.`,
+    { retryable: true },
+  );
+}

@@ -1,0 +1,65 @@
+import { isDeepStrictEqual } from "node:util";
+import type { RunnableConfig } from "@langchain/core/runnables";
+import { type CheckpointMetadata, EXCLUDED_METADATA_KEYS } from "@langchain/langgraph-checkpoint";
+import { storedName } from "../storage/names.js";
+import type { Address } from "./address.js";
+
+export interface Run {
+  /** The checkpoint that must still be the newest when the run saves its next one. Undefined in time travel. */
+  head: string | null | undefined;
+  /** Set once a save failed. What the run writes after that would belong to no checkpoint. */
+  failed?: boolean;
+}
+
+/** Tells the runs of a graph apart, so that one that would bury another's turn can be refused. */
+export class Runs {
+  // LangGraph gives each run a `control` and a `metadata` object of its own, and passes them to every call.
+  readonly #runs = new WeakMap<object, Run>();
+
+  of(config: RunnableConfig, address: Address): Run | undefined {
+    const key = runKey(config, address);
+    return key && this.#runs.get(key);
+  }
+
+  /** Notes a read. Only a run's first counts. */
+  start(config: RunnableConfig, address: Address, found: string | undefined): void {
+    const key = runKey(config, address);
+    if (key && !this.#runs.has(key))
+      this.#runs.set(key, { head: address.id === undefined ? (found ?? null) : undefined });
+  }
+}
+
+function runKey(config: RunnableConfig, { namespace }: Address): object | undefined {
+  return namespace === "" && "control" in config ? config.metadata : undefined;
+}
+
+/** The stored id of the user that a run names. */
+export function runUser(config: RunnableConfig): string | undefined {
+  const userId = (config as { context?: { userId?: unknown } }).context?.userId;
+  return typeof userId === "string" && userId !== "" ? storedName("The user id", userId) : undefined;
+}
+
+// A stored run_id would make LangGraph resume, rather than start, the next run that carries it.
+const NOT_THE_CALLERS = /^(__|ls_|lc_|langgraph_|(run_id|task_id|assistant_id|graph_id|versions)$)/;
+
+/** The strings, numbers and booleans that the caller put in the run's `metadata`. */
+export function runLabels({ metadata = {} }: RunnableConfig): Record<string, unknown> {
+  return Object.fromEntries(
+    Object.entries(metadata).filter(
+      ([key, value]) =>
+        /^(string|number|boolean)$/.test(typeof value) &&
+        !EXCLUDED_METADATA_KEYS.has(key) &&
+        !NOT_THE_CALLERS.test(key),
+    ),
+  );
+}
+
+export function matchesMetadata(
+  metadata: CheckpointMetadata | Record<string, unknown> | undefined,
+  filter: Record<string, unknown>,
+): boolean {
+  return Object.entries(filter).every(
+    ([key, wanted]) =>
+      wanted === undefined || isDeepStrictEqual((metadata as Record<string, unknown> | undefined)?.[key], wanted),
+  );
+}

@@ -1,0 +1,191 @@
+import { randomUUID } from "node:crypto";
+import type { BaseMessage } from "@langchain/core/messages";
+import type { BaseCheckpointSaver } from "@langchain/langgraph-checkpoint";
+import { validDate, wholeNumber } from "../arguments.js";
+import { badRequest } from "../errors.js";
+import type { LockOptions, Locks } from "../storage/locks.js";
+import { storedName } from "../storage/names.js";
+import type { Storage, ThreadRow, ThreadStorage } from "../storage/port/index.js";
+import { storedThreadId } from "./address.js";
+import type { Checkpointer } from "./checkpointer.js";
+import { planFork } from "./fork.js";
+import { type ImportOptions, type ImportProgress, importCheckpoints, saverSource } from "./import.js";
+import { type PruneRule, planPrune } from "./prune.js";
+import { readSteadily } from "./reader.js";
+import { noThread, notOwner, threadChanged, threadExists } from "./refusals.js";
+import {
+  listThreads,
+  metadataJson,
+  type ThreadInfo,
+  type ThreadListOptions,
+  type ThreadPage,
+  toThreadInfo,
+} from "./thread-info.js";
+import { readMessages } from "./thread-messages.js";
+import { threadRows } from "./thread-rows.js";
+
+export interface PruneOptions {
+  /** Keep this many of each thread's newest checkpoints. Default: 1. */
+  keepLast?: number;
+  /** Remove only checkpoints made before this time. */
+  olderThan?: Date;
+  /** Default: every thread. */
+  threadId?: string;
+}
+
+const PRUNE_ATTEMPTS = 5;
+
+export function threadLockName(threadId: string): string {
+  return `thread:${storedThreadId(threadId)}`;
+}
+
+/** The threads of a memory, whichever graphs wrote them. */
+export class Threads {
+  readonly #storage: Storage;
+  readonly #rows: ThreadStorage;
+  readonly #checkpointer: Checkpointer;
+  readonly #locks: Locks;
+  readonly #clock: () => Date;
+
+  constructor(storage: Storage, checkpointer: Checkpointer, locks: Locks, clock: () => Date) {
+    this.#storage = storage;
+    this.#rows = storage.threads;
+    this.#checkpointer = checkpointer;
+    this.#locks = locks;
+    this.#clock = clock;
+  }
+
+  /** One page, most recently used first. */
+  list(options: ThreadListOptions = {}): Promise<ThreadPage> {
+    return listThreads(this.#rows, options);
+  }
+
+  async get(threadId: string): Promise<ThreadInfo | undefined> {
+    const row = await this.#rows.getThread(storedThreadId(threadId));
+    return row && toThreadInfo(row);
+  }
+
+  /** Makes an empty thread. One that exists is returned as it is, and gains `userId` only if it has no owner. */
+  async create(
+    threadId: string,
+    options: { userId?: string; metadata?: Record<string, unknown> } = {},
+  ): Promise<ThreadInfo> {
+    const id = storedThreadId(threadId);
+    const userId = options.userId === undefined ? null : storedName("The user id", options.userId);
+    const metadata = metadataJson(options.metadata ?? {});
+    let row = await this.#rows.getThread(id);
+    if (!row || (row.userId === null && userId !== null))
+      row = await this.#rows.ensureThread(this.#newRow(id, userId, metadata));
+    if (row.userId !== userId) throw notOwner(id);
+    return toThreadInfo(row);
+  }
+
+  /** Refuses a thread that is someone else's. Otherwise it exists afterwards, and is this user's. */
+  claim(threadId: string, userId: string | undefined): Promise<ThreadInfo> {
+    return this.create(threadId, { userId });
+  }
+
+  /** Replaces the thread's metadata. */
+  async update(threadId: string, { metadata }: { metadata: Record<string, unknown> }): Promise<void> {
+    const id = storedThreadId(threadId);
+    if (!(await this.#rows.updateThread(id, { metadata: metadataJson(metadata) }))) throw noThread(id);
+  }
+
+  /** The `messages` channel at the newest checkpoint, or at `checkpointId`. */
+  async messages(threadId: string, { checkpointId }: { checkpointId?: string } = {}): Promise<BaseMessage[]> {
+    await this.#require(threadId);
+    return readMessages(this.#checkpointer, threadId, checkpointId);
+  }
+
+  /** Copies a thread, up to `checkpointId` if given, to a new thread of the same owner. */
+  async fork(
+    threadId: string,
+    { checkpointId, to = randomUUID() }: { checkpointId?: string; to?: string } = {},
+  ): Promise<ThreadInfo> {
+    const source = await this.#require(threadId);
+    const id = storedThreadId(to);
+    const tip = checkpointId === undefined ? undefined : storedName("checkpointId", checkpointId);
+    const rows = await readSteadily(() => planFork(this.#checkpointer.tuples(source.id).reader, tip));
+    return this.withLock(to, async () => {
+      if (await this.#rows.getThread(id)) throw threadExists(id);
+      const row = await this.#rows.ensureThread(this.#newRow(id, source.userId, source.metadata));
+      if (await this.#rows.rewrite(id, rows)) return toThreadInfo(row);
+      await this.#rows.deleteThread(id);
+      throw threadChanged(source.id);
+    });
+  }
+
+  /** True when the thread was there. What was recorded from it for recall stays with its user. */
+  async delete(threadId: string): Promise<boolean> {
+    return this.#checkpointer.removeThread(storedThreadId(threadId));
+  }
+
+  /** Removes old checkpoints and frees their space. A thread's current state always stays. */
+  async prune({ keepLast, olderThan, threadId }: PruneOptions = {}): Promise<{ threads: number; checkpoints: number }> {
+    if (keepLast === undefined && olderThan === undefined) throw badRequest("prune needs keepLast, olderThan or both.");
+    const rule = {
+      keepLast: wholeNumber("keepLast", keepLast ?? 1, 1),
+      keepFrom: olderThan === undefined ? undefined : validDate("olderThan", olderThan).getTime(),
+    };
+    const report = { threads: 0, checkpoints: 0 };
+    const threads = threadId === undefined ? threadRows(this.#rows, { order: "id" }) : [await this.#require(threadId)];
+    for await (const { id } of threads) {
+      const removed = await this.#locks.hold(`prune:${id}`, () => this.#pruneThread(id, rule));
+      report.checkpoints += removed;
+      if (removed > 0) report.threads++;
+    }
+    if (report.checkpoints > 0) await this.#storage.reclaim({ scrub: false });
+    return report;
+  }
+
+  /** Deletes the threads that were not written for `idleMs`. */
+  async expire({ idleMs }: { idleMs: number }): Promise<{ threads: number }> {
+    const idleBefore = this.#clock().getTime() - wholeNumber("idleMs", idleMs);
+    let threads = 0;
+    for await (const { id } of threadRows(this.#rows, { order: "recent", updatedBefore: idleBefore })) {
+      if (await this.#checkpointer.removeThread(id, { idleBefore })) threads++;
+    }
+    if (threads > 0) await this.#storage.reclaim({ scrub: false });
+    return { threads };
+  }
+
+  /** Runs `work` while no other holder, in any process, runs on this thread. It may be nested. */
+  async withLock<T>(threadId: string, work: () => T | Promise<T>, options?: LockOptions): Promise<T> {
+    return this.#locks.hold(threadLockName(threadId), work, options);
+  }
+
+  /** Copies threads, with their history and pending writes, from any checkpointer or from a SqliteSaver file. */
+  async import(source: BaseCheckpointSaver | string, options: ImportOptions = {}): Promise<ImportProgress> {
+    if (typeof source !== "string") {
+      if (typeof source?.list !== "function")
+        throw badRequest("The source must be a checkpointer or the path of a SqliteSaver file.");
+      return importCheckpoints(saverSource(source), this.#checkpointer, this.#rows, options);
+    }
+    const file = (await import("./sqlite-saver-file.js")).openSqliteSaverFile(source);
+    try {
+      return await importCheckpoints(file, this.#checkpointer, this.#rows, options);
+    } finally {
+      file.close();
+    }
+  }
+
+  async #pruneThread(id: string, rule: PruneRule): Promise<number> {
+    for (let attempt = 0; attempt < PRUNE_ATTEMPTS; attempt++) {
+      const { change, removed } = await readSteadily(() => planPrune(this.#checkpointer.tuples(id), rule));
+      if (change.remove.length === 0 || (await this.#rows.rewrite(id, change))) return removed;
+    }
+    throw threadChanged(id);
+  }
+
+  async #require(threadId: string): Promise<ThreadRow> {
+    const id = storedThreadId(threadId);
+    const row = await this.#rows.getThread(id);
+    if (!row) throw noThread(id);
+    return row;
+  }
+
+  #newRow(id: string, userId: string | null, metadata: string): ThreadRow {
+    const now = this.#clock().getTime();
+    return { id, userId, metadata, createdAt: now, updatedAt: now };
+  }
+}

@@ -1,0 +1,92 @@
+import { createHash } from "node:crypto";
+import { type Checkpoint, JsonPlusSerializer, type SerializerProtocol } from "@langchain/langgraph-checkpoint";
+import { LRUCache } from "lru-cache";
+import { isPlainObject } from "../../arguments.js";
+import { decode } from "./decode.js";
+import { Encoder } from "./encode.js";
+import { measure, type Tree, type TreeObject } from "./tree.js";
+
+export const INPUT_CHANNEL = "__start__";
+const SEALED_CACHE_BYTES = 32 * 2 ** 20;
+const stockSerializer = new JsonPlusSerializer();
+
+/**
+ * Between values and trees. With a custom serialiser, each list item and each other channel value is sealed by it on
+ * its own, so that unchanged ones still need not be stored again. Encoding reads its value before it first yields.
+ */
+export class Codec {
+  // An encrypting serialiser never gives the same bytes twice, so the bytes of values seen before are reused.
+  readonly #sealed = new LRUCache<string, TreeObject>({
+    maxSize: SEALED_CACHE_BYTES,
+    sizeCalculation: (node) => measure(node) + 200,
+  });
+
+  constructor(readonly custom?: SerializerProtocol) {}
+
+  async encodeCheckpoint(threadId: string, { id: _, ...checkpoint }: Checkpoint): Promise<Tree> {
+    if (!this.custom) return new Encoder().encode(checkpoint);
+    const shell = new Encoder().encode({ ...checkpoint, channel_values: null }) as TreeObject;
+    return { ...shell, channel_values: await this.#sealChannels(threadId, checkpoint.channel_values) };
+  }
+
+  async encodeChannel(threadId: string, value: unknown): Promise<Tree> {
+    if (!this.custom || !Array.isArray(value)) return this.encodeWhole(threadId, value);
+    return Promise.all(Array.from(value, (item) => this.encodeWhole(threadId, item)));
+  }
+
+  async encodeWhole(threadId: string, value: unknown): Promise<Tree> {
+    if (!this.custom) return new Encoder().encode(value);
+    const key = fingerprint(threadId, value);
+    const known = key && this.#sealed.get(key);
+    if (known) return known;
+    const [type, bytes] = await this.custom.dumpsTyped(value);
+    const node = { $: "sealed", type, value: Buffer.from(bytes).toString("base64") };
+    if (key) this.#sealed.set(key, node);
+    return node;
+  }
+
+  async decode(threadId: string, tree: Tree): Promise<unknown> {
+    const nodes: TreeObject[] = [];
+    const value = decode(tree, (node) => void nodes.push(node));
+    if (nodes.length === 0) return value;
+    const revived = (await Promise.all(nodes.map((node) => this.#revive(threadId, node)))).values();
+    return decode(tree, () => revived.next().value);
+  }
+
+  forget(): void {
+    this.#sealed.clear();
+  }
+
+  async #sealChannels(threadId: string, channels: Record<string, unknown>): Promise<Tree> {
+    const entries = Object.entries(channels).map(async ([channel, value]) => [
+      channel,
+      await (channel === INPUT_CHANNEL && isPlainObject(value) && !("$" in value)
+        ? this.#sealChannels(threadId, value)
+        : this.encodeChannel(threadId, value)),
+    ]);
+    return Object.fromEntries(await Promise.all(entries));
+  }
+
+  async #revive(threadId: string, node: TreeObject): Promise<unknown> {
+    if (node.$ === "langchain") return stockSerializer.loadsTyped("json", node.value as string);
+    if (!this.custom) throw new Error("It was written with a custom serialiser.");
+    const value = await this.custom.loadsTyped(
+      node.type as string,
+      new Uint8Array(Buffer.from(node.value as string, "base64")),
+    );
+    const key = fingerprint(threadId, value);
+    if (key) this.#sealed.set(key, node);
+    return value;
+  }
+}
+
+/** Per thread, since equal ciphertext in two threads would show that they hold the same text. */
+function fingerprint(threadId: string, value: unknown): string | undefined {
+  const encoder = new Encoder();
+  const tree = encoder.encode(value);
+  return encoder.exact
+    ? createHash("sha256")
+        .update(JSON.stringify([threadId, tree]))
+        .digest("base64")
+    : undefined;
+}

@@ -1,0 +1,58 @@
+import { InvalidArgumentError, Option } from "commander";
+
+/** Options that every command has. */
+export interface GlobalOptions {
+  db: string;
+  threadsDb?: string;
+  schema?: string;
+  model?: string;
+  embeddings?: string;
+  language?: string;
+  json?: boolean;
+}
+
+export interface UserOptions extends GlobalOptions {
+  user: string;
+}
+
+export const GLOBAL_OPTIONS: Option[] = [
+  new Option("--db <url>", "a SQLite path or a storage URL").env("MNEMOGRAPH_DB").default("mnemograph.db"),
+  new Option("--threads-db <url>", "a separate home for threads, such as redis://…").env("MNEMOGRAPH_THREADS_DB"),
+  new Option("--schema <name>", "the Postgres schema").env("MNEMOGRAPH_SCHEMA"),
+  new Option("--model <provider:model>", "the chat model; by default OpenAI's if OPENAI_API_KEY is set").env(
+    "MNEMOGRAPH_MODEL",
+  ),
+  new Option("--embeddings <provider:model>", "adds search by meaning").env("MNEMOGRAPH_EMBEDDINGS"),
+  new Option("--language <code>", "the language of the text, for stemming").env("MNEMOGRAPH_LANGUAGE"),
+  new Option("--json", "print JSON"),
+];
+
+/** The command belongs to whoever runs it, so it has a default user, which the library and the server do not. */
+export function userOption(): Option {
+  return new Option("-u, --user <id>", "whose memory").env("MNEMOGRAPH_USER").default("local");
+}
+
+export function count(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError("It must be a whole number.");
+  return Number(text);
+}
+
+export function date(text: string): Date {
+  const parsed = new Date(text);
+  if (!/^\d{4}-\d\d/.test(text) || Number.isNaN(parsed.getTime()))
+    throw new InvalidArgumentError("It must be a date such as 2025-03-01.");
+  return parsed;
+}
+
+const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+export function duration(text: string): number {
+  const [, amount, unit = ""] = /^(\d{1,7})([smhd])$/.exec(text) ?? [];
+  if (!amount) throw new InvalidArgumentError("It must be a duration such as 30d, 12h, 15m or 45s.");
+  return Number(amount) * (UNIT_MS[unit] as number);
+}
+
+/** For options that may be given more than once. */
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}

@@ -1,0 +1,13 @@
+export * from "./agent/index.js";
+export type { ImportOptions, ImportProgress } from "./checkpoint/import.js";
+export type { ThreadInfo, ThreadListOptions, ThreadPage } from "./checkpoint/thread-info.js";
+export type { PruneOptions, Threads } from "./checkpoint/threads.js";
+export { type ErrorCode, MnemographError, type Warning } from "./errors.js";
+export * from "./knowledge/index.js";
+export * from "./memory/index.js";
+export * from "./models/index.js";
+export { type Memory, type MemoryOptions, openMemory } from "./open-memory.js";
+export type { Embedder, Reranker } from "./search/types.js";
+export type { LockOptions } from "./storage/locks.js";
+export { registerBackend } from "./storage/registry.js";
+export type { Store, StoreOptions } from "./store/store.js";

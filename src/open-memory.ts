@@ -1,0 +1,148 @@
+import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
+import type { BaseCheckpointSaver, SerializerProtocol } from "@langchain/langgraph-checkpoint";
+import { plainObject, wholeNumber } from "./arguments.js";
+import { Checkpointer } from "./checkpoint/checkpointer.js";
+import { Threads } from "./checkpoint/threads.js";
+import { badRequest, type Warn } from "./errors.js";
+import { type Collection, listCollections, openCollection } from "./knowledge/collection.js";
+import type { Runtime } from "./memory/runtime.js";
+import { startSweeper } from "./memory/sweeper.js";
+import type { UserMemory } from "./memory/user.js";
+import { Users, type UsersOptions } from "./memory/users.js";
+import { createCache, type MemoryCache } from "./models/cache/index.js";
+import { SearchEngine } from "./search/engine.js";
+import type { Embedder, SearchOptions } from "./search/types.js";
+import { Items } from "./storage/items.js";
+import { Locks } from "./storage/locks.js";
+import { openFullStorage, type ThreadHomeOptions } from "./storage/open.js";
+import type { FullStorage, StorageOptions } from "./storage/port/index.js";
+import { Store, type StoreOptions } from "./store/store.js";
+
+export const DEFAULT_URL = "mnemograph.db";
+
+export interface MemoryOptions
+  extends UsersOptions,
+    Pick<StorageOptions, "durability" | "schema" | "pool">,
+    Pick<SearchOptions, "language" | "reranker"> {
+  /** "sqlite:<path>", a plain path, ":memory:" or "postgres://…". Default: "mnemograph.db". */
+  url?: string;
+  /** Extracts facts behind the reply, and is the agent's model unless it is given another. */
+  model?: BaseChatModel;
+  /** Adds search by meaning to search by keyword. */
+  embeddings?: Embedder;
+  threads?: ThreadHomeOptions;
+  store?: StoreOptions;
+  /** Serialises checkpoint values, for instance to encrypt them. */
+  serde?: SerializerProtocol;
+  /** Default: the system's time. */
+  clock?: () => Date;
+  /** Told when work goes on without something that failed. Default: `process.emitWarning`. */
+  onWarning?: Warn;
+}
+
+export interface Memory {
+  /** For any graph: `builder.compile({ checkpointer, store })`. */
+  readonly checkpointer: BaseCheckpointSaver;
+  readonly store: Store;
+  readonly threads: Threads;
+  readonly cache: MemoryCache;
+  /** One user's messages, facts and episodes. The id is any non-empty string. */
+  user(id: string): UserMemory;
+  /** The users about whom something is stored. */
+  users: Users["list"];
+  knowledge(name: string, options?: Parameters<typeof openCollection>[2]): Collection;
+  collections(): ReturnType<typeof listCollections>;
+  /** Runs the background jobs that are waiting, and resolves when they are done. */
+  settle: Users["settle"];
+  /** Consolidates every user's memory. */
+  consolidate: Users["consolidate"];
+  /** Makes the vectors that are missing, or that another embedding model made. */
+  reindex: SearchEngine["reindex"];
+  close(): Promise<void>;
+}
+
+const runtimes = new WeakMap<Memory, Runtime>();
+
+export function runtimeOf(memory: Memory): Runtime {
+  const runtime = runtimes.get(memory);
+  if (!runtime) throw badRequest("memory must be the result of `await openMemory()`.");
+  return runtime;
+}
+
+/** Opens a memory, creating its storage if need be. */
+export async function openMemory(options: MemoryOptions = {}): Promise<Memory> {
+  checkOptions(options);
+  const { durability, schema, pool, url = pool ? "postgres:" : DEFAULT_URL, threads = {} } = options;
+  const storage = await openFullStorage(url, { durability, schema, pool }, threads);
+  try {
+    return await assemble(storage, options);
+  } catch (error) {
+    await storage.close();
+    throw error;
+  }
+}
+
+async function assemble(storage: FullStorage, options: MemoryOptions): Promise<Memory> {
+  const { model, embeddings, reranker, language, clock = () => new Date(), onWarning: warn = emitWarning } = options;
+  const items = new Items(storage.items, clock);
+  const locks = new Locks(storage.locks);
+  const search = new SearchEngine({ items, storage, embeddings, reranker, language, clock, warn });
+  const checkpointer = new Checkpointer(storage.threads, clock, options.serde);
+  const threads = new Threads(storage, checkpointer, locks, clock);
+  const store = new Store(items, search, clock, options.store);
+  const runtime: Runtime = { storage, items, search, threads, locks, clock, warn, model, embeddings };
+  const users = new Users(runtime, options);
+  const sweeper = await startSweeper(runtime, options.threads?.ttlMs);
+
+  let closing: Promise<void> | undefined;
+  const close = async (): Promise<void> => {
+    try {
+      await Promise.all([sweeper.stop(), users.close()]);
+      await Promise.all([checkpointer.idle(), search.close()]);
+    } finally {
+      await storage.close();
+    }
+  };
+  const memory: Memory = {
+    checkpointer,
+    store,
+    threads,
+    cache: createCache(items, clock),
+    user: (id) => users.user(id),
+    users: users.list.bind(users),
+    knowledge: (name, collectionOptions) => openCollection(runtime, name, collectionOptions),
+    collections: () => listCollections(runtime),
+    settle: users.settle.bind(users),
+    consolidate: users.consolidate.bind(users),
+    reindex: search.reindex.bind(search),
+    close: () => {
+      closing ??= close();
+      return closing;
+    },
+  };
+  runtimes.set(memory, runtime);
+  return memory;
+}
+
+const emitWarning: Warn = ({ code, message }) => process.emitWarning(message, { type: "MnemographWarning", code });
+
+function checkOptions(options: MemoryOptions): void {
+  plainObject("The argument of openMemory", options);
+  const { model, embeddings, serde, clock, threads } = options;
+  const needs = (name: string, value: unknown, ...methods: string[]): void => {
+    if (
+      value !== undefined &&
+      methods.some((method) => typeof (value as Record<string, unknown> | null)?.[method] !== "function")
+    ) {
+      throw badRequest(
+        `${name} must be an object with ${methods.join(" and ")}. If it comes from a promise, await it.`,
+      );
+    }
+  };
+  needs("model", model, "invoke");
+  needs("embeddings", embeddings, "embedDocuments", "embedQuery");
+  needs("serde", serde, "dumpsTyped", "loadsTyped");
+  if (clock !== undefined && typeof clock !== "function")
+    throw badRequest("clock must be a function that returns a Date.");
+  if (threads?.ttlMs !== undefined) wholeNumber("threads.ttlMs", threads.ttlMs, 1);
+}
