@@ -1,0 +1,74 @@
+import type { BaseCache as BaseModelCache } from "@langchain/core/caches";
+import type { BaseCache as BaseNodeCache } from "@langchain/langgraph-checkpoint";
+import { badRequest } from "../../errors.js";
+import type { Items } from "../../storage/items.js";
+import { type CacheOptions, checkTtl, digest, Entries } from "./entries.js";
+import { ModelCache } from "./model-cache.js";
+import { NodeCache } from "./node-cache.js";
+
+export { type CacheOptions, clearUnownedCache } from "./entries.js";
+
+/** A durable cache. Inside a graph run whose context names a user, entries are that user's alone. */
+export interface MemoryCache {
+  /** For a chat model's `cache` option. */
+  models(options?: CacheOptions): BaseModelCache;
+  /** For `graph.compile({ cache })`. A node's own `cachePolicy.ttl` wins over `ttlMs`. */
+  nodes(options?: CacheOptions): BaseNodeCache;
+  get<T = unknown>(key: string): Promise<T | undefined>;
+  /** The value must be JSON. */
+  set(key: string, value: unknown, options?: CacheOptions): Promise<void>;
+  mget<T = unknown>(keys: readonly string[]): Promise<(T | undefined)[]>;
+  /** Stores all pairs or none. */
+  mset(pairs: readonly (readonly [key: string, value: unknown])[], options?: CacheOptions): Promise<void>;
+  delete(key: string): Promise<void>;
+  /** Removes every entry of every kind and user, and returns how many. */
+  clear(): Promise<number>;
+}
+
+export function createCache(items: Items, clock: () => Date): MemoryCache {
+  const entries = new Entries(items, clock);
+  const cache: MemoryCache = {
+    models({ ttlMs } = {}) {
+      checkTtl(ttlMs);
+      return new ModelCache(entries, ttlMs);
+    },
+    nodes({ ttlMs } = {}) {
+      checkTtl(ttlMs);
+      return new NodeCache(entries, ttlMs);
+    },
+    get: async <T>(key: string) => (await cache.mget<T>([key]))[0],
+    set: (key, value, options) => cache.mset([[key, value]], options),
+    async mget<T>(keys: readonly string[]) {
+      if (!Array.isArray(keys)) throw badRequest("mget takes an array of keys.");
+      return entries.read<T>(
+        "values",
+        keys.map((key) => ({ key: storedKey(key) })),
+      );
+    },
+    async mset(pairs, { ttlMs } = {}) {
+      checkTtl(ttlMs);
+      if (!Array.isArray(pairs) || !pairs.every(Array.isArray)) {
+        throw badRequest("mset takes an array of [key, value] pairs.");
+      }
+      await entries.write(
+        "values",
+        pairs.map(([key, value]) => ({ key: storedKey(key), data: storedValue(value), ttlMs })),
+      );
+    },
+    delete: async (key) => entries.delete("values", storedKey(key)),
+    clear: () => entries.clear([]),
+  };
+  return cache;
+}
+
+function storedKey(key: unknown): string {
+  if (typeof key !== "string" || key === "") throw badRequest("A cache key must be a non-empty string.");
+  return digest(key);
+}
+
+function storedValue(value: unknown): unknown {
+  if (["undefined", "function", "symbol"].includes(typeof value)) {
+    throw badRequest(`A cached value must be JSON, not ${typeof value}.`);
+  }
+  return value;
+}

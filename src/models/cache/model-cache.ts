@@ -1,0 +1,34 @@
+import { BaseCache, deserializeStoredGeneration, serializeGeneration } from "@langchain/core/caches";
+import type { StoredGeneration } from "@langchain/core/messages";
+import type { Generation } from "@langchain/core/outputs";
+import { digest, type Entries } from "./entries.js";
+
+/** LangChain's model cache. */
+export class ModelCache extends BaseCache {
+  // Private in the language's sense: LangChain serialises a model's fields, its cache among them.
+  readonly #entries: Entries;
+
+  constructor(
+    entries: Entries,
+    private readonly ttlMs: number | undefined,
+  ) {
+    super();
+    this.#entries = entries;
+    this.keyEncoder = digest;
+  }
+
+  async lookup(prompt: string, llmKey: string): Promise<Generation[] | null> {
+    const [stored] = await this.#entries.read<StoredGeneration[]>("models", [{ key: this.keyEncoder(prompt, llmKey) }]);
+    return stored?.map(withoutId).map(deserializeStoredGeneration) ?? null;
+  }
+
+  async update(prompt: string, llmKey: string, generations: Generation[]): Promise<void> {
+    const data = generations.map(serializeGeneration);
+    await this.#entries.write("models", [{ key: this.keyEncoder(prompt, llmKey), data, ttlMs: this.ttlMs }]);
+  }
+}
+
+/** A reply that came back with its old id would replace the earlier one in a thread, instead of following it. */
+function withoutId({ text, message }: StoredGeneration): StoredGeneration {
+  return { text, message: message && { ...message, data: { ...message.data, id: undefined } } };
+}
