@@ -1,47 +1,102 @@
-import { createHash } from "node:crypto";
+import { createHash, createHmac } from "node:crypto";
 import {
   type Attributes,
+  context,
   type Histogram,
   type MeterProvider,
   metrics,
+  type Span,
   SpanStatusCode,
   trace,
 } from "@opentelemetry/api";
 import { codeOf } from "./errors.js";
 
 const SCOPE = "mnemograph";
-const durations = new WeakMap<MeterProvider, Histogram>();
+const SECONDS = [0.0001, 0.0005, 0.001, 0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300];
+const TOKENS = Array.from({ length: 11 }, (_, power) => 4 ** power);
+
+interface Instruments {
+  duration: Histogram;
+  tokens: Histogram;
+}
+
+const instrumentsByProvider = new WeakMap<MeterProvider, Instruments>();
 
 // Looked up per call: the API has no proxy meter, and an SDK may be registered after this module loads.
-function durationHistogram(): Histogram {
+function instruments(): Instruments {
   const provider = metrics.getMeterProvider();
-  let histogram = durations.get(provider);
-  if (!histogram) {
-    histogram = provider.getMeter(SCOPE).createHistogram("mnemograph.operation.duration", { unit: "s" });
-    durations.set(provider, histogram);
+  let found = instrumentsByProvider.get(provider);
+  if (!found) {
+    const histogram = (name: string, unit: string, explicitBucketBoundaries: number[]): Histogram =>
+      provider.getMeter(SCOPE).createHistogram(name, { unit, advice: { explicitBucketBoundaries } });
+    found = {
+      duration: histogram("mnemograph.operation.duration", "s", SECONDS),
+      tokens: histogram("gen_ai.client.token.usage", "{token}", TOKENS),
+    };
+    instrumentsByProvider.set(provider, found);
   }
-  return histogram;
+  return found;
 }
 
-/** Runs `work` in a span and times it. Attributes must hold no content; a failure is reported by its code alone. */
-export function traced<T>(operation: string, attributes: Attributes, work: () => Promise<T>): Promise<T> {
-  return trace.getTracer(SCOPE).startActiveSpan(`${SCOPE}.${operation}`, { attributes }, async (span) => {
-    const started = performance.now();
-    const labels: Attributes = { "mnemograph.operation": operation };
-    try {
-      return await work();
-    } catch (error) {
-      labels["error.type"] = codeOf(error);
-      span.setAttribute("error.type", codeOf(error)).setStatus({ code: SpanStatusCode.ERROR });
-      throw error;
-    } finally {
-      durationHistogram().record((performance.now() - started) / 1000, labels);
-      span.end();
-    }
-  });
+/** A timed span for work that is not one promise, such as a stream. Attributes must hold no content. */
+export class Operation {
+  readonly span: Span;
+  private readonly started = performance.now();
+  private readonly labels: Attributes;
+
+  constructor(name: string, attributes: Attributes) {
+    this.span = trace.getTracer(SCOPE).startSpan(`${SCOPE}.${name}`, { attributes });
+    this.labels = { "mnemograph.operation": name };
+  }
+
+  /** Spans that `work` starts become children of this one. */
+  within<T>(work: () => T): T {
+    return context.with(trace.setSpan(context.active(), this.span), work);
+  }
+
+  /** A failure is reported by its code alone. */
+  fail(error: unknown): void {
+    this.labels["error.type"] = codeOf(error);
+    this.span.setAttribute("error.type", codeOf(error)).setStatus({ code: SpanStatusCode.ERROR });
+  }
+
+  end(): void {
+    instruments().duration.record((performance.now() - this.started) / 1000, this.labels);
+    this.span.end();
+  }
 }
 
-/** The only form in which a user id may reach telemetry. */
+/** Runs `work` in a span and times it. Attributes must hold no content. */
+export async function traced<T>(name: string, attributes: Attributes, work: (span: Span) => Promise<T>): Promise<T> {
+  const operation = new Operation(name, attributes);
+  try {
+    return await operation.within(() => work(operation.span));
+  } catch (error) {
+    operation.fail(error);
+    throw error;
+  } finally {
+    operation.end();
+  }
+}
+
+/** Counts a model call's tokens, on its span and as a metric. */
+export function recordTokens(
+  span: Span,
+  model: Attributes,
+  usage?: { input_tokens: number; output_tokens: number },
+): void {
+  for (const type of ["input", "output"] as const) {
+    const count = usage?.[`${type}_tokens`];
+    if (count === undefined) continue;
+    span.setAttribute(`gen_ai.usage.${type}_tokens`, count);
+    instruments().tokens.record(count, { ...model, "gen_ai.token.type": type });
+  }
+}
+
+/** The only form in which a user id may reach telemetry. With a key, a guessed id cannot be confirmed by hashing it. */
 export function userAttribute(userId: string | undefined): Attributes {
-  return userId === undefined ? {} : { "user.hash": createHash("sha256").update(userId).digest("hex").slice(0, 16) };
+  if (userId === undefined) return {};
+  const key = process.env.MNEMOGRAPH_TELEMETRY_KEY;
+  const hash = key ? createHmac("sha256", key) : createHash("sha256");
+  return { "user.hash": hash.update(userId).digest("hex").slice(0, 16) };
 }

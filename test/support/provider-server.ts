@@ -48,8 +48,8 @@ export interface Protocol {
   streamType: string;
   isStream(request: RecordedRequest): boolean;
   /** The texts of an embedding request; undefined for a chat request. */
-  embeddingInput(request: RecordedRequest): string[] | undefined;
-  embeddings(vectors: number[][], request: RecordedRequest): object;
+  embeddingInput?(request: RecordedRequest): string[] | undefined;
+  embeddings?(vectors: number[][], request: RecordedRequest): object;
   error(reply: ServerReply): object;
   errorEvent(reply: ServerReply): string;
   whole(reply: FullReply, request: RecordedRequest): object;
@@ -92,8 +92,8 @@ export async function providerServer(protocol: Protocol, script: ServerScript, o
     const closed = new Promise((resolve) => response.once("close", resolve));
     const body = JSON.parse((await readText(incoming).catch(() => "")) || "{}");
     const request = { path: incoming.url ?? "", headers: incoming.headers, body, closed };
-    const texts = protocol.embeddingInput(request);
-    if (texts) {
+    const texts = protocol.embeddingInput?.(request);
+    if (texts && protocol.embeddings) {
       embeddingRequests.push(request);
       const vectors = texts.map(options.embed ?? hashedWords);
       const failure = vectors.find((vector): vector is ServerReply => !Array.isArray(vector));

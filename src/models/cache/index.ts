@@ -7,6 +7,7 @@ import { ModelCache } from "./model-cache.js";
 import { NodeCache } from "./node-cache.js";
 
 export { type CacheOptions, clearUnownedCache } from "./entries.js";
+export { withoutCache } from "./model-cache.js";
 
 /** A durable cache. Inside a graph run whose context names a user, entries are that user's alone. */
 export interface MemoryCache {

@@ -1,7 +1,15 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { BaseCache, deserializeStoredGeneration, serializeGeneration } from "@langchain/core/caches";
 import type { StoredGeneration } from "@langchain/core/messages";
 import type { Generation } from "@langchain/core/outputs";
 import { digest, type Entries } from "./entries.js";
+
+const bypassed = new AsyncLocalStorage<true>();
+
+/** Model calls made by `work` neither read nor fill the cache. */
+export function withoutCache<T>(work: () => T): T {
+  return bypassed.run(true, work);
+}
 
 /** LangChain's model cache. */
 export class ModelCache extends BaseCache {
@@ -18,11 +26,13 @@ export class ModelCache extends BaseCache {
   }
 
   async lookup(prompt: string, llmKey: string): Promise<Generation[] | null> {
+    if (bypassed.getStore()) return null;
     const [stored] = await this.#entries.read<StoredGeneration[]>("models", [{ key: this.keyEncoder(prompt, llmKey) }]);
     return stored?.map(withoutId).map(deserializeStoredGeneration) ?? null;
   }
 
   async update(prompt: string, llmKey: string, generations: Generation[]): Promise<void> {
+    if (bypassed.getStore()) return;
     const data = generations.map(serializeGeneration);
     await this.#entries.write("models", [{ key: this.keyEncoder(prompt, llmKey), data, ttlMs: this.ttlMs }]);
   }

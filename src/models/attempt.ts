@@ -1,0 +1,101 @@
+import {
+  AIMessage,
+  AIMessageChunk,
+  type BaseMessage,
+  mergeUsageMetadata,
+  type UsageMetadata,
+} from "@langchain/core/messages";
+import type { ChatGenerationChunk, ChatResult } from "@langchain/core/outputs";
+import { MnemographError } from "../errors.js";
+import { Operation, recordTokens, traced } from "../telemetry.js";
+import { splitParameters } from "./check-options.js";
+import type { Exchange } from "./exchange.js";
+import { finishOf } from "./finish.js";
+import type { ChatCall, ChatOptions } from "./providers/provider.js";
+import type { Route } from "./route.js";
+
+/** A client is built for each request, since that is where LangChain's classes take parameters and a fetch. */
+export function prepareCall(route: Route, options: ChatOptions, exchange: Exchange): ChatCall {
+  const [parameters, { jsonOutput, maxRetries: _ours, ...passed }] = splitParameters(options);
+  const settings = { ...route.options, ...parameters, model: route.name.model, exchange };
+  const call = route.provider.chat(settings, jsonOutput);
+  return { client: call.client, options: { ...passed, ...call.options, signal: exchange.signal } };
+}
+
+/** One try at a whole reply. */
+export function generateOnce(route: Route, messages: BaseMessage[], options: ChatOptions): Promise<ChatResult> {
+  return traced("model", route.attributes, async (span) => {
+    const exchange = route.exchange(options.signal);
+    try {
+      const result = await exchange.wait(async () => {
+        const call = prepareCall(route, options, exchange);
+        return call.client._generate(messages, call.options);
+      });
+      const message = result.generations[0]?.message;
+      if (!message) {
+        throw new MnemographError("invalid_output", `The model ${route.label} sent no reply. Check its baseUrl.`);
+      }
+      if (AIMessage.isInstance(message)) recordTokens(span, route.attributes, message.usage_metadata);
+      return result;
+    } finally {
+      exchange.close();
+    }
+  });
+}
+
+/** One try at a streamed reply. Nothing is yielded before the first real token, so until then it can be tried again. */
+export async function* streamOnce(
+  route: Route,
+  messages: BaseMessage[],
+  options: ChatOptions,
+): AsyncGenerator<ChatGenerationChunk> {
+  const exchange = route.exchange(options.signal);
+  const operation = new Operation("model", route.attributes);
+  const chunks = clientChunks(route, messages, options, exchange);
+  let usage: UsageMetadata | undefined;
+  let held: ChatGenerationChunk[] | undefined = [];
+  try {
+    for (;;) {
+      const { done, value: chunk } = await exchange.wait(() => operation.within(() => chunks.next()));
+      if (done) break;
+      const used = AIMessageChunk.isInstance(chunk.message) ? chunk.message.usage_metadata : undefined;
+      if (used) usage = mergeUsageMetadata(usage, used);
+      if (finishOf(chunk)) exchange.complete = true;
+      if (held && isEmpty(chunk.message)) {
+        held.push(chunk);
+        continue;
+      }
+      yield* [...(held ?? []), chunk];
+      held = undefined;
+    }
+    // Most clients take a connection that closes early for the end of the reply.
+    if (!exchange.complete || held?.length === 0) {
+      throw new MnemographError("transient_network", `The stream of ${route.label} ended before the reply did.`);
+    }
+    yield* held ?? [];
+  } catch (error) {
+    operation.fail(error);
+    throw error;
+  } finally {
+    exchange.close();
+    recordTokens(operation.span, route.attributes, usage);
+    operation.end();
+  }
+}
+
+async function* clientChunks(
+  route: Route,
+  messages: BaseMessage[],
+  options: ChatOptions,
+  exchange: Exchange,
+): AsyncGenerator<ChatGenerationChunk> {
+  const call = prepareCall(route, options, exchange);
+  yield* call.client._streamResponseChunks(messages, call.options);
+}
+
+function isEmpty(message: BaseMessage): boolean {
+  const calls = AIMessageChunk.isInstance(message) ? message.tool_call_chunks?.length : 0;
+  const { content, additional_kwargs } = message;
+  const blank = typeof content === "string" ? !content : content.every((block) => block.type === "text" && !block.text);
+  return blank && !calls && !additional_kwargs.reasoning_content;
+}

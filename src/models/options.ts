@@ -1,0 +1,47 @@
+import type { BaseCache } from "@langchain/core/caches";
+
+/** How to sample. A provider ignores those it lacks. */
+export interface ModelParameters {
+  maxTokens?: number;
+  temperature?: number;
+  topP?: number;
+  topK?: number;
+  stop?: string[];
+  frequencyPenalty?: number;
+  presencePenalty?: number;
+  seed?: number;
+}
+
+export interface ConnectionOptions {
+  baseUrl?: string;
+  /** Default: the provider's usual environment variable. */
+  apiKey?: string;
+  headers?: Record<string, string>;
+  /** Further tries after a retryable failure. Default: 2. */
+  maxRetries?: number;
+  /** The longest wait for a reply, or for the next piece of a streamed one. Default: five minutes. */
+  timeoutMs?: number;
+  /** After `failures` retryable failures in a row (5), calls fail at once for `cooldownMs` (30,000). Default: off. */
+  circuitBreaker?: boolean | { failures?: number; cooldownMs?: number };
+  /** Passed to the constructor of the provider's LangChain class. */
+  providerOptions?: Record<string, unknown>;
+}
+
+export interface ModelOptions extends ConnectionOptions, ModelParameters {
+  /** Tried in order when the model fails before its first token. */
+  fallbacks?: ModelDefinition[];
+  /** Such as `memory.cache.models()`. */
+  cache?: BaseCache;
+  /** For a local command: the executable, if it is not the usual one on PATH. */
+  command?: string;
+}
+
+/** "provider:model", alone or with options. As a fallback in `createModels`, also another model's name. */
+export type ModelDefinition = string | ({ model: string } & ModelOptions);
+
+export interface EmbeddingsOptions extends ConnectionOptions {
+  /** For models that can shorten their vectors. */
+  dimensions?: number;
+  /** Texts per request. Default: 100. */
+  batchSize?: number;
+}

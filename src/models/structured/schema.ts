@@ -1,0 +1,37 @@
+import { toJsonSchema } from "@langchain/core/utils/json_schema";
+import { type InteropZodType, isInteropZodSchema } from "@langchain/core/utils/types";
+import { badRequest } from "../../errors.js";
+
+export type JsonSchema = Record<string, unknown>;
+
+/** A request for a reply that is JSON of this schema. */
+export interface JsonOutput {
+  name: string;
+  schema: JsonSchema;
+}
+
+export function describeOutput(schema: object, name = "answer"): JsonOutput {
+  if (typeof name !== "string" || !/^[\w-]{1,64}$/.test(name)) {
+    throw badRequest("name must be 1 to 64 letters, digits, dashes or underscores.");
+  }
+  // Dates, transforms and the like have no JSON Schema, yet zod can still check what the model sends for them.
+  const lenient = isInteropZodSchema(schema) ? ({ unrepresentable: "any", io: "input" } as const) : undefined;
+  const { $schema: _dialect, ...json } = toJsonSchema(schema as InteropZodType, lenient) as JsonSchema;
+  return { name, schema: json };
+}
+
+export function schemaInstruction({ schema }: JsonOutput): string {
+  return `Give your answer as JSON that matches this JSON Schema, and nothing else:\n${JSON.stringify(schema)}`;
+}
+
+/** Whether OpenAI's strict mode takes the schema: closed objects, with every field typed and required. */
+export function isStrict(node: JsonSchema): boolean {
+  if (node.oneOf || node.allOf || node.not || node.prefixItems || node.propertyNames || "default" in node) return false;
+  if (!(node.type || node.anyOf || node.$ref || node.enum)) return false;
+  const properties = (node.properties ?? {}) as JsonSchema;
+  const required = (node.required ?? []) as string[];
+  if (node.type === "object" && node.additionalProperties !== false) return false;
+  if (!Object.keys(properties).every((key) => required.includes(key))) return false;
+  const children = [Object.values(properties), Object.values(node.$defs ?? {}), node.anyOf ?? [], node.items ?? []];
+  return children.flat().every((child) => typeof child === "object" && child !== null && isStrict(child as JsonSchema));
+}

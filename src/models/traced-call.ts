@@ -1,0 +1,58 @@
+import type { BaseLanguageModelInput } from "@langchain/core/language_models/base";
+import { AIMessage, type BaseMessage } from "@langchain/core/messages";
+import { ensureConfig, type RunnableConfig, type RunnableInterface } from "@langchain/core/runnables";
+import { isGraphBubbleUp } from "@langchain/langgraph";
+import { recordTokens, traced } from "../telemetry.js";
+import { toModelError } from "./errors.js";
+
+export const MANAGED_MODEL_TYPE = "mnemograph";
+
+interface Described {
+  bound?: Described;
+  model?: unknown;
+  _llmType?(): string;
+}
+
+/**
+ * Gives a call to any chat model the span, token metrics and coded errors that createModel's have of themselves.
+ * `replyOf` finds the message whose usage is counted.
+ */
+export function tracedModelCall<T>(
+  model: object,
+  signal: AbortSignal | undefined,
+  call: () => Promise<T>,
+  replyOf: (result: T) => unknown,
+): Promise<T> {
+  let described: Described = model;
+  while (described.bound) described = described.bound;
+  const type = described._llmType?.();
+  const coded = (): Promise<T> =>
+    call().catch((error: unknown) => {
+      throw isGraphBubbleUp(error) ? error : toModelError(error, signal);
+    });
+  if (type === MANAGED_MODEL_TYPE) return coded();
+  const attributes = {
+    "gen_ai.provider.name": type ?? "unknown",
+    ...(typeof described.model === "string" && { "gen_ai.request.model": described.model }),
+  };
+  return traced("model", attributes, async (span) => {
+    const result = await coded();
+    const reply = replyOf(result);
+    if (AIMessage.isInstance(reply)) recordTokens(span, attributes, reply.usage_metadata);
+    return result;
+  });
+}
+
+/** `model.invoke`, traced and with coded errors. The model may have tools bound. */
+export function invokeModel<T extends BaseMessage>(
+  model: Pick<RunnableInterface<BaseLanguageModelInput, T>, "invoke">,
+  input: BaseLanguageModelInput,
+  config?: RunnableConfig & { maxRetries?: number },
+): Promise<T> {
+  return tracedModelCall(
+    model,
+    config?.signal ?? ensureConfig().signal,
+    () => model.invoke(input, config),
+    (reply) => reply,
+  );
+}
