@@ -1,0 +1,65 @@
+import type { Time } from "../input.js";
+import type { MemoryKind } from "../recall.js";
+
+export interface Situation {
+  /** The kind of task, such as "debugging". Episodes with this tag come first. */
+  taskType?: string;
+  /** Searched for together with the query. */
+  topics?: string[];
+  /** "high" keeps to the few best matches; "low" brings more. Default "normal". */
+  urgency?: "low" | "normal" | "high";
+}
+
+export interface ContextOptions {
+  /** Usually the user's newest message. */
+  query?: string;
+  situation?: Situation;
+  /** The most tokens that `text` may have. Default 2,000. */
+  budget?: number;
+  /** Rendered working memory. */
+  working?: string;
+  /** Messages that the model sees anyway. Without `messageIds`, the whole thread. */
+  exclude?: { threadId: string; messageIds?: readonly string[] };
+  /** Default: an estimate that errs high. */
+  countTokens?: (text: string) => number;
+  now?: Time;
+  /** False leaves facts' access counts alone, so that nothing is written. */
+  countUse?: boolean;
+  signal?: AbortSignal;
+}
+
+export type Section = "instructions" | "working" | "preferences" | "facts" | "lessons" | "episodes" | "messages";
+
+/** "match" is a search hit. "preference" and "background" are facts that are offered whatever the query. */
+export type Reason = "pinned" | "instruction" | "working" | "match" | "preference" | "background";
+
+export interface ContextEntry {
+  kind: MemoryKind | "working";
+  id: string;
+  section: Section;
+  /** As the model sees it, before quoting. */
+  text: string;
+  why: Reason;
+  score: number;
+  signals: Record<string, number>;
+  tokens: number;
+  /** Whether the text was cut short to fit. */
+  truncated: boolean;
+  at?: Date;
+  threadId?: string;
+  role?: string;
+  name?: string;
+}
+
+export interface MemoryContext {
+  /** For the system prompt. Empty when there is nothing to say. */
+  text: string;
+  tokens: number;
+  budget: number;
+  /** In the order of `text`. */
+  included: ContextEntry[];
+  /** What the budget had no room for. */
+  omitted: Pick<ContextEntry, "kind" | "id" | "why" | "score">[];
+}
+
+export type Candidate = Omit<ContextEntry, "tokens" | "truncated">;

@@ -1,0 +1,94 @@
+import { wholeNumber } from "../../arguments.js";
+import type { ItemContext } from "../../search/types.js";
+import type { StoredItem } from "../../storage/items.js";
+import type { ForgetReport } from "../facts/types.js";
+import { checkQuery, checkTime, type Time } from "../input.js";
+import { forgottenItemKey } from "../ledger.js";
+import { type PageOptions, readAll, readPage } from "../page.js";
+import { forgetEpisode } from "../privacy/forget.js";
+import type { UserSpace } from "../space.js";
+import { storedTime } from "../stored-values.js";
+import { transact } from "../transaction.js";
+import { checkEpisode, episodeMatcher } from "./checks.js";
+import { narrate } from "./narrative.js";
+import { EPISODE_FIELDS, readEpisode, toEpisode } from "./record.js";
+import type { Episode, EpisodeFilter, EpisodeHit, EpisodeInput } from "./types.js";
+
+/** A dated log of one user's tasks. An episode never changes, except by forgetting. */
+export class Episodes {
+  readonly #space: UserSpace;
+
+  constructor(space: UserSpace) {
+    this.#space = space;
+  }
+
+  /** Appends an episode. An id that is there already, or was forgotten, adds nothing. */
+  async add(input: EpisodeInput): Promise<Episode> {
+    const record = checkEpisode(input, this.#space.now());
+    return this.#space.traced("episodes.add", () =>
+      transact(this.#space, async (transaction) => {
+        const stored = await transaction.stored("episodes", record.id);
+        const forgotten = await transaction.get("ledger", forgottenItemKey("episodes", record.id));
+        if (!stored && !forgotten) transaction.put("episodes", record.id, record, { fields: EPISODE_FIELDS });
+        return toEpisode((stored && readEpisode(stored)) ?? record);
+      }),
+    );
+  }
+
+  async get(id: string): Promise<Episode | undefined> {
+    const item = await this.#space.runtime.items.get(this.#space.namespace("episodes"), id);
+    return item && reader({})(item);
+  }
+
+  /** All that match, oldest first. */
+  async list(filter: EpisodeFilter = {}): Promise<Episode[]> {
+    const episodes = await readAll(this.#space, "episodes", reader(filter));
+    return episodes.sort((a, b) => a.at.getTime() - b.at.getTime());
+  }
+
+  /** As `list`, a page at a time, the last added first. */
+  async page(options: EpisodeFilter & PageOptions = {}): Promise<{ episodes: Episode[]; cursor?: string }> {
+    const read = reader(options);
+    const { entries, ...rest } = await readPage(this.#space, "episodes", options, read);
+    return { episodes: entries, ...rest };
+  }
+
+  /** The episodes most like a situation, best first. Dates in it are relative to `now`. */
+  async search(
+    situation: string,
+    options: EpisodeFilter & { limit?: number; now?: Time; signal?: AbortSignal } = {},
+  ): Promise<EpisodeHit[]> {
+    const read = reader(options);
+    const hits = await this.#space.runtime.search.search({
+      prefix: this.#space.namespace("episodes"),
+      query: checkQuery(situation),
+      limit: wholeNumber("limit", options.limit ?? 10),
+      now: new Date(checkTime("now", options.now ?? this.#space.now())),
+      filter: (item) => read(item) !== undefined,
+      contextOf,
+      signal: options.signal,
+    });
+    return hits.map(({ item, score, signals }) => ({ episode: read(item) as Episode, score, signals }));
+  }
+
+  narrate(episode: Episode): string {
+    return narrate(episode);
+  }
+
+  /** Removes an episode, and the facts that came from it alone. */
+  forget(id: string): Promise<ForgetReport> {
+    return this.#space.traced("episodes.forget", () => forgetEpisode(this.#space, id));
+  }
+}
+
+function reader(filter: EpisodeFilter): (item: StoredItem) => Episode | undefined {
+  const matches = episodeMatcher(filter);
+  return (item) => {
+    const record = readEpisode(item);
+    return record && matches(record) ? toEpisode(record) : undefined;
+  };
+}
+
+function contextOf(value: Record<string, unknown>): ItemContext {
+  return { at: storedTime(value.at) };
+}

@@ -1,0 +1,122 @@
+import { wholeNumber } from "../../arguments.js";
+import type { StoredItem } from "../../storage/items.js";
+import { checkFlag, checkQuery } from "../input.js";
+import { type RecordedMessage, readMessages } from "../message-log.js";
+import { type PageOptions, readAll, readPage } from "../page.js";
+import { forgetFact } from "../privacy/forget.js";
+import type { UserSpace } from "../space.js";
+import { Transaction, transact } from "../transaction.js";
+import { checkCorrection, checkFilter, checkStatement } from "./checks.js";
+import { searchFacts } from "./ranking.js";
+import { type FactRecord, readFact, statusAt, toFact } from "./record.js";
+import { FactTable } from "./table.js";
+import type { Fact, FactFilter, FactHit, FactInput, FactUpdate, ForgetReport, Ranking } from "./types.js";
+import { addFact, correctFact } from "./write.js";
+
+/** What is known about one user, and when it was true. */
+export class Facts {
+  readonly #space: UserSpace;
+  readonly #ranking: Ranking;
+
+  constructor(space: UserSpace, ranking: Ranking) {
+    this.#space = space;
+    this.#ranking = ranking;
+  }
+
+  /** Stores a fact. One that is already known is merged, and the existing fact is returned. */
+  async add(input: FactInput): Promise<Fact> {
+    const statement = checkStatement(input);
+    // Taken once, so that a retry after a conflict keeps its place in time.
+    statement.validFrom ??= this.#space.now();
+    return this.#write("facts.add", (table) => addFact(table, statement));
+  }
+
+  /** Corrects a fact in place. To record that something changed, `add` its successor instead. */
+  async update(id: string, update: FactUpdate): Promise<Fact> {
+    const correction = checkCorrection(update);
+    return this.#write("facts.update", (table) => correctFact(table, id, correction));
+  }
+
+  /** Whatever its status. */
+  async get(id: string): Promise<Fact | undefined> {
+    const record = await this.#table().get(id);
+    return record && toFact(record, this.#space.now());
+  }
+
+  /** All facts that are true now or at `asOf`, oldest first. */
+  async list(filter: FactFilter = {}): Promise<Fact[]> {
+    const facts = await readAll(this.#space, "facts", this.#reader(filter));
+    return facts.sort((a, b) => a.validFrom.getTime() - b.validFrom.getTime());
+  }
+
+  /** As `list`, a page at a time, the last learned first. */
+  async page(options: FactFilter & PageOptions = {}): Promise<{ facts: Fact[]; cursor?: string }> {
+    const { entries, ...rest } = await readPage(this.#space, "facts", options, this.#reader(options));
+    return { facts: entries, ...rest };
+  }
+
+  /** Every version of a fact, itself included, oldest first. */
+  async history(id: string): Promise<Fact[]> {
+    const table = this.#table();
+    const record = await table.get(id);
+    return (record ? await table.history(record) : []).map((version) => toFact(version, this.#space.now()));
+  }
+
+  /** The recorded messages that a fact came from, as far as they still exist. */
+  async sources(id: string): Promise<RecordedMessage[]> {
+    const sources = (await this.#table().get(id))?.sources ?? [];
+    return readMessages(
+      this.#space,
+      sources.filter((source) => "messageId" in source),
+    );
+  }
+
+  /** Best first, by relevance, importance and recency. It does not count as a use. */
+  async search(query: string, options: FactFilter & { limit?: number; signal?: AbortSignal } = {}): Promise<FactHit[]> {
+    const now = this.#space.now();
+    const filter = checkFilter(options, now);
+    const hits = await searchFacts(this.#space, this.#ranking, {
+      query: checkQuery(query),
+      limit: wholeNumber("limit", options.limit ?? 10),
+      now: filter.asOf,
+      accept: (fact) => matches(fact, filter),
+      signal: options.signal,
+    });
+    return hits.map(({ record, ...ranked }) => ({ fact: toFact(record, now), ...ranked }));
+  }
+
+  /** Removes a fact and whatever would bring it back. With `history`, its other versions go too. */
+  async forget(id: string, { history = false }: { history?: boolean } = {}): Promise<ForgetReport> {
+    checkFlag("history", history);
+    return this.#space.traced("facts.forget", () => forgetFact(this.#space, id, history));
+  }
+
+  #table(): FactTable {
+    return new FactTable(new Transaction(this.#space));
+  }
+
+  #write(operation: string, change: (table: FactTable) => Promise<FactRecord>): Promise<Fact> {
+    return this.#space.traced(operation, async () => {
+      const record = await transact(this.#space, (transaction) => change(new FactTable(transaction)));
+      return toFact(record, this.#space.now());
+    });
+  }
+
+  #reader(options: FactFilter): (item: StoredItem) => Fact | undefined {
+    const now = this.#space.now();
+    const filter = checkFilter(options, now);
+    return (item) => {
+      const record = readFact(item);
+      return record && matches(record, filter) ? toFact(record, now) : undefined;
+    };
+  }
+}
+
+function matches(fact: FactRecord, { asOf, history, key, category, pinned }: FactFilter & { asOf: number }): boolean {
+  return (
+    (history || statusAt(fact, asOf) === "current") &&
+    (key === undefined || fact.key === key) &&
+    (category === undefined || fact.category === category) &&
+    (pinned === undefined || fact.pinned === pinned)
+  );
+}

@@ -1,0 +1,126 @@
+import type { StoredItem } from "../../storage/items.js";
+import { storedList, storedString, storedTime } from "../stored-values.js";
+import type { Fact, FactSource, FactStatus } from "./types.js";
+
+export const DEFAULT_CATEGORY = "fact";
+export const DEFAULT_IMPORTANCE = 0.5;
+export const MAX_SOURCES = 1000;
+
+/** A fact as stored, under its id. Times are milliseconds since the epoch. */
+export interface FactRecord {
+  id: string;
+  text: string;
+  key?: string;
+  /** Shared by the versions of one fact. Absent while it has neither a key nor another version. */
+  timeline?: string;
+  category: string;
+  importance: number;
+  /** The importance as given, from which consolidation works out `importance`. */
+  baseImportance: number;
+  pinned: boolean;
+  validFrom: number;
+  validTo?: number;
+  expiresAt?: number;
+  /** Later times at which it was said to be true again, ascending. */
+  restatedAt: number[];
+  learnedAt: number;
+  /** When it was last added or edited. */
+  touchedAt: number;
+  retiredAt?: number;
+  supersededBy?: string;
+  /** Other wordings that consolidation merged into it. */
+  aliases: string[];
+  sources: FactSource[];
+  accessCount: number;
+  lastAccessedAt?: number;
+}
+
+/** Any item with a `text` is a fact, so that a node can put one through the store. Other items are passed over. */
+export function readFact({
+  key,
+  value,
+  createdAt,
+  updatedAt,
+}: Pick<StoredItem, "key" | "value" | "createdAt" | "updatedAt">): FactRecord | undefined {
+  if (typeof value?.text !== "string" || value.text.trim() === "") return undefined;
+  const importance = fraction(value.importance) ?? DEFAULT_IMPORTANCE;
+  return {
+    ...value,
+    id: key,
+    text: value.text,
+    key: storedString(value.key),
+    timeline: storedString(value.timeline),
+    category: storedString(value.category) ?? DEFAULT_CATEGORY,
+    importance,
+    baseImportance: fraction(value.baseImportance) ?? importance,
+    pinned: value.pinned === true,
+    validFrom: storedTime(value.validFrom) ?? createdAt,
+    validTo: storedTime(value.validTo),
+    expiresAt: storedTime(value.expiresAt),
+    restatedAt: storedList(value.restatedAt, storedTime),
+    learnedAt: storedTime(value.learnedAt) ?? createdAt,
+    touchedAt: storedTime(value.touchedAt) ?? updatedAt,
+    retiredAt: storedTime(value.retiredAt),
+    supersededBy: storedString(value.supersededBy),
+    aliases: storedList(value.aliases, storedString),
+    sources: storedList(value.sources, readSource),
+    accessCount: Number.isSafeInteger(value.accessCount) ? Math.max(value.accessCount as number, 0) : 0,
+    lastAccessedAt: storedTime(value.lastAccessedAt),
+  };
+}
+
+export function readSource(value: unknown): FactSource | undefined {
+  const source = value as Record<string, unknown> | null | undefined;
+  const [threadId, messageId, episodeId] = [source?.threadId, source?.messageId, source?.episodeId].map(storedString);
+  if (threadId && messageId) return { threadId, messageId };
+  return episodeId ? { episodeId } : undefined;
+}
+
+function fraction(value: unknown): number | undefined {
+  return typeof value === "number" && value >= 0 && value <= 1 ? value : undefined;
+}
+
+export function statusAt(fact: FactRecord, time: number): FactStatus {
+  if (time < fact.validFrom) return "future";
+  if (fact.validTo !== undefined && fact.validTo <= time) return "superseded";
+  if (fact.expiresAt !== undefined && fact.expiresAt <= time) return "expired";
+  return fact.retiredAt !== undefined && fact.retiredAt <= time ? "retired" : "current";
+}
+
+export function lastStatedAt(fact: FactRecord): number {
+  return fact.restatedAt.at(-1) ?? fact.validFrom;
+}
+
+/** Pinned facts and standing instructions: always in context, never retired. */
+export function isStanding(fact: FactRecord): boolean {
+  return fact.pinned || fact.category === "instruction";
+}
+
+/**
+ * Equal for two texts only if they cannot differ in meaning: spacing, the closing full stop and the case of the
+ * first letter are ignored. Other capitals count, or "I love Turkey" would be "I love turkey".
+ */
+export function wording(text: string): string {
+  const plain = text.normalize("NFC").replaceAll("’", "'").replace(/\s+/g, " ").trim();
+  return plain.replace(/(?<=[^.])[.。]$/, "").replace(/^\p{Lu}(?=[\p{Ll} '])/u, (first) => first.toLowerCase());
+}
+
+export function joinSources(...lists: FactSource[][]): FactSource[] {
+  return [...new Map(lists.flat().map((source) => [JSON.stringify(source), source])).values()].slice(-MAX_SOURCES);
+}
+
+export function toFact(record: FactRecord, now: number): Fact {
+  const { id, text, key, category, importance, pinned, supersededBy, sources, accessCount } = record;
+  const fact: Fact = {
+    ...{ id, text, category, importance, pinned, sources, accessCount },
+    status: statusAt(record, now),
+    validFrom: new Date(record.validFrom),
+    learnedAt: new Date(record.learnedAt),
+  };
+  if (key !== undefined) fact.key = key;
+  if (supersededBy !== undefined) fact.supersededBy = supersededBy;
+  for (const field of ["validTo", "expiresAt", "retiredAt", "lastAccessedAt"] as const) {
+    if (record[field] !== undefined) fact[field] = new Date(record[field]);
+  }
+  return fact;
+}

@@ -1,0 +1,103 @@
+import { fingerprint } from "../space.js";
+import type { Transaction } from "../transaction.js";
+import { type FactRecord, isStanding, readFact, wording } from "./record.js";
+
+/** Key prefixes of the lookup entries that mark facts for context. */
+export const STANDING = "standing/";
+export const PREFERENCE = "preference/";
+
+const SEARCHABLE = { fields: ["text", "key", "aliases"] };
+
+/** A fact's place in its timeline: its id and when it became true. */
+export type Version = [id: string, validFrom: number];
+
+export function wordingKey(text: string): string {
+  return `wording/${fingerprint(wording(text))}`;
+}
+
+export function keyTimeline(key: string): string {
+  return fingerprint(key);
+}
+
+/** The keys of the lookup entries that point at a fact, apart from its timeline's. */
+export function lookupKeys(fact: FactRecord): string[] {
+  const keys = [fact.text, ...fact.aliases].map(wordingKey);
+  if (isStanding(fact)) keys.push(STANDING + fingerprint(fact.id));
+  else if (fact.category === "preference") keys.push(PREFERENCE + fingerprint(fact.id));
+  return keys;
+}
+
+/** Facts within one transaction, with their lookup entries kept in step. An entry is a hint, checked on use. */
+export class FactTable {
+  /** What this transaction has saved or removed. */
+  readonly written = new Map<string, FactRecord | undefined>();
+
+  constructor(readonly transaction: Transaction) {}
+
+  async get(id: string): Promise<FactRecord | undefined> {
+    if (this.written.has(id)) return this.written.get(id);
+    const item = await this.transaction.stored("facts", id);
+    return item && readFact(item);
+  }
+
+  /** The fact that was last stored with this wording. */
+  async withWording(text: string): Promise<FactRecord | undefined> {
+    const entry = await this.transaction.get<{ id: string }>("lookup", wordingKey(text));
+    const fact = entry?.id ? await this.get(entry.id) : undefined;
+    return fact && says(fact, text) ? fact : undefined;
+  }
+
+  async save(fact: FactRecord): Promise<FactRecord> {
+    await this.#relink(fact.id, fact);
+    const stored = await this.transaction.stored("facts", fact.id);
+    this.transaction.put("facts", fact.id, fact, { ...SEARCHABLE, ttlMs: stored?.ttlMs });
+    return fact;
+  }
+
+  async remove(id: string): Promise<void> {
+    await this.#relink(id, undefined);
+    this.transaction.delete("facts", id);
+  }
+
+  /** Writes the lookup entries of a fact that was stored by other means. */
+  link(fact: FactRecord): void {
+    for (const key of lookupKeys(fact)) this.transaction.put("lookup", key, { id: fact.id });
+  }
+
+  /** In order of time. */
+  async versions(timeline: string): Promise<Version[]> {
+    const entry = await this.transaction.get<{ versions: Version[] }>("lookup", `timeline/${fingerprint(timeline)}`);
+    return [...(entry?.versions ?? [])];
+  }
+
+  setVersions(timeline: string, versions: Version[]): void {
+    const key = `timeline/${fingerprint(timeline)}`;
+    if (versions.length > 0) this.transaction.put("lookup", key, { versions });
+    else this.transaction.delete("lookup", key);
+  }
+
+  /** Every version of a fact, itself included, in order of time. */
+  async history(fact: FactRecord): Promise<FactRecord[]> {
+    const ids = fact.timeline ? (await this.versions(fact.timeline)).map(([id]) => id) : [];
+    if (!ids.includes(fact.id)) return [fact];
+    await this.transaction.load("facts", ids);
+    return (await Promise.all(ids.map((id) => this.get(id)))).filter((version) => version !== undefined);
+  }
+
+  async #relink(id: string, next: FactRecord | undefined): Promise<void> {
+    const previous = await this.get(id);
+    this.written.set(id, next);
+    const before = previous ? lookupKeys(previous) : [];
+    const after = next ? lookupKeys(next) : [];
+    for (const key of before.filter((key) => !after.includes(key))) {
+      if ((await this.transaction.get<{ id: string }>("lookup", key))?.id === id)
+        this.transaction.delete("lookup", key);
+    }
+    for (const key of after.filter((key) => !before.includes(key))) this.transaction.put("lookup", key, { id });
+  }
+}
+
+export function says(fact: FactRecord, text: string): boolean {
+  const wanted = wording(text);
+  return [fact.text, ...fact.aliases].some((own) => wording(own) === wanted);
+}

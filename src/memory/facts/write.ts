@@ -1,0 +1,93 @@
+import { randomUUID } from "node:crypto";
+import { badRequest, MnemographError } from "../../errors.js";
+import type { Correction, Statement } from "./checks.js";
+import { DEFAULT_CATEGORY, DEFAULT_IMPORTANCE, type FactRecord, joinSources, wording } from "./record.js";
+import { type FactTable, keyTimeline } from "./table.js";
+import { continues, gapAt, merge, place, unplace } from "./timeline.js";
+
+/** Stores a statement and returns the fact that holds it, which is an existing one if it was known. */
+export async function addFact(table: FactTable, statement: Statement): Promise<FactRecord> {
+  const now = table.transaction.space.now();
+  const { text, supersedes, expiresAt, validFrom = now, importance = DEFAULT_IMPORTANCE } = statement;
+  let { key } = statement;
+  let timeline = key === undefined ? undefined : keyTimeline(key);
+  if (supersedes !== undefined) {
+    const old = await requireFact(table, supersedes);
+    if (key !== undefined && old.key !== undefined && key !== old.key) {
+      throw badRequest("The superseded fact has another key.");
+    }
+    key ??= old.key;
+    timeline ??= old.timeline ?? (key === undefined ? randomUUID() : keyTimeline(key));
+    if (old.timeline !== timeline) await move(table, await table.history(old), timeline, key);
+  }
+  const previous = timeline === undefined ? undefined : (await gapAt(table, timeline, validFrom)).before;
+  return store(table, {
+    ...{ id: randomUUID(), text, key, timeline, importance, validFrom, expiresAt },
+    category: statement.category ?? previous?.category ?? DEFAULT_CATEGORY,
+    pinned: statement.pinned ?? previous?.pinned ?? false,
+    baseImportance: importance,
+    restatedAt: [],
+    learnedAt: now,
+    touchedAt: now,
+    aliases: [],
+    sources: joinSources(statement.sources ?? []),
+    accessCount: 0,
+  });
+}
+
+/** Corrects a fact in place. If it then repeats another, the two become one, which is returned. */
+export async function correctFact(table: FactTable, id: string, correction: Correction): Promise<FactRecord> {
+  const old = await requireFact(table, id);
+  const now = table.transaction.space.now();
+  const { text = old.text, key = old.key, validFrom = old.validFrom, importance, retired } = correction;
+  const reworded = wording(text) !== wording(old.text);
+  const fact: FactRecord = {
+    ...old,
+    ...{ text, key, validFrom, touchedAt: now },
+    category: correction.category ?? old.category,
+    importance: importance ?? old.importance,
+    baseImportance: importance ?? old.baseImportance,
+    pinned: correction.pinned ?? old.pinned,
+    expiresAt: correction.clearExpiry ? undefined : (correction.expiresAt ?? old.expiresAt),
+    retiredAt: retired ? (old.retiredAt ?? now) : retired === false || correction.pinned ? undefined : old.retiredAt,
+    aliases: reworded ? [] : old.aliases,
+  };
+  const moved = key !== old.key || validFrom !== old.validFrom;
+  if (!moved && (!reworded || old.timeline !== undefined)) return table.save(fact);
+
+  await unplace(table, old, { close: true });
+  await table.remove(id);
+  const timeline = key === undefined ? old.timeline : keyTimeline(key);
+  const restatedAt = validFrom === old.validFrom ? old.restatedAt : [];
+  return store(table, { ...fact, timeline, restatedAt, validTo: undefined, supersededBy: undefined });
+}
+
+async function store(table: FactTable, fact: FactRecord): Promise<FactRecord> {
+  const twin = await table.withWording(fact.text);
+  if (fact.timeline !== undefined) {
+    if (twin && twin.timeline === undefined) await move(table, [twin], fact.timeline, fact.key);
+    return place(table, fact.timeline, fact);
+  }
+  if (twin?.timeline !== undefined) return place(table, twin.timeline, { ...fact, key: twin.key });
+  return table.save(twin && areOne(twin, fact) ? merge(twin, fact) : fact);
+}
+
+/** Whether two facts outside any timeline state one thing. */
+export function areOne(first: FactRecord, second: FactRecord): boolean {
+  if (first.validTo !== undefined || second.validTo !== undefined) return false;
+  return first.validFrom <= second.validFrom ? continues(first, second) : continues(second, first);
+}
+
+async function move(table: FactTable, versions: FactRecord[], timeline: string, key?: string): Promise<void> {
+  for (const version of versions) {
+    if (version.timeline !== undefined) table.setVersions(version.timeline, []);
+    await table.remove(version.id);
+    await place(table, timeline, { ...version, key });
+  }
+}
+
+async function requireFact(table: FactTable, id: string): Promise<FactRecord> {
+  const fact = await table.get(id);
+  if (!fact) throw new MnemographError("not_found", "This user has no fact with that id.");
+  return fact;
+}

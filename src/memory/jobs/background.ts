@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { codeOf, throwIfAborted } from "../../errors.js";
+import { escapeName, unescapeName } from "../../storage/names.js";
+import type { JobRow } from "../../storage/port/index.js";
+import type { ConsolidationReport } from "../consolidation/report.js";
+import type { Runtime } from "../runtime.js";
+import type { Settings } from "../settings.js";
+import { fingerprint, UserSpace } from "../space.js";
+import { type JobHandler, JobRunner, MAX_ATTEMPTS } from "./runner.js";
+
+const EXTRACT = "extract";
+const CONSOLIDATE = "consolidate";
+const LONGEST_SETTLE_PAUSE_MS = 250;
+
+export interface SettleOptions {
+  /** Stops the wait. The jobs stay queued. */
+  signal?: AbortSignal;
+}
+
+export interface SettleReport {
+  /** The extraction jobs that are not done, each with the code of its last failure. They stay queued. */
+  unfinished: { userId: string; threadId: string; error?: string }[];
+}
+
+/** Fact extraction and scheduled consolidation, on the storage's job queue. */
+export class Background {
+  readonly #runner: JobRunner;
+  readonly #scheduling: Promise<void> | undefined;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly settings: Settings,
+    consolidateAll: (signal: AbortSignal) => Promise<ConsolidationReport[]>,
+  ) {
+    const handlers = new Map<string, JobHandler>();
+    const { extraction, worker } = settings;
+    const { everyMs } = settings.consolidation;
+    if (extraction) {
+      handlers.set(EXTRACT, async (job, signal) => {
+        const { userId, threadId } = subjectOf(job);
+        const { extractThread } = await import("../extraction/extract.js");
+        const lastTry = job.attempts >= MAX_ATTEMPTS;
+        await extractThread(new UserSpace(runtime, userId), threadId, { ...extraction, lastTry, signal });
+      });
+    }
+    if (worker && everyMs !== undefined) {
+      handlers.set(CONSOLIDATE, async (_job, signal) => {
+        for (const { failures } of await consolidateAll(signal)) for (const failure of failures) runtime.warn(failure);
+        await this.#scheduleConsolidation(everyMs);
+      });
+      this.#scheduling = this.#ensureSchedule(everyMs);
+    }
+    this.#runner = new JobRunner(runtime.storage.jobs, handlers, runtime.warn);
+    if (worker && handlers.size > 0) this.#runner.start();
+  }
+
+  /** A later call for the same thread replaces the job, and so puts it off. */
+  async extractLater(userId: string, threadId: string): Promise<void> {
+    const delayMs = this.settings.extraction?.delayMs ?? 0;
+    const job = { kind: EXTRACT, key: fingerprint(userId, threadId), owner: escapeName(userId) };
+    await this.runtime.storage.jobs.enqueue(
+      { ...job, payload: JSON.stringify({ thread: escapeName(threadId) }) },
+      delayMs,
+    );
+    this.#runner.claimAfter(delayMs);
+  }
+
+  /** Gives one try to each job that is outstanding now, or to whatever replaces it, here or in another process. */
+  async settle(userId: string | undefined, { signal }: SettleOptions): Promise<SettleReport> {
+    const { jobs } = this.runtime.storage;
+    const list = async (): Promise<JobRow[]> =>
+      (await jobs.list(userId === undefined ? undefined : escapeName(userId))).filter((job) => job.kind === EXTRACT);
+    let current = await list();
+    const keys = new Set(current.map((job) => job.key));
+    const attemptsBefore = new Map(current.map((job) => [job.id, job.attempts - (job.state === "running" ? 1 : 0)]));
+    const untried = (job: JobRow): boolean => job.attempts <= (attemptsBefore.get(job.id) ?? 0);
+    const hurried = new Set<string>();
+
+    for (let pause = 5; this.settings.extraction; pause = Math.min(pause * 2, LONGEST_SETTLE_PAUSE_MS)) {
+      throwIfAborted(signal);
+      if (this.#runner.stopped || !current.some((job) => job.state === "running" || untried(job))) break;
+      const idle = current.filter((job) => job.state !== "running" && untried(job) && !hurried.has(job.id));
+      for (const { id, kind, key, owner, payload, state } of idle) {
+        hurried.add(id);
+        if (state === "failed") await jobs.enqueue({ kind, key, owner, payload }, 0);
+      }
+      for (const owner of new Set(idle.flatMap((job) => job.owner ?? []))) await jobs.expedite(owner);
+      this.#runner.claim();
+      await this.#runner.progress(sleep(pause));
+      if (this.#runner.stopped) break;
+      current = (await list()).filter((job) => keys.has(job.key));
+    }
+    return { unfinished: current.map((job) => ({ ...subjectOf(job), ...(job.error ? { error: job.error } : {}) })) };
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([this.#scheduling, this.#runner.stop()]);
+  }
+
+  // A restart must not put off a run that is already planned, unless the interval has changed.
+  async #ensureSchedule(everyMs: number): Promise<void> {
+    try {
+      const planned = (await this.runtime.storage.jobs.list()).some(
+        (job) => job.kind === CONSOLIDATE && job.state !== "failed" && JSON.parse(job.payload).everyMs === everyMs,
+      );
+      if (!planned) await this.#scheduleConsolidation(everyMs);
+    } catch (error) {
+      this.runtime.warn({ code: codeOf(error), message: "Consolidation could not be scheduled." });
+    }
+  }
+
+  async #scheduleConsolidation(everyMs: number): Promise<void> {
+    const job = { kind: CONSOLIDATE, key: "all", owner: null, payload: JSON.stringify({ everyMs }) };
+    await this.runtime.storage.jobs.enqueue(job, everyMs);
+    this.#runner.claimAfter(everyMs);
+  }
+}
+
+function subjectOf(job: JobRow): { userId: string; threadId: string } {
+  return { userId: unescapeName(job.owner ?? ""), threadId: unescapeName(JSON.parse(job.payload).thread) };
+}

@@ -1,0 +1,116 @@
+import { setMaxListeners } from "node:events";
+import { codeOf, MnemographError, type Warn } from "../../errors.js";
+import type { JobRow, JobStorage } from "../../storage/port/index.js";
+import { detached } from "./detached.js";
+
+export const MAX_ATTEMPTS = 8;
+const CONCURRENCY = 4;
+const POLL_MS = 1000;
+const LEASE_MS = 15 * 60_000;
+const FIRST_BACKOFF_MS = 1000;
+const LONGEST_BACKOFF_MS = 3_600_000;
+
+export type JobHandler = (job: JobRow, signal: AbortSignal) => Promise<void>;
+
+/** Claims jobs and runs them, over any back end's queue. Its timers keep no process alive. */
+export class JobRunner {
+  readonly #stop = new AbortController();
+  readonly #running = new Set<Promise<void>>();
+  #claiming: Promise<void> | undefined;
+  #claimAgain = false;
+  #poll: NodeJS.Timeout | undefined;
+  #queueIsDown = false;
+
+  constructor(
+    private readonly jobs: JobStorage,
+    private readonly handlers: ReadonlyMap<string, JobHandler>,
+    private readonly warn: Warn,
+  ) {
+    setMaxListeners(0, this.#stop.signal);
+  }
+
+  get stopped(): boolean {
+    return this.#stop.signal.aborted;
+  }
+
+  /** From now on, looks for jobs by itself. */
+  start(): void {
+    this.#poll = detached(() => setInterval(() => this.claim(), POLL_MS).unref());
+    this.claimAfter(0);
+  }
+
+  /** For a job that falls due before the next poll. */
+  claimAfter(delayMs: number): void {
+    // A timer may fire a millisecond before the back end's clock agrees.
+    if (this.#poll && delayMs < POLL_MS) setTimeout(() => this.claim(), delayMs + 2).unref();
+  }
+
+  /** Starts the jobs that are due, as far as there is room. */
+  claim(): void {
+    this.#claimAgain = true;
+    this.#claiming ??= detached(() => this.#claimAll()).finally(() => {
+      this.#claiming = undefined;
+      if (this.#claimAgain && !this.stopped) this.claim();
+    });
+  }
+
+  /** Resolves when a job that is running here ends. */
+  async progress(otherwise: Promise<void>): Promise<void> {
+    await this.#claiming;
+    await Promise.race([...this.#running, otherwise]);
+  }
+
+  async stop(): Promise<void> {
+    this.#stop.abort();
+    clearInterval(this.#poll);
+    await this.#claiming;
+    await Promise.all(this.#running);
+  }
+
+  async #claimAll(): Promise<void> {
+    this.#claimAgain = false;
+    try {
+      while (!this.stopped && this.#running.size < CONCURRENCY) {
+        const job = await this.jobs.claim([...this.handlers.keys()], LEASE_MS);
+        this.#queueIsDown = false;
+        if (!job) return;
+        const run: Promise<void> = this.#run(job)
+          .catch((error) => this.#reportOutage(error))
+          .finally(() => {
+            this.#running.delete(run);
+            if (this.#poll) this.claim();
+          });
+        this.#running.add(run);
+      }
+    } catch (error) {
+      this.#reportOutage(error);
+    }
+  }
+
+  async #run(job: JobRow): Promise<void> {
+    try {
+      await this.handlers.get(job.kind)?.(job, this.#stop.signal);
+    } catch (error) {
+      return this.stopped ? this.jobs.retry(job, "cancelled", 0) : this.#giveBack(job, error);
+    }
+    await this.jobs.complete(job);
+  }
+
+  async #giveBack(job: JobRow, error: unknown): Promise<void> {
+    const code = codeOf(error);
+    if (job.attempts >= MAX_ATTEMPTS) {
+      await this.jobs.fail(job, code);
+      return this.warn({ code, message: `A background ${job.kind} job failed for the last time (${code}).` });
+    }
+    const backoff = Math.min(FIRST_BACKOFF_MS * 4 ** (job.attempts - 1), LONGEST_BACKOFF_MS);
+    const asked = (MnemographError.isInstance(error) && error.retryAfterMs) || 0;
+    await this.jobs.retry(job, code, Math.max(backoff * (0.75 + Math.random() / 2), asked));
+    this.warn({ code, message: `A background ${job.kind} job failed (${code}). It will be tried again.` });
+  }
+
+  #reportOutage(error: unknown): void {
+    if (this.#queueIsDown) return;
+    this.#queueIsDown = true;
+    this.warn({ code: codeOf(error), message: "The job queue cannot be reached. Its jobs will run when it is back." });
+  }
+}

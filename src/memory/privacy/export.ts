@@ -1,0 +1,36 @@
+import { dumpThread } from "../../checkpoint/dump.js";
+import type { UserSpace } from "../space.js";
+import { FORMAT, FORMAT_VERSION, type Line } from "./lines.js";
+import { threadsOf } from "./threads.js";
+
+/** A header, the items, the threads' rows, and a last line by which a file that was cut short is told. */
+export async function* exportUser(space: UserSpace): AsyncGenerator<string> {
+  let count = 0;
+  for await (const line of contents(space)) {
+    count++;
+    yield serialise(line);
+  }
+  yield serialise({ type: "end", lines: count });
+}
+
+async function* contents(space: UserSpace): AsyncGenerator<Line> {
+  const { items, storage } = space.runtime;
+  yield { type: "header", format: FORMAT, version: FORMAT_VERSION, userId: space.userId };
+  for (const full of await items.namespaces(space.root)) {
+    const namespace = full.slice(space.root.length);
+    if (namespace[0] === "lookup") continue;
+    for await (const item of items.scan(full, { exact: true })) {
+      const { key, value, fields, createdAt, updatedAt, expiresAt, ttlMs } = item;
+      yield { type: "item", namespace, key, value, fields, createdAt, updatedAt, expiresAt, ttlMs };
+    }
+  }
+  for (const threadId of await threadsOf(space)) {
+    for await (const record of dumpThread(storage.threads, threadId)) yield { type: "thread", threadId, record };
+  }
+}
+
+// Some line readers also break at these characters.
+function serialise(line: Line): string {
+  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return `${JSON.stringify(line).replace(/[\u0085\u2028\u2029]/g, escaped)}\n`;
+}

@@ -1,0 +1,119 @@
+import { prepareRestore } from "../../checkpoint/dump.js";
+import { badRequest, MnemographError } from "../../errors.js";
+import { type ItemPut, MAX_VALUE_BYTES } from "../../storage/items.js";
+import { storedName, storedNamespace } from "../../storage/names.js";
+import { readFact } from "../facts/record.js";
+import { FactTable } from "../facts/table.js";
+import { graft } from "../facts/timeline.js";
+import { forgottenItemKey, PENDING } from "../ledger.js";
+import { batchesOf, readAll } from "../page.js";
+import { type Area, fingerprint, type UserSpace } from "../space.js";
+import { storedString } from "../stored-values.js";
+import { type Transaction, transact } from "../transaction.js";
+import { type ExportSource, type ItemLine, type ParsedExport, parseExport } from "./lines.js";
+
+const BATCH = 500;
+const COUNTED = ["facts", "episodes", "messages"] as const;
+
+export interface ImportReport {
+  /** How many of each were added. */
+  facts: number;
+  episodes: number;
+  messages: number;
+  /** Those that were there already, or that were forgotten since the export. */
+  skipped: number;
+  threads: number;
+  /** Threads whose id belongs to someone else here, and the ids that their copies got. */
+  renamedThreads: { from: string; to: string }[];
+}
+
+/** Writes nothing until the whole export has been checked. After an interruption, run it again. */
+export async function importUser(
+  space: UserSpace,
+  source: ExportSource,
+): Promise<{ report: ImportReport; pendingThreads: string[] }> {
+  const parsed = await parseExport(source);
+  for (const item of parsed.items) checkItem(space, item);
+  const report: ImportReport = { facts: 0, episodes: 0, messages: 0, skipped: 0, threads: 0, renamedThreads: [] };
+  const restores = await prepareThreads(space, parsed, report);
+
+  for (const restore of restores) await restore();
+  report.threads = restores.length;
+  const inArea = (area: Area): ItemLine[] =>
+    parsed.items.filter(({ namespace }) => namespace.length === 1 && namespace[0] === area);
+  const known = new Set<ItemLine>();
+  for (const area of COUNTED) {
+    const lines = inArea(area);
+    for (const batch of batchesOf(lines, BATCH)) {
+      report[area] += await transact(space, (transaction) => addMissing(transaction, area, batch));
+    }
+    report.skipped += lines.length - report[area];
+    for (const line of lines) known.add(line);
+  }
+  const others = parsed.items.filter((line) => !known.has(line) && line.namespace[0] !== "lookup");
+  for (const batch of batchesOf(others, BATCH)) {
+    await space.runtime.search.write({ puts: batch.map((line) => toPut(space, line)) });
+  }
+  const pending = await readAll(space, "ledger", (item) => storedString(item.value?.threadId), PENDING);
+  return { report, pendingThreads: [...new Set(pending)] };
+}
+
+function checkItem(space: UserSpace, { namespace, key, value }: ItemLine): void {
+  storedNamespace([...space.root, ...namespace]);
+  storedName("The key of an exported item", key);
+  let bytes: number;
+  try {
+    bytes = Buffer.byteLength(JSON.stringify(value));
+  } catch {
+    throw badRequest("An exported item is nested too deeply.");
+  }
+  if (bytes > MAX_VALUE_BYTES) throw badRequest(`An exported item is larger than ${MAX_VALUE_BYTES / 2 ** 20} MiB.`);
+}
+
+async function prepareThreads(
+  { runtime, userId }: UserSpace,
+  { threads }: ParsedExport,
+  report: ImportReport,
+): Promise<(() => Promise<void>)[]> {
+  const restores: (() => Promise<void>)[] = [];
+  for (const [from, records] of threads) {
+    try {
+      restores.push(await prepareRestore(runtime.storage.threads, records, { threadId: from, userId }));
+    } catch (error) {
+      if (!MnemographError.isInstance(error) || (error.code !== "auth" && error.code !== "conflict")) throw error;
+      const to = `${from.slice(0, 100)}~${fingerprint(userId, from)}`;
+      restores.push(await prepareRestore(runtime.storage.threads, records, { threadId: to, userId }));
+      report.renamedThreads.push({ from, to });
+    }
+  }
+  return restores;
+}
+
+async function addMissing(transaction: Transaction, area: Area, lines: ItemLine[]): Promise<number> {
+  const keys = lines.map((line) => line.key);
+  const graves = keys.map((key) => forgottenItemKey(area, key));
+  await Promise.all([transaction.load(area, keys), transaction.load("ledger", graves)]);
+  const table = new FactTable(transaction);
+  let added = 0;
+  for (const [index, line] of lines.entries()) {
+    if (await transaction.get(area, line.key)) continue;
+    if (await transaction.get("ledger", graves[index] as string)) continue;
+    const { key, value, fields, createdAt, updatedAt, expiresAt, ttlMs } = line;
+    const fact = area === "facts" ? readFact(line) : undefined;
+    const placed = fact?.timeline === undefined ? fact : await graft(table, fact.timeline, fact);
+    if (placed) await table.save(placed);
+    transaction.put(area, key, placed && placed !== fact ? placed : value, {
+      fields,
+      createdAt,
+      updatedAt,
+      expiresAt,
+      ttlMs,
+    });
+    added++;
+  }
+  return added;
+}
+
+function toPut(space: UserSpace, { type: _, namespace, ...item }: ItemLine): ItemPut {
+  return { ...item, namespace: [...space.root, ...namespace], ifAbsent: true };
+}

@@ -1,0 +1,127 @@
+import { z } from "zod";
+import { isPlainObject } from "../../arguments.js";
+import { badRequest, MnemographError } from "../../errors.js";
+
+export const FORMAT = "mnemograph-user";
+export const FORMAT_VERSION = 1;
+
+/** A whole export, its lines (with or without line feeds), or a stream of its bytes or text. */
+export type ExportSource = string | Uint8Array | Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
+
+export interface ItemLine {
+  type: "item";
+  /** The labels under the user's own namespace. */
+  namespace: string[];
+  key: string;
+  value: Record<string, unknown>;
+  fields: string[] | null;
+  createdAt: number;
+  updatedAt: number;
+  expiresAt: number | null;
+  ttlMs: number | null;
+}
+
+export type Line =
+  | { type: "header"; format: string; version: number; userId: string }
+  | ItemLine
+  | { type: "thread"; threadId: string; record: unknown }
+  | { type: "end"; lines: number };
+
+export interface ParsedExport {
+  userId: string;
+  items: ItemLine[];
+  threads: Map<string, unknown[]>;
+}
+
+function lineSchema(): z.ZodType<Line> {
+  const name = z.string().min(1);
+  const time = z.int().min(-8.64e15).max(8.64e15);
+  return z.discriminatedUnion("type", [
+    z.object({ type: z.literal("header"), format: z.literal(FORMAT), version: z.int().min(1), userId: name }),
+    z.object({
+      ...{ type: z.literal("item"), namespace: z.array(name), key: name, fields: z.array(name).nullable() },
+      value: z.custom<Record<string, unknown>>(isPlainObject),
+      ...{ createdAt: time, updatedAt: time, expiresAt: z.int().nullable(), ttlMs: z.int().min(0).nullable() },
+    }),
+    z.object({ type: z.literal("thread"), threadId: name, record: z.unknown() }),
+    z.object({ type: z.literal("end"), lines: z.int() }),
+  ]);
+}
+
+/** Reads and checks a whole export. Errors name a line and a field, never their content. */
+export async function parseExport(source: ExportSource): Promise<ParsedExport> {
+  const schema = lineSchema();
+  let parsed: ParsedExport | undefined;
+  let [count, ended] = [0, false];
+  for await (const value of jsonValues(source)) {
+    count++;
+    const { data: line, error } = schema.safeParse(value);
+    if (!parsed) {
+      if (line?.type !== "header") throw badRequest("This is not a Mnemograph export: its first line is no header.");
+      if (line.version > FORMAT_VERSION) {
+        throw new MnemographError(
+          "not_supported",
+          `This export has format ${line.version}. Upgrade mnemograph to read it.`,
+        );
+      }
+      parsed = { userId: line.userId, items: [], threads: new Map() };
+    } else if (!line)
+      throw badRequest(`Line ${count} of the export has no valid ${String(error.issues[0]?.path[0] ?? "type")}.`);
+    else if (ended || line.type === "header") throw badRequest(`Line ${count} starts or follows another export.`);
+    else if (line.type === "item") parsed.items.push(line);
+    else if (line.type === "thread") {
+      const records = parsed.threads.get(line.threadId) ?? [];
+      parsed.threads.set(line.threadId, records);
+      records.push(line.record);
+    } else if (line.lines === count - 1) ended = true;
+    else throw badRequest(`The export should have ${line.lines} lines before its last, and has ${count - 1}.`);
+  }
+  if (!parsed) throw badRequest("The export is empty.");
+  if (!ended) throw badRequest("The export was cut short: its last line is missing.");
+  return parsed;
+}
+
+async function* jsonValues(source: ExportSource): AsyncGenerator<unknown> {
+  const chunks = typeof source === "string" || source instanceof Uint8Array ? [source] : source;
+  if (!(Symbol.iterator in Object(chunks) || Symbol.asyncIterator in Object(chunks))) {
+    throw badRequest("An export must be a string, or lines or bytes to iterate over.");
+  }
+  const decoder = new TextDecoder("utf-8", { fatal: true });
+  let [open, count] = ["", 0];
+  const parse = (text: string): unknown => {
+    const value = tryParse(text);
+    if (value === undefined) throw badRequest(`Line ${count + 1} of the export is not JSON.`);
+    count++;
+    return value;
+  };
+  for await (const chunk of chunks) {
+    const pieces = (typeof chunk === "string" ? chunk : decode(decoder, chunk)).split("\n");
+    pieces[0] = open + pieces[0];
+    open = pieces.pop() as string;
+    for (const piece of pieces) if (piece.trim() !== "") yield parse(piece);
+    // A line reader strips the line feeds. No part of a JSON object is itself JSON, so a whole one ends its line.
+    const whole = /\}\r?$/.test(open.slice(-2)) ? tryParse(open) : undefined;
+    if (whole === undefined) continue;
+    open = "";
+    count++;
+    yield whole;
+  }
+  if (open.trim() !== "") yield parse(open);
+}
+
+function decode(decoder: TextDecoder, bytes: Uint8Array): string {
+  try {
+    return decoder.decode(bytes, { stream: true });
+  } catch {
+    throw badRequest("An export must be text, or its bytes in UTF-8.");
+  }
+}
+
+// The parser's own error quotes the text, so it is dropped. Trimming also removes a byte-order mark.
+function tryParse(text: string): unknown {
+  try {
+    return JSON.parse(text.trim());
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,23 @@
+import { threadRows } from "../../checkpoint/thread-rows.js";
+import { escapeName, MAX_NAME_BYTES, unescapeName } from "../../storage/names.js";
+import { readRecorded } from "../message-log.js";
+import type { UserSpace } from "../space.js";
+
+/** The threads that a user owns, and those without an owner that their messages were recorded from. Sorted. */
+export async function threadsOf(space: UserSpace): Promise<string[]> {
+  const { items, storage } = space.runtime;
+  const found = new Set<string>();
+  for await (const row of threadRows(storage.threads, { order: "id", userId: escapeName(space.userId) })) {
+    found.add(row.id);
+  }
+  const recorded = new Set<string>();
+  for await (const item of items.scan(space.namespace("messages"), { exact: true })) {
+    const threadId = readRecorded(item)?.threadId;
+    if (threadId !== undefined) recorded.add(threadId);
+  }
+  for (const id of [...recorded].map(escapeName)) {
+    if (found.has(id) || Buffer.byteLength(id) > MAX_NAME_BYTES) continue;
+    if ((await storage.threads.getThread(id))?.userId === null) found.add(id);
+  }
+  return [...found].sort().map(unescapeName);
+}

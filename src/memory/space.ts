@@ -1,0 +1,39 @@
+import { createHash } from "node:crypto";
+import { userNamespace } from "../storage/namespaces.js";
+import { traced, userAttribute } from "../telemetry.js";
+import type { Runtime } from "./runtime.js";
+
+/**
+ * "ledger" records what was forgotten, what awaits extraction and which lessons were learned.
+ * "lookup" finds facts without a scan; it can be rebuilt from them, so it is not exported.
+ */
+export type Area = "facts" | "episodes" | "messages" | "ledger" | "lookup";
+
+/** One user's part of the store. Code that holds one cannot name another user's items. */
+export class UserSpace {
+  readonly root: readonly string[];
+
+  constructor(
+    readonly runtime: Runtime,
+    readonly userId: string,
+  ) {
+    this.root = userNamespace(userId);
+  }
+
+  namespace(area: Area): string[] {
+    return [...this.root, area];
+  }
+
+  now(): number {
+    return this.runtime.clock().getTime();
+  }
+
+  traced<T>(operation: string, work: () => Promise<T>): Promise<T> {
+    return traced(operation, userAttribute(this.userId), work);
+  }
+}
+
+/** A short name for any strings, for keys and locks that must not hold the strings themselves. */
+export function fingerprint(...parts: string[]): string {
+  return createHash("sha256").update(JSON.stringify(parts)).digest("base64url").slice(0, 22);
+}

@@ -1,0 +1,98 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { MnemographError } from "../errors.js";
+import type { Guard, ItemChange, ItemPut, StoredItem } from "../storage/items.js";
+import { Turns } from "../storage/turns.js";
+import type { Area, UserSpace } from "./space.js";
+
+const MAX_ATTEMPTS = 200;
+const retries = new Turns();
+
+type Staged = Omit<ItemPut, "namespace" | "key">;
+
+interface CommitOptions {
+  /** False when no text changes, so that the embedder is left alone. */
+  embed?: boolean;
+  signal?: AbortSignal;
+}
+
+/** Reads and writes of one user's items. It sees its own writes, and commits only if nothing it read has changed. */
+export class Transaction {
+  readonly #read = new Map<string, StoredItem | undefined>();
+  readonly #guards: Guard[] = [];
+  readonly #staged = new Map<string, { area: Area; key: string; put: Staged | null }>();
+
+  constructor(readonly space: UserSpace) {}
+
+  async get<T>(area: Area, key: string): Promise<T | undefined> {
+    const staged = this.#staged.get(`${area}/${key}`);
+    return (staged ? staged.put?.value : (await this.stored(area, key))?.value) as T | undefined;
+  }
+
+  /** The item as it was before this transaction. */
+  async stored(area: Area, key: string): Promise<StoredItem | undefined> {
+    if (!this.#read.has(`${area}/${key}`)) await this.load(area, [key]);
+    return this.#read.get(`${area}/${key}`);
+  }
+
+  /** Fetches many items in one round trip, ahead of their use. */
+  async load(area: Area, keys: readonly string[]): Promise<void> {
+    const namespace = this.space.namespace(area);
+    const wanted = [...new Set(keys)].filter((key) => !this.#read.has(`${area}/${key}`));
+    if (wanted.length === 0) return;
+    const { items } = this.space.runtime;
+    const found = await items.getMany(wanted.map((key) => ({ namespace, key })));
+    wanted.forEach((key, index) => {
+      this.#read.set(`${area}/${key}`, found[index]);
+      this.#guards.push({ namespace, key, expected: found[index] });
+    });
+  }
+
+  put(area: Area, key: string, value: object, options: Omit<Staged, "value"> = {}): void {
+    this.#staged.set(`${area}/${key}`, { area, key, put: { ...options, value } });
+  }
+
+  delete(area: Area, key: string): void {
+    this.#staged.set(`${area}/${key}`, { area, key, put: null });
+  }
+
+  /** False when a guard failed. */
+  async commit({ embed = true, signal }: CommitOptions): Promise<boolean> {
+    if (this.#staged.size === 0) return true;
+    const change: Required<ItemChange> = { guards: this.#guards, deletes: [], puts: [] };
+    for (const { area, key, put } of this.#staged.values()) {
+      const namespace = this.space.namespace(area);
+      if (put) change.puts.push({ ...put, namespace, key });
+      else change.deletes.push({ namespace, key });
+    }
+    const { items, search } = this.space.runtime;
+    return (await (embed ? search.write(change, { signal }) : items.write(change))) !== undefined;
+  }
+}
+
+/** Runs `work` until it commits, so it may run more than once. */
+export async function transact<T>(
+  space: UserSpace,
+  work: (transaction: Transaction) => Promise<T>,
+  options: CommitOptions = {},
+): Promise<T> {
+  const attempt = async (): Promise<{ result: T } | undefined> => {
+    const transaction = new Transaction(space);
+    const result = await work(transaction);
+    return (await transaction.commit(options)) ? { result } : undefined;
+  };
+  const first = await attempt();
+  if (first) return first.result;
+  // Losers in this process queue up, or n rivals would need n² attempts.
+  return retries.run(space.userId, async () => {
+    // An expired item reads as absent, yet fails the guard that says so.
+    await space.runtime.items.deleteExpired();
+    for (let failures = 1; failures < MAX_ATTEMPTS; failures++) {
+      const next = await attempt();
+      if (next) return next.result;
+      await sleep(Math.random() * Math.min(failures * 2, 50));
+    }
+    throw new MnemographError("conflict", "Other writers kept changing the same memories. Try again.", {
+      retryable: true,
+    });
+  });
+}

@@ -1,0 +1,71 @@
+import { plainObject, wholeNumber } from "../arguments.js";
+import { compareNames } from "../checkpoint/address.js";
+import { codeOf, throwIfAborted } from "../errors.js";
+import { labelId, USERS } from "../storage/namespaces.js";
+import {
+  type ConsolidateOptions,
+  type ConsolidationReport,
+  checkConsolidateOptions,
+  emptyReport,
+} from "./consolidation/report.js";
+import { checkText, optional } from "./input.js";
+import { Background, type SettleOptions, type SettleReport } from "./jobs/background.js";
+import type { Runtime } from "./runtime.js";
+import { readSettings, type Settings, type UsersOptions } from "./settings.js";
+import { UserSpace } from "./space.js";
+import { UserMemory } from "./user.js";
+
+export type { UsersOptions };
+
+/** The users of one memory, and the background work done for them. */
+export class Users {
+  readonly #runtime: Runtime;
+  readonly #settings: Settings;
+  readonly #background: Background;
+
+  constructor(runtime: Runtime, options: UsersOptions = {}) {
+    this.#runtime = runtime;
+    this.#settings = readSettings(options, runtime.model);
+    this.#background = new Background(runtime, this.#settings, (signal) => this.consolidate({ signal }));
+  }
+
+  user(id: string): UserMemory {
+    return new UserMemory(new UserSpace(this.#runtime, id), this.#settings, this.#background);
+  }
+
+  /** Ids in ascending order: all of them, or `limit` of those that follow `after`. */
+  async list(options: { limit?: number; after?: string } = {}): Promise<string[]> {
+    plainObject("The options", options);
+    const limit = optional(options.limit, (value) => wholeNumber("limit", value));
+    const after = optional(options.after, (value) => checkText("after", value, 10_000));
+    const labels = (await this.#runtime.items.namespaces(USERS)).flatMap((namespace) => namespace[USERS.length] ?? []);
+    const ids = [...new Set(labels)].map(labelId).sort(compareNames);
+    return ids.filter((id) => after === undefined || compareNames(id, after) > 0).slice(0, limit);
+  }
+
+  settle(options: SettleOptions = {}): Promise<SettleReport> {
+    return this.#background.settle(undefined, options);
+  }
+
+  /** One report for each user. A user whose consolidation fails does not hold up the others. */
+  async consolidate(options: ConsolidateOptions = {}): Promise<ConsolidationReport[]> {
+    checkConsolidateOptions(options);
+    const reports: ConsolidationReport[] = [];
+    for (const id of await this.list()) {
+      try {
+        reports.push(await this.user(id).consolidate(options));
+      } catch (error) {
+        throwIfAborted(options.signal);
+        const report = emptyReport(id, options.dryRun ?? false);
+        report.failures.push({ code: codeOf(error), message: "This user's memory could not be consolidated." });
+        reports.push(report);
+      }
+    }
+    return reports;
+  }
+
+  /** Stops the background work. A job that was running goes back to the queue. */
+  close(): Promise<void> {
+    return this.#background.stop();
+  }
+}
