@@ -4,7 +4,8 @@ import { plainObject, wholeNumber } from "./arguments.js";
 import { Checkpointer } from "./checkpoint/checkpointer.js";
 import { Threads } from "./checkpoint/threads.js";
 import { badRequest, type Warn } from "./errors.js";
-import { type Collection, listCollections, openCollection } from "./knowledge/collection.js";
+import { listCollections, openCollection } from "./knowledge/collection.js";
+import type { Collection, CollectionInfo, CollectionOptions } from "./knowledge/index.js";
 import type { Runtime } from "./memory/runtime.js";
 import { startSweeper } from "./memory/sweeper.js";
 import type { UserMemory } from "./memory/user.js";
@@ -16,6 +17,7 @@ import { Items } from "./storage/items.js";
 import { Locks } from "./storage/locks.js";
 import { openFullStorage, type ThreadHomeOptions } from "./storage/open.js";
 import type { FullStorage, StorageOptions } from "./storage/port/index.js";
+import { tracedStorage } from "./storage/traced.js";
 import { Store, type StoreOptions } from "./store/store.js";
 
 export const DEFAULT_URL = "mnemograph.db";
@@ -50,8 +52,8 @@ export interface Memory {
   user(id: string): UserMemory;
   /** The users about whom something is stored. */
   users: Users["list"];
-  knowledge(name: string, options?: Parameters<typeof openCollection>[2]): Collection;
-  collections(): ReturnType<typeof listCollections>;
+  knowledge(name: string, options?: CollectionOptions): Collection;
+  collections(): Promise<CollectionInfo[]>;
   /** Runs the background jobs that are waiting, and resolves when they are done. */
   settle: Users["settle"];
   /** Consolidates every user's memory. */
@@ -75,7 +77,7 @@ export async function openMemory(options: MemoryOptions = {}): Promise<Memory> {
   const { durability, schema, pool, url = pool ? "postgres:" : DEFAULT_URL, threads = {} } = options;
   const storage = await openFullStorage(url, { durability, schema, pool }, threads);
   try {
-    return await assemble(storage, options);
+    return await assemble(tracedStorage(storage), options);
   } catch (error) {
     await storage.close();
     throw error;

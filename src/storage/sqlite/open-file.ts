@@ -1,4 +1,4 @@
-import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync, realpathSync } from "node:fs";
+import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync, realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "better-sqlite3";
 import { MnemographError } from "../../errors.js";
@@ -48,6 +48,8 @@ function prepareFile(path: string): string {
   // Memories are private, and SQLite gives its side files the same mode.
   if (!existsSync(path)) closeSync(openSync(path, "a", 0o600));
   accessSync(path, constants.R_OK | constants.W_OK);
+  // SQLite takes a file of one byte for an empty one, and would write over it.
+  if (statSync(path).size === 1) throw notOurs(path);
   return realpathSync(path);
 }
 

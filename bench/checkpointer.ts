@@ -1,0 +1,121 @@
+// npm run bench: the checkpointer beside LangGraph's SqliteSaver, plain and with its delta channel.
+import { statSync } from "node:fs";
+import { join } from "node:path";
+import { SqliteSaver } from "@langchain/langgraph-checkpoint-sqlite";
+import { openMemory } from "../src/open-memory.js";
+import { chat } from "./support/conversation.js";
+import { inNewProcess, machine, median, megabytes, rounded, scratchFolder } from "./support/measure.js";
+
+const SETUPS = ["Mnemograph", "SqliteSaver", "SqliteSaver + MessagesDeltaValue"] as const;
+type Setup = (typeof SETUPS)[number];
+const TURNS = 500;
+const script = process.argv[1] as string;
+
+/** Every set-up runs in WAL mode with synchronous = NORMAL. */
+async function open(setup: Setup, path: string, window?: number) {
+  if (setup === "Mnemograph") {
+    const memory = await openMemory({ url: path });
+    return { turn: chat(memory.checkpointer, { window }), close: memory.close };
+  }
+  const saver = SqliteSaver.fromConnString(path);
+  saver.db.pragma("journal_mode = WAL");
+  saver.db.pragma("synchronous = NORMAL");
+  return { turn: chat(saver, { delta: setup !== "SqliteSaver" }), close: async () => void saver.db.close() };
+}
+
+async function repeat<T>(times: number, work: (index: number) => T | Promise<T>): Promise<T[]> {
+  const results: T[] = [];
+  for (let index = 0; index < times; index++) results.push(await work(index));
+  return results;
+}
+
+/** Each runs in a process of its own, so that none pays for another's garbage. */
+const PARTS = {
+  async long(setup: Setup, path: string) {
+    const { turn, close } = await open(setup, path);
+    const times = await repeat(TURNS, () => turn("long"));
+    await close();
+    return { ms: median(times.slice(-21)), bytes: statSync(path).size };
+  },
+  async resume(setup: Setup, path: string) {
+    const started = performance.now();
+    const { turn, close } = await open(setup, path);
+    await turn("long");
+    const ms = performance.now() - started;
+    await close();
+    return ms;
+  },
+  async first(_: Setup, folder: string) {
+    const all = await Promise.all(SETUPS.map((setup, index) => open(setup, join(folder, `first-${index}.db`))));
+    const rounds = await repeat(1500, (round) => repeat(all.length, (index) => all[index]?.turn(`new-${round}`) ?? 0));
+    for (const { close } of all) await close();
+    return all.map((_, index) => median(rounds.slice(500).map((round) => round[index] as number)));
+  },
+  async growth(setup: Setup, path: string, window: string) {
+    return repeat(5, async () => {
+      const { turn, close } = await open(setup, path, Number(window));
+      await repeat(1000, () => turn("long"));
+      await close();
+      return megabytes(statSync(path).size);
+    });
+  },
+  async threads(setup: Setup, path: string) {
+    const { turn, close } = await open(setup, path);
+    await repeat(3, () => repeat(10_000, (index) => turn(`thread-${index}`)));
+    await close();
+    return process.resourceUsage().maxRSS * 1024;
+  },
+};
+
+function run<Part extends keyof typeof PARTS>(part: Part, ...args: Parameters<(typeof PARTS)[Part]>) {
+  return inNewProcess<Awaited<ReturnType<(typeof PARTS)[Part]>>>(script, "--part", part, ...args);
+}
+
+async function compare(folder: string): Promise<void> {
+  const first = run("first", "Mnemograph", folder);
+  const rows = await repeat(SETUPS.length, async (index) => {
+    const setup = SETUPS[index] as Setup;
+    const path = join(folder, `long-${index}.db`);
+    const long = run("long", setup, path);
+    return {
+      ...long,
+      resume: median(await repeat(5, () => run("resume", setup, path))),
+      first: first[index] as number,
+    };
+  });
+  const [ours, stock] = rows as [(typeof rows)[0], (typeof rows)[0]];
+  const table = rows.map((row, index) => [
+    SETUPS[index],
+    {
+      [`turn ${TURNS}, ms`]: rounded(row.ms),
+      "file, MB": megabytes(row.bytes),
+      "first turn, ms": rounded(row.first),
+      "open and resume, ms": rounded(row.resume),
+    },
+  ]);
+  console.table(Object.fromEntries(table));
+  console.log(
+    `At turn ${TURNS}: ${rounded(stock.ms / ours.ms)} times faster and ${rounded(stock.bytes / ours.bytes)} times smaller than SqliteSaver.`,
+  );
+}
+
+function scale(folder: string): void {
+  for (const window of ["Infinity", "200"]) {
+    const sizes = run("growth", "Mnemograph", join(folder, `growth-${window}.db`), window);
+    console.log(
+      `MB after each 1,000 turns, ${window === "200" ? "in a window of 200 messages" : "keeping all"}: ${sizes.join(", ")}`,
+    );
+  }
+  console.log(
+    `Peak RSS over 10,000 threads of 3 turns: ${megabytes(run("threads", "Mnemograph", join(folder, "threads.db")))} MB`,
+  );
+}
+
+const [mode, part, ...args] = process.argv.slice(2);
+if (mode === "--part") {
+  console.log(JSON.stringify(await PARTS[part as "growth"](...(args as [Setup, string, string]))));
+} else {
+  console.log(machine());
+  if (mode !== "--scale") await compare(scratchFolder());
+  if (mode !== "--compare") scale(scratchFolder());
+}
