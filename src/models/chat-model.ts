@@ -16,6 +16,7 @@ import { IterableReadableStream } from "@langchain/core/utils/stream";
 import { codeOf, throwIfAborted } from "../errors.js";
 import { generateOnce, streamOnce } from "./attempt.js";
 import { digest } from "./cache/entries.js";
+import { RUN_OPTIONS } from "./cache/model-key.js";
 import { checkParameters, splitParameters } from "./check-options.js";
 import type { ModelParameters } from "./options.js";
 import type { ChatOptions } from "./providers/provider.js";
@@ -85,7 +86,8 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
   }
 
   override _getSerializedCacheKeyParametersForCall(options: this["ParsedCallOptions"]): string {
-    return super._getSerializedCacheKeyParametersForCall({ ...options, signal: undefined, maxRetries: undefined });
+    const own = Object.entries(options).filter(([name]) => !RUN_OPTIONS.has(name));
+    return super._getSerializedCacheKeyParametersForCall(Object.fromEntries(own) as this["ParsedCallOptions"]);
   }
 
   /** An estimate. LangChain's own count downloads a tokenizer. */

@@ -83,7 +83,9 @@ export function toModelError(error: unknown, signal?: AbortSignal, context: Fail
   const details = [
     status && `HTTP ${status}`,
     status === undefined && NETWORK_CODE.exec(text)?.[0],
-    ...chain.flatMap(({ code, param }) => [code, param]).filter((word) => KNOWN_WORD.test(String(word))),
+    ...chain
+      .flatMap(({ code, param }) => [code, param])
+      .filter((word) => typeof word === "string" && KNOWN_WORD.test(word)),
   ].filter(Boolean);
   const subject = context.model ? `The model ${context.model}` : "The model";
   const suffix = details.length > 0 ? ` (${[...new Set(details)].join(", ")})` : "";

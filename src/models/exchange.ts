@@ -24,7 +24,8 @@ export class Exchange {
   /** For the client to use: some never pass their signal on, or drop the response's headers. */
   readonly fetch: typeof fetch = async (input, init) => {
     this.sent = true;
-    const response = await fetch(input, { ...init, signal: this.signal });
+    const body = typeof init?.body === "string" ? wellFormedJson(init.body) : init?.body;
+    const response = await fetch(input, { ...init, body, signal: this.signal });
     this.headers = response.headers;
     return response;
   };
@@ -68,4 +69,10 @@ export class Exchange {
         : { code: "bad_request", reason: "its client cannot send these messages, tools or options" },
     });
   }
+}
+
+/** Providers refuse a request with half an emoji in it, which would leave its thread unusable for good. */
+function wellFormedJson(json: string): string {
+  // JSON.stringify escapes a surrogate only when it has no partner.
+  return json.replace(/\\\\|\\ud[89a-f][0-9a-f]{2}/g, (found) => (found.length > 2 ? "\ufffd" : found));
 }

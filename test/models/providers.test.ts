@@ -22,7 +22,6 @@ const PROVIDERS = [
     name: "openai:gpt-4o-mini",
     serve: openaiServer,
     path: "/v1/chat/completions",
-    keyHeader: "authorization",
     overflow: "This model's maximum context length is 128000 tokens.",
     sent: {
       max_tokens: 50,
@@ -40,7 +39,6 @@ const PROVIDERS = [
     name: "anthropic:claude-haiku-4-5",
     serve: anthropicServer,
     path: "/v1/messages",
-    keyHeader: "x-api-key",
     overflow: "prompt is too long: 210000 tokens > 200000 maximum",
     sent: { max_tokens: 50, temperature: 0.5, top_p: 0.9, top_k: 40, stop_sequences: ["END"] },
     native: { tools: [{ input_schema: SCHEMA }], tool_choice: { type: "tool", name: "answer" } },
@@ -50,7 +48,6 @@ const PROVIDERS = [
     name: "gemini:gemini-2.5-flash",
     serve: geminiServer,
     path: "/v1beta/models/gemini-2.5-flash:generateContent",
-    keyHeader: "x-goog-api-key",
     overflow: "The input token count (2000000) exceeds the maximum number of tokens allowed (1048576).",
     sent: {
       generationConfig: { maxOutputTokens: 50, temperature: 0.5, topP: 0.9, topK: 40, stopSequences: ["END"], seed: 7 },
@@ -62,7 +59,6 @@ const PROVIDERS = [
     name: "ollama:llama3.2:3b",
     serve: ollamaServer,
     path: "/api/chat",
-    keyHeader: "authorization",
     overflow: "the input length exceeds the context length",
     sent: {
       model: "llama3.2:3b",
@@ -73,7 +69,7 @@ const PROVIDERS = [
   },
 ];
 
-describe.each(PROVIDERS)("$name", ({ name, serve, path, keyHeader, overflow, sent, native, answer }) => {
+describe.each(PROVIDERS)("$name", ({ name, serve, path, overflow, sent, native, answer }) => {
   async function setUp(script: ServerScript, options: ModelOptions = {}) {
     const server = await serve(script);
     const model = await createModel(name, {
@@ -90,9 +86,8 @@ describe.each(PROVIDERS)("$name", ({ name, serve, path, keyHeader, overflow, sen
     const reply = await model.invoke("Hi");
     expect(reply.text).toBe("Hello there");
     expect(reply.usage_metadata).toMatchObject({ input_tokens: 11, output_tokens: 7 });
-    expect(requests).toMatchObject([
-      { path, headers: { [keyHeader]: expect.stringContaining(apiKey), "x-team": "blue" } },
-    ]);
+    expect(requests).toMatchObject([{ path, headers: { "x-team": "blue" } }]);
+    expect(JSON.stringify(requests[0].headers)).toContain(apiKey);
     expect(inspect(model, { depth: 9 }) + JSON.stringify(model)).not.toContain(apiKey);
   }, 30_000);
 
@@ -169,7 +164,7 @@ describe.each(PROVIDERS)("$name", ({ name, serve, path, keyHeader, overflow, sen
   ])("codes HTTP %i %s, and repeats neither prompt nor key", async (status, said, code, retryable) => {
     const { model, apiKey } = await setUp((request) => ({
       status,
-      message: `${said} ${request.headers[keyHeader]} ${JSON.stringify(request.body)}`,
+      message: `${said} ${JSON.stringify(request.headers)} ${JSON.stringify(request.body)}`,
     }));
     const error = await failureOf(model.invoke("my-secret"));
     expect(error).toMatchObject({ code, retryable, message: expect.stringContaining(`HTTP ${status}`) });

@@ -3,7 +3,7 @@ import { AsyncLocalStorageProviderSingleton } from "@langchain/core/singletons";
 import type { LangGraphRunnableConfig } from "@langchain/langgraph";
 import { badRequest } from "../../errors.js";
 import type { Items } from "../../storage/items.js";
-import { CACHE, USERS, userNamespace } from "../../storage/namespaces.js";
+import { CACHE, idLabel, USERS, userNamespace } from "../../storage/namespaces.js";
 
 export type EntryKind = "models" | "nodes" | "values";
 
@@ -31,24 +31,30 @@ export function digest(...parts: string[]): string {
   return createHash("sha256").update(JSON.stringify(parts)).digest("base64url");
 }
 
-/** The cache's root for the running graph's user, so that erasure reaches what is stored there. */
-function currentRoot(): readonly string[] {
+/** The user whom the running graph's context names. LangGraph shows the context inside nodes and tools only. */
+function runningUser(): string | undefined {
   const config: LangGraphRunnableConfig | undefined = AsyncLocalStorageProviderSingleton.getRunnableConfig();
   const userId: unknown = config?.context?.userId;
-  return typeof userId === "string" && userId !== "" ? userNamespace(userId, "cache") : CACHE;
+  return typeof userId === "string" && userId !== "" ? userId : undefined;
 }
 
 /** Cache entries of every kind, as items. */
 export class Entries {
-  private sweptAt = Number.NEGATIVE_INFINITY;
-
   constructor(
     private readonly items: Items,
     private readonly clock: () => Date,
+    private readonly userId?: string,
+    private readonly sweep = { at: Number.NEGATIVE_INFINITY },
   ) {}
 
+  /** The entries of one user, whatever graph is running. */
+  of(userId: string): Entries {
+    idLabel("The user id", userId);
+    return new Entries(this.items, this.clock, userId, this.sweep);
+  }
+
   async read<T>(kind: EntryKind, keys: readonly EntryKey[]): Promise<(T | undefined)[]> {
-    const root = currentRoot();
+    const root = this.root();
     const found = await this.items.getMany<{ data: T }>(
       keys.map(({ group = [], key }) => ({ namespace: [...root, kind, ...group], key })),
     );
@@ -56,7 +62,7 @@ export class Entries {
   }
 
   async write(kind: EntryKind, entries: readonly (EntryKey & CacheOptions & { data: unknown })[]): Promise<void> {
-    const root = currentRoot();
+    const root = this.root();
     const now = this.clock().getTime();
     await this.items.write({
       // A fixed expiry and no TTL of the item's own, so that reading it through the store cannot prolong it.
@@ -67,23 +73,30 @@ export class Entries {
         expiresAt: ttlMs === undefined ? null : now + Math.ceil(ttlMs),
       })),
     });
-    if (now - this.sweptAt < SWEEP_INTERVAL_MS) return;
-    this.sweptAt = now;
+    if (now - this.sweep.at < SWEEP_INTERVAL_MS) return;
+    this.sweep.at = now;
     await this.items.deleteExpired();
   }
 
   async delete(kind: EntryKind, key: string): Promise<void> {
-    await this.items.write({ deletes: [{ namespace: [...currentRoot(), kind], key }] });
+    await this.items.write({ deletes: [{ namespace: [...this.root(), kind], key }] });
   }
 
-  /** Removes what is under these labels, for every user and for none. Returns how many entries. */
+  /** Removes what is under these labels, for the one user or else for all. Returns how many entries. */
   async clear(labels: readonly string[]): Promise<number> {
+    if (this.userId !== undefined) return this.items.deletePrefix([...this.root(), ...labels]);
     const depth = USERS.length + 1;
     const owners = (await this.items.namespaces(USERS)).filter((namespace) => namespace[depth] === "cache");
     const roots = [...new Set(owners.map((namespace) => namespace[depth - 1] as string))];
     let removed = await this.items.deletePrefix([...CACHE, ...labels]);
     for (const owner of roots) removed += await this.items.deletePrefix([...USERS, owner, "cache", ...labels]);
     return removed;
+  }
+
+  /** A user's entries are under that user's namespace, so that erasure reaches them. */
+  private root(): readonly string[] {
+    const userId = this.userId ?? runningUser();
+    return userId === undefined ? CACHE : userNamespace(userId, "cache");
   }
 }
 

@@ -9,12 +9,15 @@ import { NodeCache } from "./node-cache.js";
 export { type CacheOptions, clearUnownedCache } from "./entries.js";
 export { withoutCache } from "./model-cache.js";
 
-/** A durable cache. Inside a graph run whose context names a user, entries are that user's alone. */
+/** A durable cache. Inside a node or tool of a run whose context names a user, entries are that user's alone. */
 export interface MemoryCache {
   /** For a chat model's `cache` option. */
   models(options?: CacheOptions): BaseModelCache;
-  /** For `graph.compile({ cache })`. A node's own `cachePolicy.ttl` wins over `ttlMs`. */
-  nodes(options?: CacheOptions): BaseNodeCache;
+  /**
+   * For `graph.compile({ cache })`. A node's own `cachePolicy.ttl` wins over `ttlMs`.
+   * LangGraph does not tell a node cache whose run it is: entries are shared by all users unless `userId` is given.
+   */
+  nodes(options?: CacheOptions & { userId?: string }): BaseNodeCache;
   get<T = unknown>(key: string): Promise<T | undefined>;
   /** The value must be JSON. */
   set(key: string, value: unknown, options?: CacheOptions): Promise<void>;
@@ -33,9 +36,9 @@ export function createCache(items: Items, clock: () => Date): MemoryCache {
       checkTtl(ttlMs);
       return new ModelCache(entries, ttlMs);
     },
-    nodes({ ttlMs } = {}) {
+    nodes({ ttlMs, userId } = {}) {
       checkTtl(ttlMs);
-      return new NodeCache(entries, ttlMs);
+      return new NodeCache(userId === undefined ? entries : entries.of(userId), ttlMs);
     },
     get: async <T>(key: string) => (await cache.mget<T>([key]))[0],
     set: (key, value, options) => cache.mset([[key, value]], options),

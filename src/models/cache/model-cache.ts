@@ -3,6 +3,7 @@ import { BaseCache, deserializeStoredGeneration, serializeGeneration } from "@la
 import type { StoredGeneration } from "@langchain/core/messages";
 import type { Generation } from "@langchain/core/outputs";
 import { digest, type Entries } from "./entries.js";
+import { withoutRunOptions } from "./model-key.js";
 
 const bypassed = new AsyncLocalStorage<true>();
 
@@ -22,7 +23,7 @@ export class ModelCache extends BaseCache {
   ) {
     super();
     this.#entries = entries;
-    this.keyEncoder = digest;
+    this.keyEncoder = (prompt = "", llmKey = "") => digest(prompt, withoutRunOptions(llmKey));
   }
 
   async lookup(prompt: string, llmKey: string): Promise<Generation[] | null> {

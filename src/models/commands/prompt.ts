@@ -6,6 +6,9 @@ import { schemaInstruction } from "../structured/schema.js";
 import { CALL_TAG } from "./tool-calls.js";
 
 const ROLES: Record<string, string> = { human: "user", ai: "assistant" };
+/** What an agent may take for one of its own commands, or for a file to attach. */
+const AGENT_SYNTAX = /^\s*[/!]|(?<!\w)@/;
+const MENTION_IN_JSON = /(?<=\W|\\[nrtf])@/g;
 const MEDIA = /image|audio|video|file|document/;
 
 /** A whole request as one text. A lone user message goes as it is; otherwise JSON keeps text from posing as a turn. */
@@ -17,11 +20,12 @@ export function renderPrompt(messages: BaseMessage[], options: ChatOptions): str
   const stated = schema && messages.some((message) => message.text.includes(schema));
   const instructions = [toolInstruction(options), !stated && schema].filter(Boolean);
   const [only] = messages;
-  if (only?.type === "human" && messages.length === 1 && instructions.length === 0) return only.text;
+  const alone = only?.type === "human" && messages.length === 1 && instructions.length === 0;
+  if (alone && !AGENT_SYNTAX.test(only.text)) return only.text;
   return [
     "Here is a conversation, one JSON message a line. Write the assistant's next message: its content only.",
     ...instructions,
-    messages.map(renderMessage).join("\n"),
+    messages.map(renderMessage).join("\n").replace(MENTION_IN_JSON, "\\u0040"),
   ].join("\n\n");
 }
 

@@ -1,6 +1,8 @@
 import { jsonrepair } from "jsonrepair";
 
 const MAX_CANDIDATES = 16;
+/** A bracket that a key or a value follows, as opposed to one in prose. */
+const OPENING = /\{\s*(["'“‘}/]|[\p{L}\d_$-]{1,64}\s*(:|$)|$)|\[\s*(["'“‘{[\]/\d-]|true|false|null|$)/iuy;
 
 interface Span {
   text: string;
@@ -69,7 +71,9 @@ function spansIn(text: string): Span[] {
       if (character === "\\") at++;
       else if (character === quote) quote = "";
     } else if (character === "{" || character === "[") {
-      if (depth++ === 0) start = at;
+      OPENING.lastIndex = at;
+      if (depth === 0) start = at;
+      if (depth > 0 || OPENING.test(text)) depth++;
     } else if (depth > 0 && (character === "}" || character === "]")) {
       if (--depth === 0) spans.push({ text: text.slice(start, at + 1), state: "closed" });
     } else if (depth > 0 && (character === '"' || (character === "'" && "{[,:".includes(previous)))) {
