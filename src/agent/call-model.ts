@@ -1,0 +1,95 @@
+import { randomUUID } from "node:crypto";
+import type { BaseChatModel, BindToolsInput } from "@langchain/core/language_models/chat_models";
+import { AIMessage, type BaseMessage, BaseMessageChunk } from "@langchain/core/messages";
+import { Command, type LangGraphRunnableConfig } from "@langchain/langgraph";
+import { failedCall } from "../memory/short-term/tool-calls.js";
+import { invokeModel } from "../models/traced-call.js";
+import type { Meter, Stop } from "./budget.js";
+import { type Compaction, compact } from "./compact.js";
+import type { Setup } from "./options.js";
+import { announce, buildPrompt, type Frame } from "./prompt.js";
+import { NO_MODEL, Responder } from "./responder.js";
+import { contextOf, userIdOf } from "./run-context.js";
+import type { NodeState, NodeUpdate } from "./state.js";
+import { knowledgeOf } from "./toolbox.js";
+import { untilAborted } from "./until-aborted.js";
+
+/** One step of the model: summarise if need be, build the request, and reply or end the run at its budget. */
+export async function callModel(
+  setup: Setup,
+  state: NodeState,
+  config: LangGraphRunnableConfig,
+  frame: Frame,
+  meter: Meter,
+): Promise<NodeUpdate | Command> {
+  const bounded = meter.bound(config);
+  const model = contextOf(config).model ?? setup.model;
+  let compaction: Compaction = {};
+  const update = (added: BaseMessage[]): NodeUpdate => ({
+    ...compaction,
+    messages: [...(compaction.messages ?? []), ...added],
+  });
+  const stopped = ({ reason, notice }: Stop): NodeUpdate => ({
+    ...update([new AIMessage({ id: randomUUID(), content: notice, response_metadata: { ...NO_MODEL } })]),
+    stopReason: reason,
+  });
+
+  try {
+    const spent = meter.stop();
+    if (spent) return stopped(spent);
+    let prompt = await buildPrompt(setup, state, bounded, frame);
+    const unaffordable = meter.stop(prompt.event.tokens.total);
+    if (unaffordable) return stopped(unaffordable);
+    compaction = await compact(setup, state, bounded, { prompt, model, meter });
+    if (compaction.summary) {
+      prompt = await buildPrompt(setup, { ...state, summary: compaction.summary }, bounded, frame);
+      const spentOnSummary = meter.stop(prompt.event.tokens.total);
+      if (spentOnSummary) return stopped(spentOnSummary);
+    }
+
+    announce(setup, prompt, config);
+    meter.steps++;
+    const { searchTools } = knowledgeOf(setup, config);
+    const replier = model
+      ? withTools(model, frame.tools)
+      : new Responder({ state, context: prompt.event, searchTools, hasUser: userIdOf(config) !== undefined });
+    const reply = await untilAborted(invokeModel(replier, prompt.messages, bounded), bounded.signal);
+    meter.tokens +=
+      reply.usage_metadata?.total_tokens || prompt.event.tokens.total + setup.window.count.messages([reply]);
+
+    const reused = state.messages.some(({ id }) => id === reply.id);
+    const result = update(repaired(reply, reused));
+    // The `messages` stream would send a streamed reply again under its new id. It does not look into pairs.
+    return reused && BaseMessageChunk.isInstance(reply) ? new Command({ update: Object.entries(result) }) : result;
+  } catch (error) {
+    const late = meter.timedOut && !config.signal?.aborted && meter.stop();
+    if (late) return stopped(late);
+    throw error;
+  }
+}
+
+function withTools(model: BaseChatModel, tools: readonly BindToolsInput[]): BaseChatModel {
+  if (tools.length === 0 || !model.bindTools) return model;
+  return model.bindTools([...tools]) as BaseChatModel;
+}
+
+/**
+ * A reply that is safe to keep. An id that the thread has already (from a cache, or a careless server) would replace
+ * the older message, and a call without an id, or whose arguments are not JSON, would make every later request fail.
+ */
+function repaired(reply: AIMessage, idIsTaken: boolean): BaseMessage[] {
+  const { content, name, additional_kwargs, response_metadata, usage_metadata } = reply;
+  const named = <Call extends { id?: string }>(call: Call): Call => ({
+    ...call,
+    id: call.id || `call_${randomUUID()}`,
+  });
+  const malformed = (reply.invalid_tool_calls ?? []).map(({ id, name }) =>
+    named({ id, name: name || "unknown", args: {} }),
+  );
+  const message = new AIMessage({
+    ...{ content, name, additional_kwargs, response_metadata, usage_metadata },
+    id: idIsTaken || !reply.id ? randomUUID() : reply.id,
+    tool_calls: [...(reply.tool_calls ?? []).map(named), ...malformed],
+  });
+  return [message, ...malformed.map((call) => failedCall(call, "The arguments were not valid JSON. Call it again."))];
+}

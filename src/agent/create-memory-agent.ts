@@ -1,0 +1,79 @@
+import { type CompiledStateGraph, END, type LangGraphRunnableConfig, START, StateGraph } from "@langchain/langgraph";
+import type { z } from "zod";
+import { wholeNumber } from "../arguments.js";
+import { badRequest } from "../errors.js";
+import { toolCallsOf } from "../memory/short-term/tool-calls.js";
+import { agentBudget, type Budget } from "./budget.js";
+import { guardGraph } from "./guarded-graph.js";
+import { nodesOf } from "./nodes.js";
+import { type MemoryNodesOptions, resolveSetup } from "./options.js";
+import { Runs } from "./runs.js";
+import { MemoryState, type NodeState, type RunContext, RunContextSchema } from "./state.js";
+
+export interface MemoryAgentOptions extends MemoryNodesOptions {
+  budget?: Budget;
+  /** What a run does while another has its thread: wait its turn (the default), or fail with "conflict". */
+  overlap?: "queue" | "refuse";
+  /** How long a queued run waits before it fails with "conflict". Default: ten minutes. */
+  queueTimeoutMs?: number;
+  /** False keeps no thread: each run brings its whole conversation, and nothing can wait for approval. */
+  checkpointer?: false;
+  name?: string;
+}
+
+type ContextSchema = z.ZodObject<{
+  [Key in keyof RunContext]-?: z.ZodOptional<z.ZodType<RunContext[Key], RunContext[Key]>>;
+}>;
+
+export type MemoryAgent = CompiledStateGraph<
+  typeof MemoryState.State,
+  typeof MemoryState.Update,
+  typeof START | "recall" | "model" | "tools" | "remember",
+  typeof MemoryState,
+  typeof MemoryState,
+  ContextSchema
+>;
+
+/** A compiled graph with all five memories: recall → model ⇄ tools → remember. */
+export function createMemoryAgent(options: MemoryAgentOptions): MemoryAgent {
+  const setup = resolveSetup(options);
+  const { memory, overlap = "queue", queueTimeoutMs, checkpointer, name = "memory_agent" } = options;
+  if (overlap !== "queue" && overlap !== "refuse") throw badRequest('overlap must be "queue" or "refuse".');
+  if (queueTimeoutMs !== undefined) wholeNumber("queueTimeoutMs", queueTimeoutMs);
+  if (checkpointer !== undefined && checkpointer !== false) {
+    throw badRequest("checkpointer can only be false: the agent keeps its threads in `memory`.");
+  }
+  const runs = new Runs(setup, {
+    budget: agentBudget(options.budget),
+    lockTimeoutMs: overlap === "refuse" ? 0 : queueTimeoutMs,
+    keepsThreads: checkpointer !== false,
+  });
+  const nodes = nodesOf(setup, options, () => runs.current.meter);
+  // A run that throws is recorded from the state that its last node saw.
+  const noted =
+    <Update>(node: (state: NodeState, config: LangGraphRunnableConfig) => Promise<Update>) =>
+    (state: NodeState, config: LangGraphRunnableConfig): Promise<Update> => {
+      runs.current.state = state;
+      return node(state, config);
+    };
+  const remember: typeof nodes.remember = async (state, config) =>
+    (await runs.threadIsGone(config)) ? {} : nodes.remember(state, config);
+
+  const graph = new StateGraph(MemoryState, RunContextSchema)
+    .addNode("recall", noted(nodes.recall))
+    .addNode("model", noted(nodes.model))
+    .addNode("tools", noted(nodes.tools))
+    .addNode("remember", noted(remember))
+    .addEdge(START, "recall")
+    .addEdge("recall", "model")
+    .addConditionalEdges("model", afterModel, ["tools", "remember"])
+    .addConditionalEdges("tools", ({ stopReason }) => (stopReason ? "remember" : "model"), ["model", "remember"])
+    .addEdge("remember", END)
+    .compile({ checkpointer: checkpointer ?? memory.checkpointer, store: memory.store, name });
+  return guardGraph(graph, runs) as unknown as MemoryAgent;
+}
+
+function afterModel({ messages }: NodeState): "tools" | "remember" {
+  const last = messages.at(-1);
+  return last?.type === "tool" || toolCallsOf(last).length > 0 ? "tools" : "remember";
+}

@@ -1,0 +1,89 @@
+import { createHash } from "node:crypto";
+import { type BaseMessage, type ToolCall, ToolMessage } from "@langchain/core/messages";
+import type { EpisodeInput, Outcome } from "../memory/episodes/types.js";
+import { pairToolCalls, toolCallsOf } from "../memory/short-term/tool-calls.js";
+import { currentTurn } from "../memory/short-term/turns.js";
+import type { WorkingMemory } from "../memory/working/schema.js";
+import { WORKING_MEMORY_TOOL } from "../memory/working/tool.js";
+import { excerpt } from "./excerpt.js";
+import { MEMORY_TOOLS } from "./memory-tools.js";
+import { isWrittenByModel } from "./responder.js";
+import type { NodeState } from "./state.js";
+
+const MOST_EVENTS = 50;
+const BOOKKEEPING: ReadonlySet<string> = new Set([...MEMORY_TOOLS, WORKING_MEMORY_TOOL]);
+
+/** How a task ended, when it did not end with a reply. */
+export interface Mishap {
+  outcome: Extract<Outcome, "failure" | "abandoned">;
+  why: string;
+}
+
+interface Step {
+  call: ToolCall;
+  result: ToolMessage;
+}
+
+/** The newest turn as an episode, if it used a tool for more than keeping memory. */
+export function episodeOf(state: NodeState, threadId: string | undefined, mishap?: Mishap): EpisodeInput | undefined {
+  const turn = currentTurn(state.messages);
+  const steps = stepsOf(turn);
+  const [question] = turn;
+  if (!question || steps.length === 0) return undefined;
+  const outcome = mishap?.outcome ?? outcomeOf(steps, state);
+  const last = turn.at(-1) as BaseMessage;
+  const ending = mishap?.why ?? (last.type === "ai" ? closingWords(last, state) : undefined);
+  return {
+    // A step that is run again logs nothing twice; a failed task that is resumed logs its new outcome too.
+    id: createHash("sha256")
+      .update(JSON.stringify([threadId, question.id, outcome]))
+      .digest("hex")
+      .slice(0, 32),
+    title: excerpt(state.working?.goal || question.text, 120) || "A task with tools",
+    situation: excerpt(question.text, 1000) || undefined,
+    tags: [...new Set(steps.map(({ call }) => call.name))].slice(0, MOST_EVENTS),
+    participants: [question.name || "user", "assistant"],
+    events: [...steps.slice(-MOST_EVENTS).map(toEvent), ...conclusions(state.working), ...(ending ? [ending] : [])],
+    outcome,
+    threadId,
+  };
+}
+
+function stepsOf(turn: BaseMessage[]): Step[] {
+  let calls: ToolCall[] = [];
+  return pairToolCalls(turn).paired.flatMap((result) => {
+    if (!ToolMessage.isInstance(result)) {
+      calls = toolCallsOf(result);
+      return [];
+    }
+    const call = calls.find(({ id }) => id === result.tool_call_id);
+    return call && !BOOKKEEPING.has(call.name) ? [{ call, result }] : [];
+  });
+}
+
+/** A tool that failed and then worked counts as having worked. */
+function outcomeOf(steps: Step[], { stopReason }: NodeState): Outcome {
+  const worked = [...new Map(steps.map(({ call, result }) => [call.name, result.status !== "error"])).values()];
+  if (steps.every(({ result }) => result.status === "error")) return "failure";
+  return worked.every(Boolean) && (stopReason ?? "done") === "done" ? "success" : "partial";
+}
+
+function toEvent({ call, result }: Step): { text: string; at?: Date } {
+  const at = new Date((result.response_metadata as { at?: string } | undefined)?.at ?? Number.NaN);
+  const verdict = result.status === "error" ? `failed: ${excerpt(result.text, 200)}` : "worked";
+  return {
+    text: `${call.name} ${excerpt(JSON.stringify(call.args), 200)} ${verdict}`,
+    at: Number.isNaN(at.getTime()) ? undefined : at,
+  };
+}
+
+function closingWords(reply: BaseMessage, { stopReason }: NodeState): string | undefined {
+  if (isWrittenByModel(reply)) return reply.text.trim() ? `Replied: ${excerpt(reply.text, 300)}` : undefined;
+  return (stopReason ?? "done") === "done" ? undefined : reply.text;
+}
+
+function conclusions(working: WorkingMemory | undefined): string[] {
+  const decisions = (working?.decisions ?? []).map(({ text, reason }) => `Decided: ${text}${reason && ` (${reason})`}`);
+  const blockers = (working?.blockers ?? []).map((text) => `Blocked: ${text}`);
+  return [...decisions, ...blockers].slice(0, 10).map((text) => excerpt(text, 300));
+}

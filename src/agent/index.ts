@@ -1,0 +1,15 @@
+export type { WindowOptions } from "../memory/short-term/options.js";
+export { WorkingMemoryValue, workingMemoryReducer } from "../memory/working/reducer.js";
+export { renderWorkingMemory } from "../memory/working/render.js";
+export type { WorkingMemory, WorkingMemoryUpdate } from "../memory/working/schema.js";
+export { workingMemoryTool } from "../memory/working/tool.js";
+export type { ApprovalRequest, ApprovalResponse, ToolMode } from "./approval.js";
+export type { Budget } from "./budget.js";
+export { createMemoryAgent, type MemoryAgent, type MemoryAgentOptions } from "./create-memory-agent.js";
+export type { KnowledgeSource } from "./knowledge.js";
+export { connectMcpTools, type McpServer, type McpTools } from "./mcp.js";
+export { memoryTools } from "./memory-tools.js";
+export { createMemoryNodes, type MemoryNodes } from "./nodes.js";
+export type { MemoryNodesOptions } from "./options.js";
+export type { ContextEvent } from "./prompt.js";
+export { type ClientTool, MemoryState, type RunContext, RunContextSchema, type StopReason } from "./state.js";

@@ -1,0 +1,74 @@
+import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
+import type { RunnableToolLike } from "@langchain/core/runnables";
+import type { StructuredToolInterface } from "@langchain/core/tools";
+import { plainObject, wholeNumber } from "../arguments.js";
+import { badRequest } from "../errors.js";
+import type { Runtime } from "../memory/runtime.js";
+import { resolveWindow, type Window, type WindowOptions } from "../memory/short-term/options.js";
+import { type Memory, runtimeOf } from "../open-memory.js";
+import type { ToolMode } from "./approval.js";
+import { type Knowledge, type KnowledgeSource, resolveKnowledge } from "./knowledge.js";
+import { checkModel } from "./run-context.js";
+
+export type Tool = StructuredToolInterface | RunnableToolLike;
+
+/** How memory is used, by the agent, the nodes and the middleware alike. */
+export interface MemoryUseOptions {
+  window?: WindowOptions;
+  /** The most that the user's memories may take of a request. 0 turns recall off. Default 1,500. */
+  recallTokens?: number;
+  knowledge?: readonly KnowledgeSource[];
+  /** Offers `remember`, `recall` and `forget` in runs that have a user. Default true. */
+  memoryTools?: boolean;
+  /** Offers `update_working_memory`. Default true. */
+  workingMemory?: boolean;
+  /** Logs an episode for each task that used a tool. Default true. */
+  episodes?: boolean;
+}
+
+export interface MemoryNodesOptions extends MemoryUseOptions {
+  memory: Memory;
+  /** Default: the memory's model. With none, a model-free responder quotes what was recalled. */
+  model?: BaseChatModel;
+  systemPrompt?: string;
+  tools?: readonly Tool[];
+  /** By tool name. Overrides a tool's own `metadata.mode`. */
+  toolModes?: Readonly<Record<string, ToolMode>>;
+  /** The modes whose calls wait for approval. Default: ["destructive"]. */
+  requireApproval?: readonly ToolMode[];
+}
+
+/** The options, checked and with their defaults. */
+export interface Setup {
+  memory: Memory;
+  runtime: Runtime;
+  model?: BaseChatModel;
+  /** Undefined: the model that replies. */
+  summariser?: BaseChatModel | false;
+  systemPrompt: string;
+  window: Window;
+  recallTokens: number;
+  knowledge: Knowledge;
+  episodes: boolean;
+}
+
+export function resolveSetup(options: MemoryNodesOptions): Setup {
+  plainObject("The options", options);
+  const { memory, systemPrompt = "", recallTokens = 1500, knowledge = [], episodes = true } = options;
+  const runtime = runtimeOf(memory);
+  const window = resolveWindow(options.window);
+  checkModel("model", options.model);
+  checkModel("window.model", options.window?.model || undefined);
+  if (typeof systemPrompt !== "string") throw badRequest("systemPrompt must be a string.");
+  return {
+    memory,
+    runtime,
+    model: options.model ?? runtime.model,
+    summariser: options.window?.model,
+    systemPrompt,
+    window,
+    recallTokens: wholeNumber("recallTokens", recallTokens),
+    knowledge: resolveKnowledge(knowledge, (name) => memory.knowledge(name)),
+    episodes,
+  };
+}

@@ -1,0 +1,39 @@
+import { isPlainObject } from "../arguments.js";
+import { badRequest } from "../errors.js";
+import { idLabel } from "../storage/namespaces.js";
+import type { NodeConfig, RunContext } from "./state.js";
+
+export function contextOf(config: NodeConfig): RunContext {
+  return (config.context ?? {}) as RunContext;
+}
+
+export function userIdOf(config: NodeConfig): string | undefined {
+  const userId = contextOf(config).userId ?? undefined;
+  if (userId !== undefined) idLabel("context.userId", userId);
+  return userId;
+}
+
+export function threadIdOf(config: NodeConfig): string | undefined {
+  const threadId = config.configurable?.thread_id ?? undefined;
+  if (threadId === undefined || typeof threadId === "string") return threadId;
+  if (typeof threadId === "number") return String(threadId);
+  throw badRequest("configurable.thread_id must be a string.");
+}
+
+export function checkModel(name: string, model: unknown): void {
+  if (model == null || typeof (model as { invoke?: unknown }).invoke === "function") return;
+  throw badRequest(`${name} must be a LangChain chat model, such as the result of \`await createModel()\`.`);
+}
+
+export function checkContext(config: NodeConfig): void {
+  if (typeof (config.context ?? {}) !== "object") throw badRequest("context must be an object, such as { userId }.");
+  const { systemPrompt, model, clientTools = [] } = contextOf(config);
+  userIdOf(config);
+  checkModel("context.model", model);
+  if (typeof (systemPrompt ?? "") !== "string") throw badRequest("context.systemPrompt must be a string.");
+  const isTool = (tool: unknown): boolean =>
+    isPlainObject(tool) && typeof tool.name === "string" && tool.name !== "" && isPlainObject(tool.parameters ?? {});
+  if (!Array.isArray(clientTools) || !clientTools.every(isTool)) {
+    throw badRequest("context.clientTools must be a list of { name, description?, parameters? }.");
+  }
+}

@@ -1,0 +1,84 @@
+import { type ToolCall, ToolMessage } from "@langchain/core/messages";
+import { Command, isCommand, isGraphBubbleUp, type LangGraphRunnableConfig } from "@langchain/langgraph";
+import { ToolNode } from "@langchain/langgraph/prebuilt";
+import { failedCall, openCalls } from "../memory/short-term/tool-calls.js";
+import { traced } from "../telemetry.js";
+import { askApproval } from "./approval.js";
+import type { Meter } from "./budget.js";
+import type { Setup, Tool } from "./options.js";
+import type { NodeState, NodeUpdate } from "./state.js";
+import type { Toolbox } from "./toolbox.js";
+import { untilAborted } from "./until-aborted.js";
+
+type Result = ToolMessage | Command;
+
+/** Answers the open calls of the newest reply, except those that are the client's. */
+export async function runTools(
+  setup: Setup,
+  toolbox: Toolbox,
+  state: NodeState,
+  config: LangGraphRunnableConfig,
+  meter: Meter,
+): Promise<NodeUpdate | Command[]> {
+  const { own, client } = toolbox.forRun(state, config);
+  const open = openCalls(state.messages);
+  const calls = open.filter(({ name }) => !client.has(name));
+  const toolOf = (call: ToolCall): Tool => own.get(call.name) as Tool;
+  const gated = calls.filter((call) => own.has(call.name) && toolbox.needsApproval(toolOf(call)));
+  const refusals = askApproval(gated, (call) => toolbox.mode(toolOf(call)));
+  for (const call of calls) {
+    if (!own.has(call.name)) refusals.set(call, `There is no such tool. There are: ${[...own.keys()].join(", ")}.`);
+    if (!refusals.has(call) && !meter.takeToolCall()) refusals.set(call, "Not run: the run's budget is spent.");
+  }
+
+  const results = new Map<ToolCall, Result>();
+  const answer = async (call: ToolCall): Promise<void> => {
+    const refusal = refusals.get(call);
+    const result = refusal
+      ? failedCall(call, refusal)
+      : await runTool(toolOf(call), toolbox, call, state, config, meter);
+    if (!isCommand(result))
+      result.response_metadata = { ...result.response_metadata, at: setup.runtime.clock().toISOString() };
+    results.set(call, result);
+  };
+  // A tool that interrupts makes LangGraph run this node again, so approved calls go last and are not repeated by it.
+  await Promise.all(calls.filter((call) => !gated.includes(call)).map(answer));
+  for (const call of gated) await answer(call);
+
+  const direct = calls.some((call) => {
+    const result = results.get(call);
+    const failed = ToolMessage.isInstance(result) && result.status === "error";
+    return !failed && (toolOf(call) as { returnDirect?: boolean }).returnDirect;
+  });
+  const stopReason = calls.length < open.length ? "client_tools" : direct ? "done" : null;
+  const ordered = calls.map((call) => results.get(call) as Result);
+  if (ordered.every(ToolMessage.isInstance)) return { messages: ordered, stopReason };
+  return [
+    ...ordered.map((result) => (isCommand(result) ? result : new Command({ update: { messages: [result] } }))),
+    new Command({ update: { stopReason } }),
+  ];
+}
+
+async function runTool(
+  tool: Tool,
+  toolbox: Toolbox,
+  call: ToolCall,
+  state: NodeState,
+  config: LangGraphRunnableConfig,
+  meter: Meter,
+): Promise<Result> {
+  const bounded = meter.bound(config);
+  const attributes = { "gen_ai.tool.name": tool.name, "mnemograph.tool.mode": toolbox.mode(tool) };
+  try {
+    bounded.signal?.throwIfAborted();
+    const node = new ToolNode<unknown>([tool], { handleToolErrors: false });
+    const output = await traced("tool", attributes, () =>
+      untilAborted(node.invoke({ ...state, lg_tool_call: call }, bounded), bounded.signal),
+    );
+    return (Array.isArray(output) ? output : (output as { messages: Result[] }).messages)[0];
+  } catch (error) {
+    if (isGraphBubbleUp(error as Error) || config.signal?.aborted) throw error;
+    if (meter.timedOut) return failedCall(call, "The run's time ran out. The call may or may not have taken effect.");
+    return failedCall(call, `Error: ${error instanceof Error ? error.message : String(error)}`);
+  }
+}

@@ -1,0 +1,141 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { type BaseMessageLike, coerceMessageLikeToMessage } from "@langchain/core/messages";
+import { isCommand, isGraphBubbleUp, type LangGraphRunnableConfig } from "@langchain/langgraph";
+import { badRequest, codeOf } from "../errors.js";
+import { openCalls } from "../memory/short-term/tool-calls.js";
+import type { Memory } from "../open-memory.js";
+import { traced, userAttribute } from "../telemetry.js";
+import { type Budget, Meter, runBudget } from "./budget.js";
+import type { Mishap } from "./episode.js";
+import type { Guard } from "./guarded-graph.js";
+import type { Setup } from "./options.js";
+import { remember } from "./remember.js";
+import { checkContext, contextOf, threadIdOf, userIdOf } from "./run-context.js";
+import type { NodeConfig, NodeState } from "./state.js";
+import { knowledgeOf } from "./toolbox.js";
+
+type Config = LangGraphRunnableConfig;
+
+interface Run {
+  meter: Meter;
+  /** As the newest node saw it. */
+  state?: NodeState;
+}
+
+/** LangGraph's steps in a run of n model calls: two for each, and a few around them. */
+const graphSteps = (modelCalls: number): number => Math.min(2 * modelCalls + 8, Number.MAX_SAFE_INTEGER);
+
+const current = new AsyncLocalStorage<Run>();
+const holders = new WeakMap<Memory, Map<string, { signal?: AbortSignal; done: Promise<unknown> }>>();
+
+/** What surrounds each run of the agent: its checks, thread lock, owner, budget and span. */
+export class Runs implements Guard {
+  readonly #holders: NonNullable<ReturnType<typeof holders.get>>;
+
+  constructor(
+    private readonly setup: Setup,
+    private readonly options: { budget: Required<Budget>; lockTimeoutMs?: number; keepsThreads: boolean },
+  ) {
+    this.#holders = holders.get(setup.memory) ?? new Map();
+    holders.set(setup.memory, this.#holders);
+  }
+
+  /** The run that the calling node is part of. */
+  get current(): Run {
+    return current.getStore() ?? { meter: new Meter() };
+  }
+
+  run(input: unknown, config: Config, start: (changes: Config) => Promise<void>): Promise<void> {
+    const userId = contextOf(config).userId;
+    return traced("run", userAttribute(typeof userId === "string" ? userId : undefined), async () => {
+      checkInput(input);
+      checkContext(config);
+      knowledgeOf(this.setup, config);
+      const budget = runBudget(this.options.budget, contextOf(config).budget);
+      await this.update(config, async () => {
+        const threadId = this.#thread(config);
+        if (threadId !== undefined) await this.setup.memory.threads.claim(threadId, userIdOf(config));
+        const run: Run = { meter: new Meter(budget) };
+        const recursionLimit = Math.max(config.recursionLimit ?? 0, graphSteps(budget.steps));
+        try {
+          await current.run(run, () => start({ recursionLimit }));
+        } catch (error) {
+          if (run.state && !isGraphBubbleUp(error as Error)) await this.#rememberFailure(run.state, config, error);
+          throw error;
+        } finally {
+          run.meter.close();
+        }
+      });
+    });
+  }
+
+  async update<T>(config: Config, write: () => Promise<T>): Promise<T> {
+    const threadId = this.#thread(config);
+    // A subgraph's thread is its parent's, which may run several of them at once.
+    if (threadId === undefined || isSubgraph(config)) return write();
+    await this.aborted(config);
+    const { signal } = config;
+    const work = (): Promise<T> => {
+      this.#holders.set(threadId, holder);
+      return write();
+    };
+    const result = this.setup.memory.threads.withLock(threadId, work, {
+      timeoutMs: this.options.lockTimeoutMs,
+      signal,
+    });
+    const leave = (): unknown => this.#holders.get(threadId) === holder && this.#holders.delete(threadId);
+    const holder = { signal, done: result.then(leave, leave) };
+    return result;
+  }
+
+  async aborted(config: Config): Promise<void> {
+    const holder = isSubgraph(config) ? undefined : this.#holders.get(String(config.configurable?.thread_id));
+    if (holder?.signal?.aborted) await holder.done;
+  }
+
+  /** True once the run's thread has been deleted under it, as when its user is erased. */
+  async threadIsGone(config: NodeConfig): Promise<boolean> {
+    const threadId = this.#thread(config);
+    return threadId !== undefined && !(await this.setup.memory.threads.get(threadId));
+  }
+
+  #thread(config: NodeConfig): string | undefined {
+    return this.options.keepsThreads ? threadIdOf(config) : undefined;
+  }
+
+  async #rememberFailure(state: NodeState, config: Config, error: unknown): Promise<void> {
+    const stillWaitsForApproval = codeOf(error) === "bad_request" && openCalls(state.messages).length > 0;
+    if (userIdOf(config) === undefined || stillWaitsForApproval) return;
+    const mishap: Mishap = config.signal?.aborted
+      ? { outcome: "abandoned", why: "The run was cancelled." }
+      : { outcome: "failure", why: `The run failed (${codeOf(error)}).` };
+    try {
+      if (!(await this.threadIsGone(config)))
+        await remember(this.setup, state, { ...config, signal: undefined }, mishap);
+    } catch (cause) {
+      this.setup.runtime.warn({ code: codeOf(cause), message: "A run that failed could not be recorded." });
+    }
+  }
+}
+
+function isSubgraph(config: Config): boolean {
+  return config.configurable?.__pregel_read !== undefined;
+}
+
+/** Before anything is saved: LangGraph would write a bad message to the thread and only then fail on it. */
+function checkInput(input: unknown): void {
+  if (input == null || isCommand(input)) return;
+  const { messages } = input as { messages?: BaseMessageLike | BaseMessageLike[] };
+  if (messages == null) throw badRequest("The input must be { messages }, a Command, or null to resume.");
+  for (const [index, message] of (Array.isArray(messages) ? messages : [messages]).entries()) {
+    let content: unknown;
+    try {
+      content = coerceMessageLikeToMessage(message as BaseMessageLike).content;
+    } catch {
+      // LangChain's own error quotes the message.
+    }
+    if (typeof content !== "string" && !Array.isArray(content)) {
+      throw badRequest(`messages[${index}] must be a message, or { role, content } with a role that LangChain knows.`);
+    }
+  }
+}

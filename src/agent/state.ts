@@ -1,0 +1,77 @@
+import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
+import type { BaseMessage } from "@langchain/core/messages";
+import { type Messages, MessagesValue, StateSchema } from "@langchain/langgraph";
+import { z } from "zod";
+import { type Summary, summarySchema } from "../memory/short-term/summary.js";
+import { WorkingMemoryValue } from "../memory/working/reducer.js";
+import type { WorkingMemory, WorkingMemoryUpdate } from "../memory/working/schema.js";
+import type { Budget } from "./budget.js";
+import type { KnowledgeSource } from "./knowledge.js";
+
+const stopReason = z.enum(["done", "client_tools", "max_steps", "max_tool_calls", "max_tokens", "timeout"]);
+export type StopReason = z.infer<typeof stopReason>;
+
+/** What the nodes keep beside `messages`. */
+export const memoryFields = {
+  summary: summarySchema.nullable().default(null),
+  working: WorkingMemoryValue,
+  /** The id of the newest message that is in the user's memory. */
+  recordedThrough: z.string().nullable().default(null),
+};
+
+/** The state of the memory nodes. Add your own with `new StateSchema({ ...MemoryState.fields, more })`. */
+export const MemoryState = new StateSchema({
+  messages: MessagesValue,
+  ...memoryFields,
+  /** Null while a run is going or waits on an interrupt. */
+  stopReason: stopReason.nullable().default(null),
+});
+
+/** What the nodes read. A graph may leave out every field but `messages`. */
+export interface NodeState {
+  messages: BaseMessage[];
+  summary?: Summary | null;
+  working?: WorkingMemory;
+  recordedThrough?: string | null;
+  stopReason?: StopReason | null;
+}
+
+export interface NodeUpdate extends Omit<NodeState, "messages" | "working"> {
+  messages?: Messages;
+  working?: WorkingMemoryUpdate;
+}
+
+/** A tool that the caller runs. A call to it ends the run. */
+export interface ClientTool {
+  name: string;
+  description?: string;
+  /** JSON Schema. */
+  parameters?: Record<string, unknown>;
+}
+
+/** The `context` of one run. None of it is saved, so give it again when you resume. */
+export type RunContext = {
+  /** Whose memory is used. Without it, only the thread is kept. */
+  userId?: string;
+  /** These three replace the options of the same names. */
+  systemPrompt?: string;
+  model?: BaseChatModel;
+  knowledge?: readonly Exclude<KnowledgeSource, string>[];
+  clientTools?: readonly ClientTool[];
+  /** Can only lower the agent's own limits. */
+  budget?: Budget;
+};
+
+/** The part of the context that a form can fill in, as Studio's does. */
+export const RunContextSchema = z.object({
+  userId: z.string().optional().describe("Whose memory is used. Without it, only the thread is kept."),
+  systemPrompt: z.string().optional(),
+});
+
+/** What the nodes read of LangGraph's config, or of a middleware's runtime. */
+export interface NodeConfig {
+  context?: unknown;
+  configurable?: Record<string, unknown>;
+  signal?: AbortSignal;
+  writer?: (chunk: unknown) => void;
+}

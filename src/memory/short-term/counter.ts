@@ -1,0 +1,65 @@
+import type { BindToolsInput } from "@langchain/core/language_models/chat_models";
+import { AIMessage, type BaseMessage } from "@langchain/core/messages";
+import { convertToOpenAITool } from "@langchain/core/utils/function_calling";
+import { estimateTokens } from "../tokens.js";
+
+/** What providers add for a message's role and delimiters. */
+export const MESSAGE_TOKENS = 4;
+/** An image, file or sound. Its real cost depends on the provider, and not on the length of its data. */
+const MEDIA_TOKENS = 800;
+const MEDIA = /image|audio|video|file|document|media/;
+const CUT = "\n[… cut to fit the context window …]\n";
+const MOST_CHARACTERS_PER_TOKEN = 8;
+
+export class TokenCounter {
+  readonly #known = new WeakMap<object, number>();
+
+  constructor(readonly text: (text: string) => number = estimateTokens) {}
+
+  messages(messages: readonly BaseMessage[]): number {
+    return messages.reduce((sum, message) => sum + this.#once(message, () => this.#message(message)), 0);
+  }
+
+  tools(tools: readonly BindToolsInput[]): number {
+    const size = (tool: BindToolsInput): number => this.text(JSON.stringify(convertToOpenAITool(tool)));
+    return tools.reduce((sum: number, tool) => sum + this.#once(tool, () => size(tool)), 0);
+  }
+
+  /** The text if it fits; otherwise its start and end, with a mark between them. */
+  clip(text: string, tokens: number): string {
+    if (text.length <= tokens * MOST_CHARACTERS_PER_TOKEN && this.text(text) <= tokens) return text;
+    for (let length = Math.min(text.length, tokens * MOST_CHARACTERS_PER_TOKEN); length >= 8; ) {
+      const tail = Math.floor(length / 4);
+      // Half a character is refused by some providers.
+      const start = text.slice(0, length - tail).replace(/[\ud800-\udbff]$/, "");
+      const clipped = start + CUT + text.slice(-tail).replace(/^[\udc00-\udfff]/, "");
+      const size = this.text(clipped);
+      if (size <= tokens) return clipped;
+      length = Math.floor(length * Math.min(tokens / size, 0.95));
+    }
+    return "";
+  }
+
+  #once(key: object, count: () => number): number {
+    const tokens = this.#known.get(key) ?? count();
+    this.#known.set(key, tokens);
+    return tokens;
+  }
+
+  #message(message: BaseMessage): number {
+    const calls = AIMessage.isInstance(message) ? (message.tool_calls ?? []) : [];
+    let tokens = MESSAGE_TOKENS;
+    for (const { name, args } of calls) tokens += MESSAGE_TOKENS + this.text(name + JSON.stringify(args));
+    if (typeof message.content === "string") return tokens + this.text(message.content);
+    for (const block of message.content) {
+      if (typeof block.text === "string") tokens += this.text(block.text);
+      else if (isMedia(block)) tokens += MEDIA_TOKENS;
+      else if (!/^tool_(use|call)/.test(block.type)) tokens += this.text(JSON.stringify(block));
+    }
+    return tokens;
+  }
+}
+
+export function isMedia(block: { type?: unknown }): boolean {
+  return MEDIA.test(String(block.type));
+}
