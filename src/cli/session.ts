@@ -9,6 +9,8 @@ export async function memoryOptions(options: GlobalOptions, { withModel = false 
     url: options.db,
     schema: options.schema,
     language: options.language,
+    // Background jobs need the model, and a short command should not start what it cannot finish.
+    worker: withModel,
     threads: { url: options.threadsDb },
     model: withModel ? await (options.model ? createModel(options.model) : modelFromEnv(process.env)) : undefined,
     embeddings: options.embeddings ? await createEmbeddings(options.embeddings) : undefined,

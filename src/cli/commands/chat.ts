@@ -1,0 +1,100 @@
+import { randomUUID } from "node:crypto";
+import { createInterface } from "node:readline";
+import type { BaseMessage } from "@langchain/core/messages";
+import { createMemoryAgent, type MemoryAgent } from "../../agent/index.js";
+import { MnemographError } from "../../errors.js";
+import { type Memory, runtimeOf } from "../../open-memory.js";
+import type { UserOptions } from "../options.js";
+import { printable } from "../output.js";
+import { withMemory } from "../session.js";
+
+interface Options extends UserOptions {
+  thread?: string;
+  collection?: string[];
+  system?: string;
+}
+
+const INTERRUPTED = 130;
+const SETTLE_MS = 20_000;
+
+export async function run(words: string[], options: Options): Promise<void> {
+  await withMemory(options, (memory) => converse(memory, words, options), { withModel: true });
+}
+
+async function converse(memory: Memory, words: string[], options: Options): Promise<void> {
+  const threadId = options.thread ?? randomUUID();
+  const knowledge = options.collection ?? (await memory.collections()).map(({ name }) => name);
+  const agent = createMemoryAgent({ memory, knowledge, systemPrompt: options.system });
+  if (!options.json) {
+    console.error(printable(`Thread ${threadId}, user ${options.user}. Resume it with --thread.`));
+    if (!runtimeOf(memory).model)
+      console.error("No model is set (OPENAI_API_KEY or --model), so replies quote what was recalled.");
+  }
+  const interactive = words.length === 0 && process.stdin.isTTY === true;
+  const input =
+    words.length > 0
+      ? undefined
+      : createInterface({ input: process.stdin, output: interactive ? process.stderr : undefined });
+  const stop = new AbortController();
+  let turn: AbortController | undefined;
+  // At a terminal Ctrl-C ends the reply under way, and otherwise the chat.
+  const interrupt = (): void => {
+    if (!(interactive && turn)) {
+      process.exitCode = INTERRUPTED;
+      stop.abort();
+      input?.close();
+    }
+    turn?.abort();
+  };
+  process.on("SIGINT", interrupt);
+  input?.on("SIGINT", interrupt);
+
+  if (interactive) input?.prompt();
+  for await (const line of input ?? [words.join(" ")]) {
+    if (stop.signal.aborted || (interactive && /^\/(exit|quit)$/.test(line.trim()))) break;
+    turn = new AbortController();
+    try {
+      if (line.trim() !== "") await reply(agent, line, threadId, options, turn.signal);
+    } catch (error) {
+      if (turn.signal.aborted) console.error("\nCancelled.");
+      else if (interactive && MnemographError.isInstance(error))
+        console.error(printable(`error: ${error.message} (${error.code})`));
+      else {
+        input?.close();
+        throw error;
+      }
+    }
+    turn = undefined;
+    if (interactive && process.stdin.readable) input?.prompt();
+  }
+  input?.close();
+  // Facts from these turns should be there in the next chat. What does not finish stays queued.
+  await memory
+    .user(options.user)
+    .settle({ signal: AbortSignal.any([stop.signal, AbortSignal.timeout(SETTLE_MS)]) })
+    .catch(() => {});
+  process.off("SIGINT", interrupt);
+}
+
+async function reply(
+  agent: MemoryAgent,
+  text: string,
+  threadId: string,
+  options: Options,
+  signal: AbortSignal,
+): Promise<void> {
+  const stream = await agent.stream(
+    { messages: [{ role: "user", content: text }] },
+    { configurable: { thread_id: threadId }, context: { userId: options.user }, streamMode: "messages", signal },
+  );
+  let answer = "";
+  let last: BaseMessage | undefined;
+  for await (const [message] of stream) {
+    if (message.type !== "ai" || message.text === "") continue;
+    const piece = last && last.id !== message.id ? `\n${message.text}` : message.text;
+    last = message;
+    answer += piece;
+    if (!options.json) process.stdout.write(printable(piece));
+  }
+  console.log(options.json ? JSON.stringify({ threadId, userId: options.user, reply: answer }) : "");
+}

@@ -1,0 +1,10 @@
+import { storedThreadId } from "../../checkpoint/address.js";
+import { noThread } from "../../checkpoint/refusals.js";
+import type { GlobalOptions } from "../options.js";
+import { print } from "../output.js";
+import { withMemory } from "../session.js";
+
+export async function run(id: string, options: GlobalOptions): Promise<void> {
+  if (!(await withMemory(options, ({ threads }) => threads.delete(id)))) throw noThread(storedThreadId(id));
+  print(options, { deleted: id }, "Deleted.");
+}

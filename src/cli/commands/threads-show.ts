@@ -1,0 +1,16 @@
+import { toolCallsOf } from "../../memory/short-term/tool-calls.js";
+import type { GlobalOptions } from "../options.js";
+import { print } from "../output.js";
+import { withMemory } from "../session.js";
+
+export async function run(id: string, options: GlobalOptions): Promise<void> {
+  const [messages, thread] = await withMemory(options, ({ threads }) =>
+    Promise.all([threads.messages(id), threads.get(id)]),
+  );
+  const lines = messages.map((message) => {
+    const calls = toolCallsOf(message).map(({ name, args }) => `${name}(${JSON.stringify(args)})`);
+    return `${message.type}: ${[message.text, ...calls].filter(Boolean).join(" ")}`;
+  });
+  const data = messages.map((message) => ({ type: message.type, ...message.toDict().data }));
+  print(options, { ...thread, messages: data }, lines.length > 0 ? lines : "The thread has no messages.");
+}

@@ -1,0 +1,136 @@
+import { createRequire } from "node:module";
+import { Command, Option } from "commander";
+import { collect, count, date, duration, GLOBAL_OPTIONS, jsonObject, userOption } from "./options.js";
+
+type Load = () => Promise<{ run(...args: never[]): Promise<void> }>;
+
+/** A command's code, and with it LangGraph, is loaded only when the command runs. */
+function command(parent: Command, usage: string, description: string, load: Load, isDefault = false): Command {
+  const declared = parent.command(usage, { isDefault }).description(description);
+  return declared.action(async () => {
+    await (await load()).run(...([...declared.processedArgs, declared.optsWithGlobals()] as never[]));
+  });
+}
+
+export function buildProgram(): Command {
+  const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
+  const program = new Command("mnemograph")
+    .description("Durable memory for LangGraph.js agents. Settings are also read from .env.")
+    .version(version)
+    .configureHelp({ showGlobalOptions: true })
+    .exitOverride();
+  for (const option of GLOBAL_OPTIONS) program.addOption(option);
+  addConversation(program.commandsGroup("Conversations:"));
+  addUserMemory(program.commandsGroup("A user's memory:"));
+  addKnowledge(program.commandsGroup("Knowledge:"));
+  addOperations(program.commandsGroup("Servers and upkeep:"));
+  return program;
+}
+
+function addConversation(program: Command): void {
+  command(
+    program,
+    "chat [message...]",
+    "talk to the agent; with a message, for one turn",
+    () => import("./commands/chat.js"),
+  )
+    .addOption(userOption())
+    .option("-t, --thread <id>", "resume this thread, or start it")
+    .option("-c, --collection <name>", "knowledge that the agent may search (default: every collection)", collect)
+    .option("--system <text>", "the system prompt");
+  const threads = program.command("threads").description("list, show, fork, delete and prune threads");
+  command(threads, "list", "the most recently used first", () => import("./commands/threads-list.js"), true)
+    .option("-u, --user <id>", "only this user's")
+    .option("--limit <n>", "how many", count, 50)
+    .option("--cursor <cursor>", "continue an earlier list");
+  command(threads, "show <id>", "a thread's messages", () => import("./commands/threads-show.js"));
+  command(threads, "fork <id>", "copy a thread to a new one", () => import("./commands/threads-fork.js"))
+    .option("--to <id>", "the new thread's id")
+    .option("--checkpoint <id>", "copy up to this checkpoint");
+  command(threads, "delete <id>", "delete a thread and its history", () => import("./commands/threads-delete.js"));
+  command(threads, "prune", "remove old checkpoints or idle threads", () => import("./commands/threads-prune.js"))
+    .option("--keep-last <n>", "keep this many checkpoints of each thread", count)
+    .option("--older-than <duration>", "remove only checkpoints older than this, such as 30d", duration)
+    .option("--idle <duration>", "delete whole threads that were not used for this long", duration);
+  command(program, "import <file>", "move in the threads of a SqliteSaver file", () => import("./commands/import.js"));
+}
+
+function addUserMemory(program: Command): void {
+  command(program, "remember <text...>", "store a fact", () => import("./commands/remember.js"))
+    .addOption(userOption())
+    .option("--key <key>", "facts with one key follow each other in time")
+    .option("--valid-from <date>", "when it became true", date)
+    .option("--category <name>", 'such as "preference" or "instruction"')
+    .option("--pin", "always give it to the model");
+  command(program, "recall <query...>", "search facts, messages and episodes", () => import("./commands/recall.js"))
+    .addOption(userOption())
+    .option("--limit <n>", "how many", count, 10)
+    .addOption(new Option("--kind <kinds...>", "only these").choices(["message", "fact", "episode"]));
+  command(
+    program,
+    "forget <id>",
+    "remove a fact, episode or message, by the id that recall shows",
+    () => import("./commands/forget.js"),
+  )
+    .addOption(userOption())
+    .option("-t, --thread <id>", "the thread of a message")
+    .option("--history", "remove a fact's other versions too");
+  command(program, "facts", "list the facts that are true", () => import("./commands/facts.js"))
+    .addOption(userOption())
+    .option("--as-of <date>", "at this time instead of now", date)
+    .option("--history", "also those that no longer hold")
+    .option("--category <name>", "only this category");
+  command(program, "consolidate", "merge, learn, decay and retire facts", () => import("./commands/consolidate.js"))
+    .option("-u, --user <id>", "only this user (default: all)")
+    .option("--dry-run", "report, and change nothing");
+  command(program, "export", "write everything about a user as JSON Lines", () => import("./commands/export.js"))
+    .addOption(userOption())
+    .option("--out <file>", "instead of standard output");
+  command(
+    program,
+    "restore <file>",
+    "read an export back; - is standard input",
+    () => import("./commands/restore.js"),
+  ).option("-u, --user <id>", "as this user (default: the export's)");
+  command(program, "erase", "remove everything about a user, for good", () => import("./commands/erase.js"))
+    .requiredOption("-u, --user <id>", "whose memory")
+    .option("--yes", "do not ask");
+}
+
+function addKnowledge(program: Command): void {
+  command(
+    program,
+    "ingest <paths...>",
+    "read files and folders into a collection",
+    () => import("./commands/ingest.js"),
+  )
+    .option("-c, --collection <name>", "the collection", "default")
+    .option("--prune", "drop documents whose files are gone")
+    .option("--metadata <json>", "added to every document", jsonObject)
+    .option("--encoding <name>", "of text files that do not mark theirs")
+    .option("--max-file-mb <n>", "the largest file to read", count)
+    .option("--chunk-length <n>", "the longest chunk, in characters", count)
+    .option("--semantic", "cut where the meaning changes; needs --embeddings");
+  command(program, "search <query...>", "search a collection", () => import("./commands/search.js"))
+    .option("-c, --collection <name>", "the collection", "default")
+    .option("--limit <n>", "how many", count)
+    .option("--filter <json>", "on metadata", jsonObject)
+    .option("--explain", "show what each signal added to a score");
+}
+
+function addOperations(program: Command): void {
+  command(program, "worker", "run background jobs until stopped", () => import("./commands/worker.js"))
+    .option("--once", "run what is waiting, then exit")
+    .option("--consolidate-every <hours>", "also consolidate on this schedule", count);
+  command(program, "reindex", "make missing or outdated vectors", () => import("./commands/reindex.js")).option(
+    "--force",
+    "make all of them again",
+  );
+  command(program, "copy <from> <to>", "copy everything to another back end", () => import("./commands/copy.js"));
+  command(
+    program,
+    "doctor",
+    "report on storage, indexes, queue and model",
+    () => import("./commands/doctor.js"),
+  ).option("--check", "also verify the storage's integrity");
+}
