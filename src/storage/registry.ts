@@ -3,13 +3,22 @@ import type { Storage, StorageOptions } from "./port/index.js";
 
 export type OpenStorage = (url: string, options: StorageOptions) => Promise<Storage>;
 
+const postgres: OpenStorage = async (url, options) => (await import("./postgres/index.js")).openPostgres(url, options);
+const redis: OpenStorage = async (url, options) => (await import("./redis/index.js")).openRedis(url, options);
+
 const backends = new Map<string, OpenStorage>([
   ["sqlite", async (url, options) => (await import("./sqlite/index.js")).openSqlite(url, options)],
+  ["postgres", postgres],
+  ["postgresql", postgres],
+  ["redis", redis],
+  ["rediss", redis],
 ]);
 
 /** Makes URLs that start with `<scheme>:` open this back end. */
 export function registerBackend(scheme: string, open: OpenStorage): void {
-  if (!/^[a-z][a-z0-9+.-]+$/.test(scheme)) throw badRequest("A scheme is two or more lower-case letters or digits.");
+  if (typeof scheme !== "string" || !/^[a-z][a-z0-9+.-]+$/.test(scheme))
+    throw badRequest("A scheme is two or more lower-case letters or digits.");
+  if (typeof open !== "function") throw badRequest("A back end is a function that opens a URL.");
   backends.set(scheme, open);
 }
 
@@ -22,5 +31,6 @@ export async function openStorage(url: string, options: StorageOptions = {}): Pr
     const known = [...backends.keys()].join(", ");
     throw new MnemographError("not_supported", `Unknown storage scheme "${scheme}". Known schemes: ${known}.`);
   }
+  if (options.pool !== undefined && open !== postgres) throw badRequest("pool is for Postgres. Leave url out.");
   return open(url, options);
 }

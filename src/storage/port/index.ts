@@ -60,9 +60,21 @@ export interface LockStorage {
   tryAcquire(name: string): Promise<HeldLock | undefined>;
 }
 
+/** A `Pool` of the `pg` package, described here so that its types need not be installed. */
+export interface PostgresPool {
+  connect(): Promise<unknown>;
+  query(text: string): Promise<unknown>;
+}
+
 export interface StorageOptions {
   /** "strict" waits for the disk at every commit. */
   durability?: "normal" | "strict";
-  /** Postgres: the schema that holds the tables. */
+  /** Postgres: the schema that holds the tables. Default: "mnemograph". */
   schema?: string;
+  /** Postgres: a pool to use in place of a URL. It is left open. */
+  pool?: PostgresPool;
+  /** Redis: a thread expires this long after its last write. Default: never. */
+  ttlMs?: number;
+  /** Redis: what every key starts with. Default: "mnemograph:". */
+  keyPrefix?: string;
 }

@@ -1,0 +1,43 @@
+import pg from "pg";
+import { type ErrorCode, MnemographError } from "../../errors.js";
+import { connectionLost, socketError } from "../network/errors.js";
+
+/** By SQLSTATE; the first match applies. */
+const STATES: [state: RegExp, code: ErrorCode, retryable: boolean, what: string][] = [
+  [/^28/, "auth", false, "refused the user name or password"],
+  [/^42501/, "auth", false, "denied permission. The role needs to create the schema, or to use it and its tables"],
+  [/^3D000/, "not_found", false, "has no such database"],
+  [/^(3F000|42P01|42883)/, "not_found", false, "no longer has Mnemograph's tables. Open the memory again"],
+  [/^57P0/, "unavailable", true, "is starting, is stopping or ended the connection"],
+  [/^53300/, "unavailable", true, "has no free connection"],
+  [/^25006/, "unavailable", true, "is read-only. Connect to the primary"],
+  [/^(40|55P03)/, "conflict", true, "gave way to another transaction. Try again"],
+  [/^57014/, "deadline_exceeded", false, "cancelled the statement. Check statement_timeout"],
+  [/^53/, "resource_exhausted", false, "is out of disk space or memory. Earlier data is intact"],
+  [/^54/, "bad_request", false, "cannot hold a key or a batch of this size"],
+  [/^22/, "bad_request", false, "cannot store a value: it is malformed or out of range"],
+  [/^XX00[12]/, "corrupt_data", false, "found damaged data. Restore it from a backup"],
+];
+
+/** The driver's error is never kept as the cause: it may quote a row, or hold the client and its password. */
+export function translateError(cause: unknown, location: string): MnemographError {
+  const server = `Postgres at ${location}`;
+  const { code = "", message = "" } = cause as { code?: string; message?: string };
+  // A pooler reports a failed login as a protocol violation.
+  if (/^(SASL|password authentication|no such user)/.test(message)) {
+    return new MnemographError("auth", `${server} refused the user name or password.`);
+  }
+  if (/SSL connection/.test(message)) return new MnemographError("auth", `${server} does not offer TLS.`);
+  if (/^08/.test(code)) return connectionLost(server, code);
+  const known = STATES.find(([state]) => state.test(code));
+  if (known) return new MnemographError(known[1], `${server} ${known[3]} (${code}).`, { retryable: known[2] });
+  if (!(cause instanceof pg.DatabaseError)) {
+    if (/timeout/i.test(message)) return new MnemographError("unavailable", `${server} did not answer in time.`);
+    if (/Connection terminated|not queryable/.test(message)) return connectionLost(server, "closed");
+    if (/after calling end/.test(message)) {
+      return new MnemographError("unavailable", "The pool was ended.", { retryable: false });
+    }
+    if (cause instanceof RangeError) return new MnemographError("bad_request", "A batch is too large to send.");
+  }
+  return socketError(code, server) ?? new MnemographError("internal", `${server} failed${code && ` (${code})`}.`);
+}

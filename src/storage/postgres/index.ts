@@ -1,0 +1,52 @@
+import { Leases } from "../network/leases.js";
+import type { FullStorage, StorageOptions } from "../port/index.js";
+import { resolveAddress } from "./address.js";
+import { Connection, SLOW } from "./connection.js";
+import { checkServer, inspect } from "./health.js";
+import { PostgresItems } from "./items.js";
+import { PostgresJobs } from "./jobs.js";
+import { PostgresLeases } from "./locks.js";
+import { openPgvector } from "./pgvector.js";
+import { migrate } from "./schema/migrate.js";
+import { PostgresThreads } from "./threads.js";
+
+const CONTENT_TABLES = ["threads", "checkpoints", "writes", "scopes", "items", "vectors"];
+
+export async function openPostgres(url: string, options: StorageOptions = {}): Promise<FullStorage> {
+  const sql = new Connection(resolveAddress(url, options));
+  try {
+    await checkServer(sql, options.durability === "strict");
+    await migrate(sql);
+    return await assemble(sql);
+  } catch (error) {
+    await sql.close();
+    throw error;
+  }
+}
+
+async function assemble(sql: Connection): Promise<FullStorage> {
+  const leases = new PostgresLeases(sql);
+  const locks = new Leases(leases);
+  const pgvector = await openPgvector(sql, locks);
+  return {
+    name: "postgres",
+    capabilities: { items: true, durable: true, sharing: "network", vectorSearch: pgvector !== undefined },
+    threads: new PostgresThreads(sql),
+    items: new PostgresItems(sql, pgvector?.nearest),
+    jobs: new PostgresJobs(sql, locks),
+    locks,
+    // Only VACUUM FULL overwrites, and it would stop every other process while it runs.
+    async reclaim(): Promise<void> {
+      await sql.query(`SELECT ${sql.schema}.sweep()`);
+      await pgvector?.indexes.dropUnused();
+      const tables = CONTENT_TABLES.map((table) => `${sql.schema}.${table}`).join(", ");
+      await sql.query(`VACUUM (SKIP_LOCKED) ${tables}`, undefined, SLOW);
+    },
+    inspect: ({ check }) => inspect(sql, check),
+    async close(): Promise<void> {
+      await pgvector?.indexes.close();
+      await locks.close();
+      await Promise.all([leases.close(), sql.close()]);
+    },
+  };
+}

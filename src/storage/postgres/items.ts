@@ -1,0 +1,175 @@
+import { prefixRange } from "../names.js";
+import type {
+  ItemBatch,
+  ItemBatchResult,
+  ItemQuery,
+  ItemRef,
+  ItemRow,
+  ItemStorage,
+  ScopeRow,
+  VectorContent,
+  VectorRow,
+} from "../port/index.js";
+import { type Connection, SLOW } from "./connection.js";
+import { decodeReals, encodeReals } from "./real-array.js";
+
+const ITEM = `i.id, i.scope AS "scopeId", s.namespace, i.key, i.version, i.value, i.fields, i.digest,
+  i.created_at AS "createdAt", i.updated_at AS "updatedAt", i.expires_at AS "expiresAt", i.ttl_ms AS "ttlMs"`;
+const UNDER_PREFIX = "namespace >= $1 AND namespace < $2";
+
+export class PostgresItems implements ItemStorage {
+  readonly #items: string;
+  readonly #scopes: string;
+  readonly #vectors: string;
+  readonly #scopedItems: string;
+
+  constructor(
+    private readonly sql: Connection,
+    readonly nearest?: ItemStorage["nearest"],
+  ) {
+    this.#items = `${sql.schema}.items`;
+    this.#scopes = `${sql.schema}.scopes`;
+    this.#vectors = `${sql.schema}.vectors`;
+    this.#scopedItems = `${this.#scopes} s JOIN ${this.#items} i ON i.scope = s.id`;
+  }
+
+  async get(refs: ItemRef[]): Promise<(ItemRow | undefined)[]> {
+    const rows = await this.sql.query<ItemRow | { id: null }>(
+      `SELECT ${ITEM} FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS r (namespace, key, position)
+       LEFT JOIN ${this.#scopes} s ON s.namespace = r.namespace
+       CROSS JOIN LATERAL ${this.sql.schema}.find_item(s.id, r.key) i ORDER BY r.position`,
+      [refs.map((ref) => ref.namespace), refs.map((ref) => ref.key)],
+    );
+    return rows.map((row) => (row.id === null ? undefined : row));
+  }
+
+  getByIds(ids: number[]): Promise<ItemRow[]> {
+    return this.sql.query(`SELECT ${ITEM} FROM ${this.#scopedItems} WHERE i.id = ANY ($1)`, [ids]);
+  }
+
+  list({ prefix, exact, keyPrefix, descending, after, limit }: ItemQuery): Promise<ItemRow[]> {
+    const values: unknown[] = [];
+    const bind = (value: unknown): string => `$${values.push(value)}`;
+    const within = (column: string, [from, to]: string[]): string =>
+      `${column} >= ${bind(from)} AND ${column} < ${bind(to)}`;
+    const [direction, beyond, upTo, first] = descending
+      ? ["DESC", "<", ">=", Number.MAX_SAFE_INTEGER]
+      : ["ASC", ">", "<=", 0];
+    const scopes = exact ? `namespace = ${bind(prefix)}` : within("namespace", prefixRange(prefix));
+    const resumed = after ? `AND namespace ${beyond}= ${bind(after.namespace)}` : "";
+    const start = after
+      ? `CASE s.namespace WHEN ${bind(after.namespace)} THEN ${bind(after.id)}::bigint ELSE ${first} END`
+      : first;
+    // Written as a range on (scope, id), or the planner may walk every scope's items in order of id.
+    const page = keyPrefix
+      ? `scope = s.id AND ${within("key", prefixRange(keyPrefix))} AND id + 0 ${beyond} ${start} ORDER BY id + 0 ${direction}`
+      : `(scope, id) ${beyond} (s.id, ${start}) AND scope ${upTo} s.id ORDER BY scope ${direction}, id ${direction}`;
+    const count = bind(limit);
+    return this.sql.query(
+      `SELECT ${ITEM} FROM (SELECT * FROM ${this.#scopes} WHERE ${scopes} ${resumed} ORDER BY namespace ${direction}) s,
+         LATERAL (SELECT * FROM ${this.#items} WHERE ${page} LIMIT ${count}) i
+       ORDER BY s.namespace ${direction}, i.id ${direction} LIMIT ${count}`,
+      values,
+    );
+  }
+
+  async count(prefix: string): Promise<number> {
+    const query = `SELECT count(*) FROM ${this.#scopedItems} WHERE ${UNDER_PREFIX}`;
+    return (await this.sql.query<{ count: number }>(query, prefixRange(prefix), SLOW))[0]?.count ?? 0;
+  }
+
+  scopes(prefix: string): Promise<ScopeRow[]> {
+    return this.sql.query(
+      `SELECT * FROM ${this.#scopes} WHERE ${UNDER_PREFIX} ORDER BY namespace`,
+      prefixRange(prefix),
+    );
+  }
+
+  async write({ guards, deletes, puts }: ItemBatch): Promise<ItemBatchResult | undefined> {
+    const slots = new Map<string, number>();
+    const slotted = (rows: { namespace: string }[]): string =>
+      JSON.stringify(
+        rows.map(({ namespace, ...row }) => {
+          if (!slots.has(namespace)) slots.set(namespace, slots.size + 1);
+          return { ...row, slot: slots.get(namespace) };
+        }),
+      );
+    const lists = [guards.map(({ expected, ...guard }) => ({ ...guard, ...expected })), deletes, puts].map(slotted);
+    return (await this.sql.callOnce<ItemBatchResult | null>("write_items", [[...slots.keys()], ...lists])) ?? undefined;
+  }
+
+  deletePrefix(prefix: string): Promise<number> {
+    return this.sql.callOnce("delete_prefix", prefixRange(prefix), SLOW);
+  }
+
+  async deleteExpired(now: number, limit: number): Promise<number> {
+    const expired = await this.sql.query(`SELECT FROM ${this.#items} WHERE expires_at <= $1 LIMIT 1`, [now]);
+    return expired.length === 0 ? 0 : this.sql.callOnce("delete_expired", [now, limit]);
+  }
+
+  async refresh(ids: number[], now: number): Promise<void> {
+    // A locked row is being refreshed, rewritten or deleted already, and waiting for it could deadlock.
+    await this.sql.query(
+      `UPDATE ${this.#items} SET expires_at = $2 + ttl_ms WHERE id = ANY (ARRAY(
+         SELECT id FROM ${this.#items} WHERE id = ANY ($1) AND ttl_ms IS NOT NULL FOR UPDATE SKIP LOCKED))`,
+      [ids, now],
+    );
+  }
+
+  changes(scopeId: number, after: number, limit: number): Promise<ItemRow[]> {
+    const query = `SELECT ${ITEM} FROM ${this.#scopedItems} WHERE s.id = $1 AND i.version > $2 ORDER BY i.version LIMIT $3`;
+    return this.sql.query(query, [scopeId, after, limit]);
+  }
+
+  async removals(scopeId: number, after: number, upTo: number): Promise<number[]> {
+    const query = `SELECT item FROM ${this.sql.schema}.removals WHERE scope = $1 AND version > $2 AND version <= $3`;
+    return (await this.sql.query<{ item: number }>(query, [scopeId, after, upTo])).map((row) => row.item);
+  }
+
+  async putVectors(vectors: VectorContent[]): Promise<void> {
+    await this.sql.query(`SELECT ${this.sql.schema}.put_vectors($1, $2, $3, $4, $5)`, [
+      vectors.map((row) => row.itemId),
+      vectors.map((row) => row.digest),
+      vectors.map((row) => row.model),
+      vectors.map((row) => row.vector.length),
+      encodeReals(vectors.map((row) => row.vector)),
+    ]);
+  }
+
+  getVectors(itemIds: number[]): Promise<VectorRow[]> {
+    return this.#selectVectors("item = ANY ($1)", [itemIds]);
+  }
+
+  vectorChanges(scopeId: number, after: number, limit: number): Promise<VectorRow[]> {
+    return this.#selectVectors("scope = $1 AND version > $2 ORDER BY version LIMIT $3", [scopeId, after, limit]);
+  }
+
+  missingVectors(query: { model: string; prefix: string; afterId: number; limit: number }): Promise<ItemRow[]> {
+    return this.sql.query(
+      `SELECT ${ITEM} FROM ${this.#scopedItems} WHERE ${UNDER_PREFIX} AND i.id > $3 AND i.digest IS NOT NULL
+         AND NOT EXISTS (SELECT FROM ${this.#vectors} WHERE item = i.id AND item > $3 AND model = $4)
+       ORDER BY i.id LIMIT $5`,
+      [...prefixRange(query.prefix), query.afterId, query.model, query.limit],
+      SLOW,
+    );
+  }
+
+  async vectorCounts(): Promise<{ searchable: number; byModel: Record<string, number> }> {
+    const [counts] = await this.sql.query<{ searchable: number; byModel: Record<string, number> | null }>(
+      `SELECT (SELECT count(digest) FROM ${this.#items}) AS searchable, json_object_agg(model, count) AS "byModel"
+       FROM (SELECT model, count(*) FROM ${this.#vectors} GROUP BY model) models`,
+      [],
+      SLOW,
+    );
+    return { searchable: counts?.searchable ?? 0, byModel: counts?.byModel ?? {} };
+  }
+
+  async #selectVectors(where: string, values: unknown[]): Promise<VectorRow[]> {
+    const records = await this.sql.query<Omit<VectorRow, "vector"> & { vector: string }>(
+      `SELECT item AS "itemId", version, digest, model, encode(array_send(vector), 'base64') AS vector
+       FROM ${this.#vectors} WHERE ${where}`,
+      values,
+    );
+    return records.map((record) => ({ ...record, vector: decodeReals(record.vector) }));
+  }
+}

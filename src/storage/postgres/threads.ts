@@ -1,0 +1,146 @@
+import type {
+  AddCheckpointOptions,
+  AddCheckpointResult,
+  CheckpointRead,
+  CheckpointRow,
+  ThreadOutline,
+  ThreadQuery,
+  ThreadRewrite,
+  ThreadRow,
+  ThreadStorage,
+  WriteRow,
+} from "../port/index.js";
+import type { Connection } from "./connection.js";
+import {
+  type CheckpointRecord,
+  fromCheckpoint,
+  fromWrite,
+  toCheckpoint,
+  toCheckpointHeader,
+  toWrite,
+  toWriteHeader,
+  type WriteRecord,
+} from "./thread-rows.js";
+
+const THREAD = 'id, user_id AS "userId", metadata, created_at AS "createdAt", updated_at AS "updatedAt"';
+const BASE = "base_namespace, base_id, base_revision";
+
+export class PostgresThreads implements ThreadStorage {
+  readonly #threads: string;
+  readonly #checkpoints: string;
+  readonly #writes: string;
+
+  constructor(private readonly sql: Connection) {
+    this.#threads = `${sql.schema}.threads`;
+    const inThread = `WHERE thread = (SELECT key FROM ${this.#threads} WHERE id = $1)`;
+    this.#checkpoints = `${sql.schema}.checkpoints ${inThread}`;
+    this.#writes = `${sql.schema}.writes ${inThread}`;
+  }
+
+  async getThread(id: string): Promise<ThreadRow | undefined> {
+    return (await this.sql.query<ThreadRow>(`SELECT ${THREAD} FROM ${this.#threads} WHERE id = $1`, [id]))[0];
+  }
+
+  listThreads({ userId, updatedBefore, updatedAfter, order, after, limit }: ThreadQuery): Promise<ThreadRow[]> {
+    const values: unknown[] = [];
+    const bind = (value: unknown): string => `$${values.push(value)}`;
+    const recent = order === "recent";
+    const conditions = [
+      userId !== undefined && `user_id = ${bind(userId)}`,
+      updatedBefore !== undefined && `updated_at < ${bind(Math.ceil(updatedBefore))}`,
+      updatedAfter !== undefined && `updated_at > ${bind(Math.floor(updatedAfter))}`,
+      after && (recent ? `(updated_at, id) < (${bind(after.updatedAt)}, ${bind(after.id)})` : `id > ${bind(after.id)}`),
+    ].filter(Boolean);
+    return this.sql.query(
+      `SELECT ${THREAD} FROM ${this.#threads} WHERE ${conditions.join(" AND ") || "TRUE"}
+       ORDER BY ${recent ? "updated_at DESC, id DESC" : "id"} LIMIT ${bind(limit)}`,
+      values,
+    );
+  }
+
+  async ensureThread({ id, userId, metadata, createdAt, updatedAt }: ThreadRow): Promise<ThreadRow> {
+    const [stored] = await this.sql.query<ThreadRow>(
+      `INSERT INTO ${this.#threads} AS t (id, user_id, metadata, created_at, updated_at) VALUES ($1, $2, $3, $4, $5)
+       ON CONFLICT (id) DO UPDATE SET user_id = coalesce(t.user_id, excluded.user_id) RETURNING ${THREAD}`,
+      [id, userId, metadata, createdAt, updatedAt],
+    );
+    return stored as ThreadRow;
+  }
+
+  async updateThread(id: string, change: Partial<Pick<ThreadRow, "metadata" | "updatedAt">>): Promise<boolean> {
+    const update = `UPDATE ${this.#threads} SET metadata = coalesce($2, metadata), updated_at = coalesce($3, updated_at)
+      WHERE id = $1 RETURNING 1`;
+    return (await this.sql.query(update, [id, change.metadata, change.updatedAt])).length > 0;
+  }
+
+  deleteThread(id: string, { idleBefore = Number.POSITIVE_INFINITY } = {}): Promise<boolean> {
+    return this.sql.callOnce("delete_thread", [id, idleBefore]);
+  }
+
+  async readCheckpoint(threadId: string, namespace: string, id?: string): Promise<CheckpointRead | undefined> {
+    type Found = { checkpoint: CheckpointRecord; writes: WriteRecord[]; userId: string | null } | null;
+    const found = await this.#call<Found>("read_checkpoint($1, $2, $3)", () => [threadId, namespace, id]);
+    return found
+      ? { ...found, checkpoint: toCheckpoint(found.checkpoint), writes: found.writes.map(toWrite) }
+      : undefined;
+  }
+
+  async listCheckpoints(
+    threadId: string,
+    namespace: string,
+    { upTo, limit }: { upTo?: string; limit: number },
+  ): Promise<CheckpointRow[]> {
+    const query = `SELECT * FROM ${this.#checkpoints} AND namespace = $2 AND ($3::text IS NULL OR id <= $3)
+      ORDER BY id DESC LIMIT $4`;
+    return (await this.sql.query<CheckpointRecord>(query, [threadId, namespace, upTo, limit])).map(toCheckpoint);
+  }
+
+  async listWrites(threadId: string, namespace: string, range: { from: string; to: string }): Promise<WriteRow[]> {
+    const query = `SELECT * FROM ${this.#writes} AND namespace = $2 AND checkpoint_id BETWEEN $3 AND $4`;
+    return (await this.sql.query<WriteRecord>(query, [threadId, namespace, range.from, range.to])).map(toWrite);
+  }
+
+  async outline(threadId: string): Promise<ThreadOutline> {
+    const [found] = await this.sql.query<{ checkpoints: CheckpointRecord[] | null; writes: WriteRecord[] | null }>(
+      `SELECT
+         (SELECT json_agg(c) FROM (SELECT ${BASE}, namespace, id, revision, parent_id, depth FROM ${this.#checkpoints}) c) AS checkpoints,
+         (SELECT json_agg(w) FROM (SELECT ${BASE}, namespace, checkpoint_id, channel FROM ${this.#writes}) w) AS writes`,
+      [threadId],
+    );
+    return {
+      checkpoints: found?.checkpoints?.map(toCheckpointHeader) ?? [],
+      writes: found?.writes?.map(toWriteHeader) ?? [],
+    };
+  }
+
+  addCheckpoint(
+    threadId: string,
+    row: CheckpointRow,
+    { now, userId, head }: AddCheckpointOptions,
+  ): Promise<AddCheckpointResult> {
+    const values = [threadId, JSON.stringify(fromCheckpoint(row)), now, userId, head !== undefined, head];
+    // It needs no receipt: a repeat knows its own row by the revision.
+    return this.#call("add_checkpoint($1, $2, $3, $4, $5, $6, $7)", (repeated) => [...values, repeated]);
+  }
+
+  addWrites(
+    threadId: string,
+    rows: WriteRow[],
+    { now, create, replace = false }: { now: number; create: boolean; replace?: boolean },
+  ): Promise<"no-thread" | "stale-base" | "added"> {
+    const json = JSON.stringify(rows.map(fromWrite));
+    return this.#call("add_writes($1, $2, $3, $4, $5)", () => [threadId, json, now, create, replace]);
+  }
+
+  rewrite(threadId: string, { checkpoints, writes, remove }: ThreadRewrite): Promise<boolean> {
+    const lists = [checkpoints.map(fromCheckpoint), writes.map(fromWrite), remove];
+    return this.sql.callOnce("rewrite_thread", [threadId, ...lists.map((list) => JSON.stringify(list))]);
+  }
+
+  async #call<T>(call: string, values: (repeated: boolean) => unknown[]): Promise<T> {
+    const { calls, attempt, schema } = this.sql;
+    const query = `SELECT ${schema}.${call} AS result`;
+    const [row] = await calls.retrying((repeated) => attempt<{ result: T }>(query, values(repeated)));
+    return row?.result as T;
+  }
+}

@@ -1,0 +1,151 @@
+import { expect, it } from "vitest";
+import type { WriteRow } from "../../storage/port/index.js";
+import { AWKWARD, BYTE_ORDERED, baseOf, checkpointRow, times, writeRow } from "./samples.js";
+import type { Subject } from "./subject.js";
+
+const NOW = { now: 1 };
+const EXISTING = { now: 1, create: false };
+const NOTHING = { checkpoints: [], writes: [], remove: [] };
+const first = checkpointRow("1");
+const second = checkpointRow("2", { revision: 7, parentId: "1", base: baseOf(first), depth: 1 });
+const stale = { ...baseOf(first), revision: first.revision - 1 };
+
+const byIndex = (rows: WriteRow[]): WriteRow[] => rows.toSorted((a, b) => a.index - b.index);
+
+export function checkpointTests(subject: Subject): void {
+  it("gives rows back as they were", async () => {
+    const threads = await subject.part("threads");
+    const data = JSON.stringify({ z: "\0\ud83d", a: AWKWARD.repeat(30_000) });
+    const row = checkpointRow(AWKWARD, { namespace: AWKWARD, base: baseOf(first), metadata: data, data });
+    const task = { namespace: AWKWARD, taskId: AWKWARD, taskPath: AWKWARD, channel: AWKWARD };
+    const write = writeRow(AWKWARD, { ...task, base: baseOf(row), data });
+    await threads.addCheckpoint("t", first, { now: 3, userId: "ann" });
+    await threads.addCheckpoint("t", row, { now: 4 });
+    await threads.addWrites("t", [write], { now: 5, create: false });
+    expect(await threads.readCheckpoint("t", AWKWARD)).toEqual({ checkpoint: row, writes: [write], userId: "ann" });
+    expect(await threads.readCheckpoint("t", "")).toEqual({ checkpoint: first, writes: [], userId: "ann" });
+    expect(await threads.getThread("t")).toEqual({
+      id: "t",
+      userId: "ann",
+      metadata: "{}",
+      createdAt: 3,
+      updatedAt: 5,
+    });
+    const { checkpoints, writes } = await threads.outline("t");
+    expect(checkpoints).toContainEqual({ ...row, data: undefined, metadata: undefined });
+    expect(writes).toEqual([{ namespace: AWKWARD, checkpointId: AWKWARD, channel: AWKWARD, base: baseOf(row) }]);
+  });
+
+  it("orders ids by their bytes, within one namespace", async () => {
+    const threads = await subject.part("threads");
+    for (const id of BYTE_ORDERED) {
+      for (const namespace of ["n", "n2"]) await threads.addCheckpoint("t", checkpointRow(id, { namespace }), NOW);
+      await threads.addWrites("t", [writeRow(id, { namespace: "n" }), writeRow(id)], EXISTING);
+    }
+    const ids = async (page: { upTo?: string; limit: number }): Promise<string[]> =>
+      (await threads.listCheckpoints("t", "n", page)).map((row) => row.id);
+    expect(await ids({ limit: 99 })).toEqual(BYTE_ORDERED.toReversed());
+    expect(await ids({ upTo: "a", limit: 3 })).toEqual(["a", "_", "Z"]);
+    expect((await threads.readCheckpoint("t", "n"))?.checkpoint.id).toBe("😀");
+    expect((await threads.readCheckpoint("t", "n", "a"))?.writes).toEqual([writeRow("a", { namespace: "n" })]);
+    expect(await threads.readCheckpoint("t", "n", "aa")).toBeUndefined();
+    expect(await threads.readCheckpoint("t", "")).toBeUndefined();
+    const writes = await threads.listWrites("t", "n", { from: "Z", to: "a" });
+    expect(writes.map((row) => row.checkpointId).sort()).toEqual(["Z", "_", "a"]);
+  });
+
+  it("refuses a checkpoint for the first reason that applies, and changes nothing", async () => {
+    const threads = await subject.part("threads");
+    expect(await threads.addCheckpoint("t", second, NOW)).toBe("stale-base");
+    expect(await threads.addCheckpoint("t", first, { now: 1, head: "0" })).toBe("overtaken");
+    expect(await threads.getThread("t")).toBeUndefined();
+    expect(await threads.addCheckpoint("t", first, { now: 1, head: null, userId: "ann" })).toBe("added");
+    const again = { ...first, base: stale };
+    expect(await threads.addCheckpoint("t", again, { now: 2, head: null, userId: "bob" })).toBe("not-owner");
+    expect(await threads.addCheckpoint("t", again, { now: 2, head: null, userId: "ann" })).toBe("overtaken");
+    expect(await threads.addCheckpoint("t", again, { now: 2, head: "1" })).toBe("exists");
+    expect(await threads.addCheckpoint("t", { ...second, base: stale }, { now: 2, head: "1" })).toBe("stale-base");
+    expect(await threads.getThread("t")).toMatchObject({ userId: "ann", updatedAt: 1 });
+    expect(await threads.addCheckpoint("t", second, { now: 2, head: "1" })).toBe("added");
+  });
+
+  it("lets one of many racing writers follow a head", async () => {
+    const [one, other] = await subject.storages();
+    for (const head of [null, "0"]) {
+      if (head) await one.threads.addCheckpoint("old", checkpointRow(head), NOW);
+      const results = await Promise.all(
+        times(12, (i) =>
+          (i % 2 ? one : other).threads.addCheckpoint(head ? "old" : "new", checkpointRow(`1${i}`), { now: 1, head }),
+        ),
+      );
+      expect(results.sort()).toEqual(["added", ...times(11, () => "overtaken")]);
+    }
+  });
+
+  it("keeps the first write at an index, unless that is negative or it is told to replace", async () => {
+    const threads = await subject.part("threads");
+    const rows = (data: string): WriteRow[] => [-1, 0].map((index) => writeRow("1", { index, data }));
+    const stored = async (): Promise<string[]> =>
+      byIndex(await threads.listWrites("t", "", { from: "1", to: "1" })).map((row) => row.data);
+    expect(await threads.addWrites("t", [...rows("1"), ...rows("2")], { now: 1, create: true })).toBe("added");
+    expect(await stored()).toEqual(["2", "1"]);
+    await threads.addWrites("t", rows("3"), EXISTING);
+    expect(await stored()).toEqual(["3", "1"]);
+    await threads.addWrites("t", rows("4"), { ...EXISTING, replace: true });
+    expect(await stored()).toEqual(["4", "4"]);
+  });
+
+  it("refuses writes whole", async () => {
+    const threads = await subject.part("threads");
+    const rows = [writeRow("1"), writeRow("1", { index: 1, base: stale })];
+    expect(await threads.addWrites("t", rows, EXISTING)).toBe("no-thread");
+    expect(await threads.addWrites("t", rows, { now: 1, create: true })).toBe("stale-base");
+    expect(await threads.getThread("t")).toBeUndefined();
+    await threads.addCheckpoint("t", first, NOW);
+    expect(await threads.addWrites("t", rows, EXISTING)).toBe("stale-base");
+    expect((await threads.outline("t")).writes).toEqual([]);
+  });
+
+  it("rewrites a thread only if every row keeps its base", async () => {
+    const threads = await subject.part("threads");
+    expect(await threads.rewrite("t", { ...NOTHING, checkpoints: [first] })).toBe(false);
+    for (const row of [first, second]) await threads.addCheckpoint("t", row, NOW);
+    await threads.addWrites("t", [writeRow("0"), writeRow("1"), writeRow("2", { base: baseOf(first) })], EXISTING);
+    const before = await threads.readCheckpoint("t", "");
+    const remove = ["0", "1"].map((id) => ({ namespace: "", id }));
+    const whole = { ...second, base: null, depth: 0, data: "[2]" };
+    expect(await threads.rewrite("t", { ...NOTHING, remove })).toBe(false);
+    expect(await threads.rewrite("t", { ...NOTHING, remove, checkpoints: [whole] })).toBe(false);
+    expect(await threads.rewrite("t", { ...NOTHING, checkpoints: [{ ...first, ...stale }] })).toBe(false);
+    expect(await threads.readCheckpoint("t", "")).toEqual(before);
+    expect((await threads.outline("t")).writes).toHaveLength(3);
+
+    expect(await threads.rewrite("t", { remove, checkpoints: [whole], writes: [writeRow("2")] })).toBe(true);
+    expect(await threads.listCheckpoints("t", "", { limit: 9 })).toEqual([whole]);
+    expect(await threads.listWrites("t", "", { from: "0", to: "9" })).toEqual([writeRow("2")]);
+    expect((await threads.getThread("t"))?.updatedAt).toBe(1);
+  });
+
+  it("never lets a removal and a row that builds on it both succeed", async () => {
+    const [one, other] = await subject.storages();
+    for (const id of times(10, String)) {
+      await one.threads.addCheckpoint(id, first, NOW);
+      const [removed, added] = await Promise.all([
+        one.threads.rewrite(id, { ...NOTHING, remove: [first] }),
+        other.threads.addCheckpoint(id, second, NOW),
+      ]);
+      expect(added).toBe(removed ? "stale-base" : "added");
+    }
+  });
+
+  it("takes a long thread in one rewrite", async () => {
+    const threads = await subject.part("threads");
+    await threads.addCheckpoint("t", first, NOW);
+    const checkpoints = times(3_000, (i) => checkpointRow(`2${i}`, { base: baseOf(first) }));
+    expect(
+      await threads.rewrite("t", { checkpoints, writes: checkpoints.map(({ id }) => writeRow(id)), remove: [] }),
+    ).toBe(true);
+    expect(await threads.listCheckpoints("t", "", { limit: 9_000 })).toHaveLength(3_001);
+    expect(await threads.listWrites("t", "", { from: "0", to: "9" })).toHaveLength(3_000);
+  });
+}

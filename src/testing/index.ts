@@ -1,0 +1,5 @@
+export type * from "../storage/port/index.js";
+export { REMOVAL_HORIZON } from "../storage/port/index.js";
+export { type OpenStorage, registerBackend } from "../storage/registry.js";
+export { type BackendUnderTest, describeBackend } from "./describe-backend.js";
+export { type ScriptedCall, ScriptedModel, type ScriptedReply, type ScriptedStep } from "./scripted-model.js";
