@@ -56,3 +56,21 @@ export const letterEmbeddings = {
   embedQuery: async (text: string) => [..."aeioustn"].map((letter) => text.split(letter).length),
   embedDocuments: (all: string[]) => Promise.all(all.map(letterEmbeddings.embedQuery)),
 };
+
+/** Holds a scripted model in mid-call until `open` gives its reply. */
+export function gate() {
+  const parts = {} as { arrive(): void; open(reply: string): void };
+  const reached = new Promise<void>((resolve) => Object.assign(parts, { arrive: resolve }));
+  const reply = new Promise<string>((resolve) => Object.assign(parts, { open: resolve }));
+  const pass = () => {
+    parts.arrive();
+    return reply;
+  };
+  return { reached, pass, open: parts.open };
+}
+
+export async function collect<T>(source: AsyncIterable<T>) {
+  const all: T[] = [];
+  for await (const entry of source) all.push(entry);
+  return all;
+}

@@ -28,7 +28,6 @@ export type Line =
   | { type: "end"; lines: number };
 
 export interface ParsedExport {
-  userId: string;
   items: ItemLine[];
   threads: Map<string, unknown[]>;
 }
@@ -57,14 +56,8 @@ export async function parseExport(source: ExportSource): Promise<ParsedExport> {
     count++;
     const { data: line, error } = schema.safeParse(value);
     if (!parsed) {
-      if (line?.type !== "header") throw badRequest("This is not a Mnemograph export: its first line is no header.");
-      if (line.version > FORMAT_VERSION) {
-        throw new MnemographError(
-          "not_supported",
-          `This export has format ${line.version}. Upgrade mnemograph to read it.`,
-        );
-      }
-      parsed = { userId: line.userId, items: [], threads: new Map() };
+      checkHeader(line);
+      parsed = { items: [], threads: new Map() };
     } else if (!line)
       throw badRequest(`Line ${count} of the export has no valid ${String(error.issues[0]?.path[0] ?? "type")}.`);
     else if (ended || line.type === "header") throw badRequest(`Line ${count} starts or follows another export.`);
@@ -79,6 +72,18 @@ export async function parseExport(source: ExportSource): Promise<ParsedExport> {
   if (!parsed) throw badRequest("The export is empty.");
   if (!ended) throw badRequest("The export was cut short: its last line is missing.");
   return parsed;
+}
+
+/** Whose export it is. */
+export async function exportedUserId(source: ExportSource): Promise<string> {
+  const { value } = await jsonValues(source).next();
+  return checkHeader(lineSchema().safeParse(value).data).userId;
+}
+
+function checkHeader(line: Line | undefined): Extract<Line, { type: "header" }> {
+  if (line?.type !== "header") throw badRequest("This is not a Mnemograph export: its first line is no header.");
+  if (line.version <= FORMAT_VERSION) return line;
+  throw new MnemographError("not_supported", `This export has format ${line.version}. Upgrade mnemograph to read it.`);
 }
 
 async function* jsonValues(source: ExportSource): AsyncGenerator<unknown> {

@@ -1,0 +1,31 @@
+import type { ConsolidationReport } from "../../memory/consolidation/report.js";
+import type { GlobalOptions } from "../options.js";
+import { oneLine, plural, print } from "../output.js";
+import { withMemory } from "../session.js";
+
+const SHOWN_CHANGES = 20;
+
+export async function run(options: GlobalOptions & { user?: string; dryRun?: boolean }): Promise<void> {
+  const { user, dryRun } = options;
+  const reports = await withMemory(
+    options,
+    async (memory) =>
+      user === undefined ? memory.consolidate({ dryRun }) : [await memory.user(user).consolidate({ dryRun })],
+    { withModel: true, worker: false },
+  );
+  const lines = [...reports.flatMap(describe), ...(dryRun ? ["This was a dry run: nothing was changed."] : [])];
+  print(options, reports, reports.length > 0 ? lines : "No users.");
+  if (reports.some((report) => report.failures.length > 0)) process.exitCode = 1;
+}
+
+function describe(report: ConsolidationReport): string[] {
+  const { userId, examined, merged, learned, decayed, promoted, retired, changes, failures } = report;
+  const counts = Object.entries({ merged, learned, decayed, promoted, retired });
+  const unshown = counts.reduce((sum, [, count]) => sum + count, 0) - SHOWN_CHANGES;
+  return [
+    `${oneLine(userId)}: ${plural(examined, "fact")}; ${counts.map(([action, count]) => `${count} ${action}`).join(", ")}`,
+    ...changes.slice(0, SHOWN_CHANGES).map(({ action, text }) => `  ${action.padEnd(8)}  ${oneLine(text, 100)}`),
+    ...(unshown > 0 ? [`  and ${unshown} more`] : []),
+    ...failures.map(({ message }) => `  failed    ${message}`),
+  ];
+}

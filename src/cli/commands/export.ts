@@ -1,0 +1,40 @@
+import { randomUUID } from "node:crypto";
+import { createWriteStream } from "node:fs";
+import { realpath, rename, rm, stat } from "node:fs/promises";
+import { pipeline } from "node:stream/promises";
+import { badRequest, MnemographError } from "../../errors.js";
+import { runtimeOf } from "../../open-memory.js";
+import type { UserOptions } from "../options.js";
+import { print } from "../output.js";
+import { withMemory } from "../session.js";
+
+export function run(options: UserOptions & { out?: string }): Promise<void> {
+  const { out } = options;
+  return withMemory(options, async (memory) => {
+    const lines = memory.user(options.user).export();
+    if (out === undefined || out === "-") return pipeline(lines, process.stdout, { end: false });
+    const { location } = await runtimeOf(memory).storage.inspect({ check: false });
+    const [target, database] = await Promise.all([out, location].map((path) => realpath(path).catch(() => path)));
+    if (target === database) throw badRequest("--out names the database itself.");
+    await save(lines, target as string);
+    print(options, { file: out }, `Wrote ${out}.`);
+  });
+}
+
+/** An earlier export at this path is replaced only by a whole one. */
+async function save(lines: AsyncIterable<string>, path: string): Promise<void> {
+  const partial = `${path}.${randomUUID()}.partial`;
+  try {
+    const isDevice = (await stat(path).catch(() => undefined))?.isFile() === false;
+    await pipeline(lines, createWriteStream(isDevice ? path : partial, { mode: 0o600 }));
+    if (!isDevice) await rename(partial, path);
+  } catch (error) {
+    await rm(partial, { force: true }).catch(() => {});
+    if (MnemographError.isInstance(error)) throw error;
+    const { code } = error as NodeJS.ErrnoException;
+    throw new MnemographError(
+      code === "ENOSPC" ? "resource_exhausted" : "bad_request",
+      `Cannot write ${path} (${code}).`,
+    );
+  }
+}

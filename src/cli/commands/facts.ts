@@ -1,0 +1,20 @@
+import { isoDay } from "../../memory/days.js";
+import type { Fact } from "../../memory/facts/types.js";
+import type { UserOptions } from "../options.js";
+import { oneLine, print } from "../output.js";
+import { withMemory } from "../session.js";
+
+export async function run(options: UserOptions & { asOf?: Date; history?: boolean; category?: string }): Promise<void> {
+  const { asOf, history, category } = options;
+  const facts = await withMemory(options, (memory) =>
+    memory.user(options.user).facts.list({ asOf, history, category }),
+  );
+  print(options, facts, facts.length > 0 ? facts.map(describe) : "No facts.");
+}
+
+function describe({ id, text, validFrom, validTo, status, pinned }: Fact): string {
+  const notes = [pinned && "pinned", status !== "current" && status, validTo && `until ${isoDay(validTo)}`].filter(
+    Boolean,
+  );
+  return `${isoDay(validFrom)}  ${oneLine(text)}${notes.length > 0 ? `  (${notes.join(", ")})` : ""}  [${id}]`;
+}

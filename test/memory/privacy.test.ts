@@ -1,0 +1,181 @@
+import { Readable } from "node:stream";
+import { describe, expect, test } from "vitest";
+import { userNamespace } from "../../src/memory/index.js";
+import { scriptedModel } from "../support/scripted-model.js";
+import { tempFile } from "../support/temp.js";
+import {
+  chatGraph,
+  collect,
+  DAY,
+  filesHolding,
+  gate,
+  letterEmbeddings,
+  proposing,
+  said,
+  setUp,
+  texts,
+} from "./support.js";
+
+const chat = (memory, threadId: string, text: string, userId?: string) =>
+  chatGraph(memory).invoke({ messages: [said(text)] }, { configurable: { thread_id: threadId }, context: { userId } });
+
+describe("erase", () => {
+  test("removes 250 facts and all else, leaves no byte of it, and spares other users", async () => {
+    const options = { url: tempFile(), embeddings: letterEmbeddings, model: scriptedModel(proposing()), worker: false };
+    const first = await setUp(options);
+    const id = "quuxington@example.com";
+    const [ann, other] = [first.memory.user(id), first.memory.user("bob")];
+    for (let n = 0; n < 250; n++) {
+      await ann.facts.add({ text: `zorblax ${n}`, key: `zorblax-key-${n % 200}` });
+      if (n % 5 === 0) await other.facts.add({ text: `bobword ${n}` });
+    }
+    await ann.episodes.add({ title: "zorblax", lessons: ["zorblax lesson"] });
+    await chat(first.memory, "owned", "zorblax", id);
+    await chat(first.memory, "unowned", "zorblax");
+    await chat(first.memory, "bobs", "bobword", "bob");
+    await chat(first.memory, "nobodys", "bobword");
+    for (const threadId of ["unowned", "bobs"]) await ann.record([said("zorblax ".repeat(2000))], { threadId });
+    await other.record([said("bobword")], { threadId: "bobs" });
+    await first.memory.store.put(userNamespace(id, "notes"), "n", { note: "zorblax" });
+    await scriptedModel("zorblax", { cache: first.memory.cache.models() }).invoke("Hi");
+    await ann.recall("zorblax");
+    await first.memory.close();
+    expect(filesHolding(options.url, "zorblax")).not.toEqual([]);
+
+    const { memory } = await setUp(options);
+    await memory.user(id).recall("zorblax");
+    expect(await memory.user(id).erase()).toEqual({ facts: 250, episodes: 1, messages: 2, threads: 2, jobs: 2 });
+    const leftovers = () => ["zorblax", "quuxington"].flatMap((text) => filesHolding(options.url, text));
+    expect(leftovers()).toEqual([]);
+    expect(await memory.user(id).recall("zorblax")).toEqual([]);
+    expect(await memory.users()).toEqual(["bob"]);
+    expect(await memory.user("bob").facts.list()).toHaveLength(50);
+    expect((await memory.threads.list()).threads.map((thread) => thread.id).sort()).toEqual(["bobs", "nobodys"]);
+    expect(await memory.user(id).erase()).toEqual({ facts: 0, episodes: 0, messages: 0, threads: 0, jobs: 0 });
+    await memory.close();
+    expect(leftovers()).toEqual([]);
+  });
+
+  test("is not undone by a job in flight, even when the same message id is recorded again", async () => {
+    const call = gate();
+    const { user } = await setUp({ model: scriptedModel([call.pass, proposing()]), worker: false });
+    await user.record([said("I keep a zorblax", "1")]);
+    const settling = user.settle();
+    await call.reached;
+    await user.erase();
+    await user.record([said("Hello", "1")]);
+    call.open(proposing({ text: "Keeps a zorblax" }));
+    await settling;
+    expect(await user.facts.list({ history: true })).toEqual([]);
+  });
+
+  test("is not undone by a consolidation in flight", async () => {
+    const call = gate();
+    const { memory, user } = await setUp({ model: scriptedModel(call.pass) });
+    for (const text of ["Likes jazz", "She likes jazz"]) await user.facts.add({ text });
+    const running = user.consolidate();
+    await call.reached;
+    await user.erase();
+    call.open('{"same":[["g1a","g1b"]]}');
+    await running;
+    expect(await memory.users()).toEqual([]);
+  });
+});
+
+describe("export and import", () => {
+  async function exported() {
+    const context = await setUp({ model: scriptedModel(proposing()), worker: false });
+    const { memory, user, clock } = context;
+    await user.facts.add({ text: "Oslo", key: "home", validFrom: "2023-01-01", pinned: true });
+    await user.facts.add({ text: "Rome", key: "home", validFrom: "2020-01-01" });
+    await user.facts.forget((await user.facts.add({ text: "Gone" })).id);
+    await user.record([said("Remember: nul\0 half\ud83d \u2028 我住在北京 }", "m1")], { threadId: "t.1%" });
+    await user.episodes.add({ title: "Deploy", events: ["Began"], lessons: ["Migrate first"] });
+    clock.advance(DAY);
+    await user.consolidate();
+    await user.recall("Oslo");
+    await memory.store.put(userNamespace(user.id, "notes", "work"), "n", JSON.parse('{"__proto__":1,"note":"tea"}'));
+    for (const text of ["one", "two"]) await chat(memory, "t.1%", text, user.id);
+    await memory.user("bob").facts.add({ text: "bobword" });
+    await chat(memory, "bobs", "bobword", "bob");
+    return { ...context, lines: await collect(user.export()) };
+  }
+  const historyOf = async (memory, threadId: string) =>
+    collect(chatGraph(memory).getStateHistory({ configurable: { thread_id: threadId } }));
+
+  test("lose nothing, include threads with their history, and are safe to repeat", async () => {
+    const source = await exported();
+    expect(source.lines.join()).not.toContain("bobword");
+    const model = scriptedModel(proposing());
+    const { memory, user, clock } = await setUp({ model, worker: false });
+    clock.advance(5 * DAY);
+    expect(await user.import(source.user.export())).toMatchObject({ facts: 4, episodes: 1, messages: 1, threads: 1 });
+    expect(await collect(user.export())).toEqual(source.lines);
+    expect(await user.import(source.lines)).toMatchObject({ facts: 0, episodes: 0, messages: 0, skipped: 6 });
+    expect(await collect(user.export())).toEqual(source.lines);
+    expect(await historyOf(memory, "t.1%")).toEqual(await historyOf(source.memory, "t.1%"));
+
+    expect(await user.recall("北京")).toHaveLength(2);
+    await user.facts.add({ text: "Lima", key: "home" });
+    await user.facts.add({ text: "Migrate first" });
+    expect(await user.facts.list()).toHaveLength(3);
+    await user.settle();
+    expect(model.calls).toHaveLength(1);
+  });
+
+  test("import reads a string, bare lines, and streams cut anywhere", async () => {
+    const { lines } = await exported();
+    const whole = lines.join("");
+    const bytes = Buffer.from(`\ufeff${whole.replaceAll("\n", "\r\n")}`);
+    const pieces = Array.from({ length: Math.ceil(bytes.length / 7) }, (_, n) => bytes.subarray(n * 7, n * 7 + 7));
+    for (const source of [whole, whole.split("\n"), Readable.from(pieces), whole.split(/(?<=\})/)]) {
+      const { user } = await setUp({ url: ":memory:" });
+      await user.import(source);
+      expect(await collect(user.export())).toEqual(lines);
+    }
+  });
+
+  test("an import joins the timelines that are there", async () => {
+    const { lines } = await exported();
+    const { user } = await setUp();
+    await user.facts.add({ text: "Lima", key: "home", validFrom: "2021-01-01" });
+    await user.import(lines);
+    const home = async (asOf: string) => texts(await user.facts.list({ key: "home", asOf }));
+    expect([await home("2020-06-01"), await home("2022-01-01"), await home("2024-01-01")]).toEqual([
+      ["Rome"],
+      ["Lima"],
+      ["Oslo"],
+    ]);
+  });
+
+  test("an import as another user leaves the first one's data alone", async () => {
+    const { memory, user, lines } = await exported();
+    const eve = memory.user("eve");
+    const { renamedThreads } = await eve.import(lines);
+    expect((await eve.import(lines)).renamedThreads).toEqual(renamedThreads);
+    expect(await memory.threads.get(renamedThreads[0].to)).toMatchObject({ userId: "eve" });
+    expect(await memory.threads.messages(renamedThreads[0].to)).toHaveLength(4);
+    expect(await eve.erase()).toMatchObject({ facts: 4, threads: 1 });
+    expect(await collect(user.export())).toEqual(lines);
+  });
+
+  test("a damaged export is refused before anything is written", async () => {
+    const { lines } = await exported();
+    const { memory, user } = await setUp();
+    const edit = (index: number, change: object) =>
+      lines.with(index, JSON.stringify({ ...JSON.parse(lines.at(index)), ...change }));
+    const damaged = [
+      ...["", 5, [{}], lines.slice(1), lines.slice(0, -1), lines.toSpliced(3, 1), [...lines, ...lines]],
+      ...[lines.with(4, "secret\n"), edit(4, { value: "secret" }), edit(4, { key: "secret".repeat(999) })],
+      edit(-2, { record: { type: "write", row: "secret" } }),
+    ];
+    for (const source of damaged) {
+      await expect(user.import(source)).rejects.toMatchObject({
+        code: "bad_request",
+        message: expect.not.stringContaining("secret"),
+      });
+    }
+    await expect(user.import(edit(0, { version: 2 }))).rejects.toMatchObject({ code: "not_supported" });
+    expect([await memory.users(), (await memory.threads.list()).threads]).toEqual([[], []]);
+  });
+});
