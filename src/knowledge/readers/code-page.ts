@@ -3,7 +3,7 @@ import iconv from "iconv-lite";
 
 const SAMPLE = 16_384;
 /** Tried whatever the detector says, as it knows some of them not at all. Of equally likely ones, the first wins. */
-const COMMON = ["windows-1252", "windows-1250", "windows-1251", "gb18030", "shift_jis", "macintosh", "cp850"];
+const COMMON = ["windows-1252", "windows-1250", "windows-1251", "shift_jis", "gb18030", "macintosh", "cp850"];
 /** The Windows pages are far more common than their ISO twins, from which a few letters or none tell them apart. */
 const WINDOWS_TWINS: Record<string, string> = {
   "iso-8859-1": "windows-1252",
@@ -24,6 +24,31 @@ const ODDITIES: [RegExp, number][] = [
   [/[À-ž](?=[À-ž]{2})/gu, 1],
 ];
 
+/** The accented letters of the languages that each Latin page serves. */
+const WESTERN = ["àâæçèéêëîïôœùûüÿ", "äöüßé", "áéíñóúü", "àáâãçéêíóôõú", "àèéìòù", "åäæéøö", "áæðéíóöúýþ"];
+const OTHER_LATIN: Record<string, string[]> = {
+  "windows-1250": ["áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "ăâîşţ", "čćđšž"],
+  "windows-1254": ["âçğıîöşûü"],
+};
+
+function accentedLetters(sample: Buffer, encoding: string): string[] {
+  const text = iconv.decode(sample, encoding).toLowerCase();
+  return [...new Set(text.match(/(?![\p{ASCII}µºª])\p{L}/gu))];
+}
+
+/** Latin pages share their bytes, so one is preferred to the Western only if it alone spells a single language. */
+function likelierLatin(sample: Buffer, confident: string[]): string[] {
+  const spells = (letters: string[], alphabets: string[]): boolean =>
+    alphabets.some((alphabet) => letters.every((letter) => alphabet.includes(letter)));
+  const western = accentedLetters(sample, "windows-1252");
+  if (spells(western, WESTERN)) return [];
+  return Object.entries(OTHER_LATIN).flatMap(([encoding, alphabets]) => {
+    const letters = accentedLetters(sample, encoding);
+    const distinctive = letters.filter((letter) => !western.includes(letter)).length;
+    return spells(letters, alphabets) && (distinctive >= 3 || confident.includes(encoding)) ? encoding : [];
+  });
+}
+
 function oddness(text: string): number {
   return ODDITIES.reduce((sum, [pattern, weight]) => sum + weight * (text.match(pattern)?.length ?? 0), 0);
 }
@@ -38,13 +63,16 @@ export function guessCodePage(buffer: Buffer): string {
       const own = name.toLowerCase();
       return [WINDOWS_TWINS[own] ?? own, own].map((encoding) => ({ encoding, confidence }));
     });
-  // On English text with a few foreign names, any Latin page scores a little.
-  const western = detected.find(({ encoding }) => encoding === COMMON[0])?.confidence ?? 0;
-  const confident = detected.filter(({ confidence }) => confidence > 15 && confidence > 1.2 * western);
-  const names = (guesses: typeof detected): string[] => guesses.map(({ encoding }) => encoding);
+  const confident = detected.filter(({ confidence }) => confidence > 15).map(({ encoding }) => encoding);
+  const candidates = [
+    ...likelierLatin(sample, confident),
+    ...confident.filter((encoding) => !/125[04]|8859-[29]/.test(encoding)),
+    ...COMMON,
+    ...detected.map(({ encoding }) => encoding),
+  ];
 
   let best = { encoding: "windows-1252", oddness: Number.POSITIVE_INFINITY };
-  for (const encoding of new Set([...names(confident), ...COMMON, ...names(detected)])) {
+  for (const encoding of new Set(candidates)) {
     if (!iconv.encodingExists(encoding)) continue;
     // The sample may end in mid-character.
     const score = oddness(iconv.decode(sample, encoding).slice(0, sample.length === SAMPLE ? -1 : undefined));

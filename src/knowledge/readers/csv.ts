@@ -1,7 +1,7 @@
 import { CsvError, type Options, parse } from "csv-parse/sync";
 import { badRequest } from "../../errors.js";
 import { checkExtent } from "../checks.js";
-import { decodeText } from "./decode.js";
+import { decodeText, unfenced } from "./decode.js";
 import type { ReadContext, Section } from "./types.js";
 
 const DELIMITERS = ["\t", ";", ",", "|"];
@@ -31,7 +31,7 @@ function rowsOf(text: string, options: Options): Row[] {
 function commonest(values: number[]): { value: number; share: number } {
   const counts = new Map<number, number>();
   for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
-  const [value = 0, count = 0] = [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0] ?? [];
+  const [value = 0, count = 0] = [...counts].sort((a, b) => b[1] - a[1] || a[0] - b[0])[0] ?? [];
   return { value, share: count / (values.length || 1) };
 }
 
@@ -47,6 +47,10 @@ function delimiterOf(text: string, usual: string): string {
   return best.delimiter;
 }
 
+function hasNumber({ cells }: Row): boolean {
+  return cells.some((cell) => /^-?\d[\d.,:/-]*$/.test(cell));
+}
+
 /** The first row that is about as full as those of the table. Rows above it are its title. */
 function headerIndex(rows: Row[]): number {
   const filled = rows.slice(0, SAMPLE_ROWS).map(({ cells }) => cells.filter(Boolean).length);
@@ -54,7 +58,11 @@ function headerIndex(rows: Row[]): number {
   // The first column of an exported data frame has no name.
   const isHeader = (count: number, index: number): boolean =>
     count + (rows[index]?.cells[0] ? 0 : 1) >= Math.min(usual, Math.max(2, usual * 0.7));
-  return Math.max(0, filled.findIndex(isHeader));
+  const index = Math.max(0, filled.findIndex(isHeader));
+  // Numbers right below a shorter row of names are data, under a header that leaves columns unnamed.
+  const [above, row] = [rows[index - 1], rows[index]];
+  const isData = above && row && above.number === row.number - 1 && hasNumber(row) && !hasNumber(above);
+  return isData && (filled[index - 1] ?? 0) > 1 ? index - 1 : index;
 }
 
 function* sectionsOf(rows: Row[]): Generator<Section> {
@@ -74,7 +82,7 @@ function* sectionsOf(rows: Row[]): Generator<Section> {
 }
 
 export async function readCsv(bytes: Uint8Array, context: ReadContext): Promise<Iterable<Section>> {
-  const whole = await decodeText(bytes, context);
+  const whole = unfenced(await decodeText(bytes, context));
   checkExtent(whole.length);
   const [hint = "", declared] = /^"?sep=(.)"?\n/i.exec(whole) ?? [];
   const text = whole.slice(hint.length);

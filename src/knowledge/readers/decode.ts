@@ -77,14 +77,28 @@ async function encodingOf(buffer: Buffer, context: ReadContext, declared?: strin
   return guess;
 }
 
-/** The one place where bytes become text: composed Unicode, with \n for every line ending and no marks. */
+/** The one place where bytes become text. */
 export async function decodeText(bytes: Uint8Array, context: ReadContext, declared?: string): Promise<string> {
   const buffer = asBuffer(bytes);
   const encoding = await encodingOf(buffer, context, declared);
   const text = encoding === "utf-8" ? buffer.toString() : (await import("iconv-lite")).default.decode(buffer, encoding);
   checkIsText(text.slice(0, SAMPLE));
+  return tidy(text);
+}
+
+/** Removes what differs between two savings of one text: line endings, marks, colour codes and unseen spaces. */
+export function tidy(text: string): string {
   return text
     .replace(/\r\r?\n|[\r\x85]/g, "\n")
-    .replace(/[\0\ufeff]|\cZ/g, "")
+    .replace(/[\0\ufeff]|\cZ|(?![\t-\r])\p{Cc}\[[\d;]*m/gu, "")
+    .replaceAll("\xa0", " ")
+    .replace(/(?<! ) +$/gm, "")
+    .replace(/(\p{M}{30})\p{M}+/gu, "$1") // Composing takes quadratic time on a run of accents.
     .normalize("NFC");
+}
+
+/** Data that was copied from a chat still has its code fence. */
+export function unfenced(text: string): string {
+  const opening = /^\s*```\w*\n/.exec(text)?.[0];
+  return opening && text.trimEnd().endsWith("\n```") ? text.trimEnd().slice(opening.length, -3) : text;
 }

@@ -1,5 +1,6 @@
 import { Parser } from "htmlparser2";
 import { checkExtent, tooLarge } from "../checks.js";
+import { tidy } from "./decode.js";
 
 const UNSEEN = new Set("script style noscript template svg nav select iframe object canvas".split(" "));
 const BLOCKS = new Set(
@@ -8,8 +9,9 @@ const BLOCKS = new Set(
   ),
 );
 /** The parser's time grows with the square of the depth. Browsers stop nesting at 512. */
-const DEEPEST = 20_000;
+const DEEPEST = 5000;
 const WIDEST_SPAN = 100;
+const MOST_CELLS = 5_000_000;
 /** A cell longer than this is a page's layout, not data. */
 const LONGEST_CELL = 2000;
 
@@ -48,6 +50,7 @@ class Writer {
   #text = "";
   #prefix = "";
   #depth = 0;
+  #cells = 0;
   /** The depth of the outermost element of its kind that is open. */
   #unseenAt?: number;
   #codeAt?: number;
@@ -126,6 +129,7 @@ class Writer {
   #startCell({ rows, spans }: Table, { colspan, rowspan }: Record<string, string>): void {
     if (rows.length === 0) rows.push([]);
     const row = rows.at(-1) ?? [];
+    const before = row.length;
     for (let span = spans[row.length]; span && span.lastRow >= rows.length; span = spans[row.length])
       row.push(span.cell);
     this.blocks = [];
@@ -133,6 +137,9 @@ class Writer {
       spans[row.length] = { cell: this.blocks, lastRow: rows.length + Math.min(Number(rowspan) || 1, WIDEST_SPAN) - 1 };
       row.push(this.blocks);
     }
+    this.#cells += row.length - before;
+    if (this.#cells > MOST_CELLS)
+      throw tooLarge(`Its tables pass the limit of ${MOST_CELLS.toLocaleString("en")} cells.`);
   }
 
   #endTable(): void {
@@ -164,5 +171,5 @@ export function htmlToMarkdown(html: string): { markdown: string; title: string 
     { recognizeSelfClosing: true },
   ).end(html);
   writer.endBlock();
-  return { markdown: writer.blocks.join("\n\n").normalize("NFC"), title: writer.title.replace(/\s+/g, " ").trim() };
+  return { markdown: tidy(writer.blocks.join("\n\n")), title: writer.title.replace(/\s+/g, " ").trim() };
 }

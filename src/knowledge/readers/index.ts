@@ -10,7 +10,6 @@ const READERS = {
   docx: async () => (await import("./docx.js")).readDocx,
   csv: async () => (await import("./csv.js")).readCsv,
   json: async () => (await import("./json.js")).readJson,
-  jsonl: async () => (await import("./json.js")).readJsonLines,
 } satisfies Record<string, () => Promise<Reader>>;
 
 export type Format = keyof typeof READERS;
@@ -21,8 +20,7 @@ const EXTENSIONS: [RegExp, Format][] = [
   [/^pdf$/, "pdf"],
   [/^(?:docx|docm|dotx)$/, "docx"],
   [/^(?:csv|tsv|tab)$/, "csv"],
-  [/^json$/, "json"],
-  [/^(?:jsonl|ndjson)$/, "jsonl"],
+  [/^(?:jsonl?|ndjson)$/, "json"],
 ];
 
 /** Anything unknown is tried as plain text, which turns binary files away. */
@@ -42,7 +40,12 @@ export async function readSections(
   bytes: Uint8Array,
   context: ReadContext,
 ): Promise<Iterable<Section>> {
-  const read: Reader = await READERS[format]();
+  const read: Reader = await READERS[format]().catch((error) => {
+    throw new MnemographError(
+      "not_supported",
+      `The ${format.toUpperCase()} reader could not be loaded: ${error?.message}`,
+    );
+  });
   try {
     return await read(bytes, context);
   } catch (error) {

@@ -1,7 +1,7 @@
 import { isPlainObject } from "../../arguments.js";
 import { badRequest } from "../../errors.js";
 import { checkExtent, tooLarge } from "../checks.js";
-import { decodeText } from "./decode.js";
+import { decodeText, tidy, unfenced } from "./decode.js";
 import type { ReadContext, Section } from "./types.js";
 
 const DEEPEST = 200;
@@ -9,18 +9,32 @@ const INVALID = Symbol();
 const STRING = /"[^"\\\n]*(?:\\.[^"\\\n]*)*"?/.source;
 const COMMENTS = new RegExp(`(${STRING})|//.*|/\\*[^]*?(?:\\*/|$)`, "g");
 const TRAILING_COMMAS = new RegExp(`(${STRING})|,(?=\\s*[\\]}])`, "g");
-const NUMBERS = new RegExp(`${STRING}|(-?\\d[\\d.eE+-]*)`, "g");
+const NUMBERS = new RegExp(`${STRING}|(-?\\d[\\d.eE+-]*|NaN|-?Infinity)`, "g");
+
+function quoteNumbers(json: string): string {
+  return json.replace(NUMBERS, (all, number) => (number ? `"${number}"` : all));
+}
+
+/** Ways to read a text, in order. Nothing that was cut off is repaired. */
+const READINGS: ((source: string) => string)[] = [
+  // Long ids would lose digits as numbers.
+  (source) => (/\d{16}/.test(source) ? quoteNumbers(source) : source),
+  // What editors and Python write: comments, trailing commas and NaN.
+  (source) => quoteNumbers(source.replace(COMMENTS, "$1").replace(TRAILING_COMMAS, "$1")),
+  // A string with millions of escapes is too much for the patterns.
+  (source) => source,
+];
 
 function parseJson(source: string): unknown {
-  try {
-    // Long ids would lose digits as numbers.
-    const exact = /\d{16}/.test(source)
-      ? source.replace(NUMBERS, (all, number) => (number ? `"${number}"` : all))
-      : source;
-    return JSON.parse(exact);
-  } catch {
-    return INVALID;
+  if (!/^\s*[[{"/\dtfn-]/.test(source)) return INVALID;
+  for (const reading of READINGS) {
+    try {
+      return JSON.parse(reading(source));
+    } catch {
+      // The next reading may do.
+    }
   }
+  return INVALID;
 }
 
 function isTable(value: unknown): value is Record<string, unknown>[] {
@@ -39,7 +53,7 @@ function flatten(root: unknown, tables?: Map<string, unknown[]>): string {
     } else if (typeof value === "object" && value !== null && !isList) {
       for (const [key, inner] of Object.entries(value)) visit(inner, path ? `${path}.${key}` : key, depth + 1);
     } else {
-      const text = (isList ? value.join(", ") : String(value ?? "")).replace(/\r\n?/g, "\n").trim();
+      const text = (isList ? value.join(", ") : String(value ?? "")).trim();
       if (!text) return;
       length += path.length + text.length;
       checkExtent(length);
@@ -47,7 +61,7 @@ function flatten(root: unknown, tables?: Map<string, unknown[]>): string {
     }
   };
   visit(root, "", 0);
-  return lines.join("\n").normalize("NFC");
+  return tidy(lines.join("\n"));
 }
 
 function* sectionsOf(root: unknown): Generator<Section> {
@@ -59,35 +73,23 @@ function* sectionsOf(root: unknown): Generator<Section> {
   }
 }
 
-function linesOf(text: string): { line: string; row: number }[] {
-  const lines = text.split("\n").flatMap((line, index) => (line.trim() ? { line, row: index + 1 } : []));
-  checkExtent(0, lines.length);
-  return lines;
-}
-
+/** JSON or JSON Lines, as each often goes by the other's name. */
 export async function readJson(bytes: Uint8Array, context: ReadContext): Promise<Iterable<Section>> {
-  const text = await decodeText(bytes, context);
+  const text = unfenced(await decodeText(bytes, context));
   checkExtent(text.length);
-  if (!text.trim()) return [];
-  let root = parseJson(text);
-  if (root === INVALID) root = parseJson(text.replace(COMMENTS, "$1").replace(TRAILING_COMMAS, "$1"));
-  if (root !== INVALID) return sectionsOf(root);
+  const namedLines = context.extension !== "json";
+  const root = parseJson(text);
+  if (root !== INVALID) return sectionsOf(namedLines && !Array.isArray(root) ? [root] : root);
 
-  // JSON Lines often goes by the name .json.
-  const lines = linesOf(text);
-  if (lines.some(({ line }) => parseJson(line) === INVALID)) throw badRequest("It is not valid JSON.");
-  return lines.map(({ line, row }) => ({ text: flatten(parseJson(line)), row }));
-}
-
-export async function readJsonLines(bytes: Uint8Array, context: ReadContext): Promise<Iterable<Section>> {
-  const text = await decodeText(bytes, context);
-  checkExtent(text.length);
+  const sections: Section[] = [];
   const invalid: number[] = [];
-  const sections = linesOf(text).map(({ line, row }): Section => {
+  for (const [index, line] of text.split("\n").entries()) {
+    if (/^\s*(?:\/\/|$)/.test(line)) continue;
     const value = parseJson(line);
-    if (value === INVALID) invalid.push(row);
-    return { text: value === INVALID ? line : flatten(value), row };
-  });
+    if (value === INVALID && !namedLines) throw badRequest("It is not valid JSON. It may have been cut off.");
+    if (value === INVALID) invalid.push(index + 1);
+    checkExtent(0, sections.push({ text: value === INVALID ? line : flatten(value), row: index + 1 }));
+  }
   if (invalid.length > 0) {
     const others = invalid.length > 1 ? `, like ${invalid.length - 1} more` : "";
     context.note(`Line ${invalid[0]} is not valid JSON and was read as plain text${others}.`);

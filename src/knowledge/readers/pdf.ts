@@ -1,10 +1,13 @@
 import { setImmediate } from "node:timers/promises";
 import { constants, inflateSync } from "node:zlib";
-import { getDocumentProxy } from "unpdf";
+import { getDocumentProxy, getResolvedPDFJS } from "unpdf";
 import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
 import { checkExtent, MIB, tooLarge } from "../checks.js";
-import { asBuffer } from "./decode.js";
+import { asBuffer, tidy } from "./decode.js";
 import type { ReadContext, Section } from "./types.js";
+
+// Loaded with this module, so that a failure to load is not taken for a damaged file.
+await getResolvedPDFJS();
 
 const MAX_STREAM_BYTES = 128 * MIB;
 const PARAGRAPH_GAP = 1.6;
@@ -16,6 +19,10 @@ interface Run {
   transform: number[];
 }
 
+function isDeflated(data: Buffer): boolean {
+  return data.length > 2 && (data.readUInt16BE() & 0x0f00) === 0x0800 && data.readUInt16BE() % 31 === 0;
+}
+
 /** PDF.js expands a stream without bound, so each is tried here first. Images are never expanded. */
 function checkStreams(file: Buffer): void {
   for (let at = file.indexOf("stream"); at >= 0; at = file.indexOf("stream", at + 1)) {
@@ -25,13 +32,13 @@ function checkStreams(file: Buffer): void {
         .split(" obj")
         .at(-1) ?? "";
     if (dictionary.endsWith("end") || /\/(?:Subtype\s*\/Image|EmbeddedFile)/.test(dictionary)) continue;
-    const start = file.indexOf("\n", at) + 1;
+    const start = at + (file[at + 6] === 0x0d && file[at + 7] === 0x0a ? "stream\r\n" : "stream\n").length;
     const end = file.indexOf("endstream", at);
     if (end < 0) return;
     at = end;
     try {
-      // A stream may be deflated more than once. It ends with an error when it is not deflated any more.
-      for (let data = file.subarray(start, end), layer = 0; data.length > 0 && layer < 8; layer++) {
+      // A stream may be deflated more than once.
+      for (let data = file.subarray(start, end), layer = 0; isDeflated(data) && layer < 8; layer++) {
         data = inflateSync(data, { maxOutputLength: MAX_STREAM_BYTES, finishFlush: constants.Z_SYNC_FLUSH });
       }
     } catch (error) {
@@ -58,17 +65,13 @@ function pageText(runs: Run[]): string {
     newLine ||= run.hasEOL;
   }
   // A word that was divided at the end of a line is found only when it is whole.
-  return text
-    .replace(/(?<=\p{Ll}{2})[-\xad]\n(?=\p{Ll}{2})/gu, "")
-    .replaceAll("\0", "")
-    .normalize("NFC")
-    .trim();
+  return tidy(text.replace(/(?<=\p{Ll}{2})[-\xad]\n(?=\p{Ll}{2})/gu, "")).trim();
 }
 
 export async function readPdf(bytes: Uint8Array, { note, signal }: ReadContext): Promise<Section[]> {
   checkStreams(asBuffer(bytes));
   // A copy, since PDF.js takes the buffer away from its caller.
-  const pdf = await getDocumentProxy(new Uint8Array(bytes), { verbosity: 0 }).catch((error) => {
+  const pdf = await getDocumentProxy(new Uint8Array(bytes), { verbosity: 0, isEvalSupported: false }).catch((error) => {
     if (error?.name !== "PasswordException") throw error;
     throw badRequest("It is locked: the PDF is encrypted with a password. Save a copy without one.");
   });

@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import type { DocumentInterface } from "@langchain/core/documents";
 import { badRequest, MnemographError } from "../../errors.js";
-import { type StoredItem, searchableText } from "../../storage/items.js";
+import type { StoredItem } from "../../storage/items.js";
+import { searchableText } from "../../storage/searchable-text.js";
 import { inGroups } from "../batch.js";
 import { type ChunkRecord, SEARCHED } from "../shelf.js";
 import type { CollectionOptions } from "../types.js";

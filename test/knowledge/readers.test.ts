@@ -1,0 +1,232 @@
+import { readFileSync } from "node:fs";
+import { deflateSync } from "node:zlib";
+import { Document, HeadingLevel, Packer, Paragraph, Table, TableCell, TableRow, TextRun } from "docx";
+import { zipSync } from "fflate";
+import iconv from "iconv-lite";
+import { describe, expect, test } from "vitest";
+import { pdfOf, read } from "./support.js";
+
+const fixture = (name: string) => readFileSync(new URL(`../fixtures/knowledge/${name}`, import.meta.url));
+
+describe("files as people save them", () => {
+  const samples = {
+    txt: "The café is open.\n\nNaïve visitors pay £5.\n",
+    md: "# Café\n\nCrème brûlée – €5.\n\n## Hours\n\n```\nnoon\n```\n",
+    html: "<h1>Café</h1>\n<p>Crème\nbrûlée</p><pre>a\nb</pre>\n",
+    csv: 'name,city\nRené,"Zürich,\nCH"\n',
+    tsv: "name\tcity\nRené\tZürich\n",
+    json: '[\n{"name": "René"}\n]\n',
+    jsonl: '{"name": "René"}\n{"name": "Zoë"}\n',
+  };
+  const savings: Record<string, (text: string) => string | Uint8Array> = {
+    "a UTF-8 mark": (text) => `\ufeff${text}`,
+    "UTF-16LE": (text) => iconv.encode(text, "utf-16le", { addBOM: true }),
+    "UTF-16BE": (text) => iconv.encode(text, "utf-16be", { addBOM: true }),
+    "UTF-16 without a mark": (text) => iconv.encode(text, "utf-16le"),
+    "UTF-32": (text) => iconv.encode(text, "utf-32le", { addBOM: true }),
+    "Windows-1252": (text) => iconv.encode(text, "windows-1252"),
+    CRLF: (text) => text.replaceAll("\n", "\r\n"),
+    CR: (text) => text.replaceAll("\n", "\r"),
+    "decomposed accents": (text) => text.normalize("NFD"),
+    "trailing spaces": (text) => text.replaceAll("\n", " \n"),
+    "a DOS end mark": (text) => `${text}\x1a`,
+  };
+  test.each(Object.entries(savings))("%s reads like the clean file", async (_, save) => {
+    for (const [extension, text] of Object.entries(samples)) {
+      const { chunks } = await read(extension, text);
+      expect(chunks[0].text).toContain("é");
+      expect((await read(extension, save(text))).chunks).toEqual(chunks);
+    }
+  });
+
+  test.each([
+    ["windows-1252", "café"],
+    ["windows-1252", "ÉCOLE ÉLÉMENTAIRE: “Größe” 10 m², 25°C"],
+    ["windows-1250", "Zażółć gęślą jaźń. To jest przykładowy tekst w języku polskim."],
+    ["windows-1250", "Jiří Dvořák, Plzeň, České Budějovice"],
+    ["windows-1254", "Çağrı Şahin, İzmir, Diyarbakır"],
+    ["windows-1251", "Иван живёт в Москве"],
+    ["shift_jis", "名前と住所。田中、東京"],
+    ["gb18030", "我住在北京。"],
+    ["macintosh", "Café crème à Zürich, très bon"],
+    ["cp850", "Müller zahlt für Öl und Größe"],
+  ])("%s is guessed, with a note", async (encoding, text) => {
+    const { texts, notes } = await read("txt", iconv.encode(text, encoding));
+    expect(texts).toEqual([text]);
+    expect(notes).toEqual([expect.stringContaining(encoding)]);
+  });
+
+  test("a named or declared encoding is believed, but never over Unicode", async () => {
+    expect(await read("txt", iconv.encode("č", "cp1250"), "cp1250")).toMatchObject({ texts: ["č"], notes: [] });
+    expect((await read("txt", "č", "cp1251")).texts).toEqual(["č"]);
+    const page = iconv.encode('<meta charset="iso-8859-2"><p>č', "iso-8859-2");
+    expect(await read("html", page)).toMatchObject({ texts: ["č"], notes: [] });
+  });
+
+  test("a stray byte does not turn UTF-8 into a code page", async () => {
+    const { texts, notes } = await read("txt", Buffer.concat([Buffer.from("crème brûlée "), Buffer.of(0xe9)]));
+    expect(texts).toEqual(["crème brûlée \uFFFD"]);
+    expect(notes).toHaveLength(1);
+  });
+
+  test("a log's colour codes are dropped", async () => {
+    expect((await read("log", "\x1b[32mok\x1b[0m \x1b[1;31mfailed\x1b[0m")).texts).toEqual(["ok failed"]);
+  });
+});
+
+describe("tables", () => {
+  const rows = ["name: Ann\nprice: 1,5\ncity: Rome", "name: Bob\nprice: 2,5\ncity: Oslo"];
+  test.each([
+    ["commas", 'name,price,city\nAnn,"1,5",Rome\nBob,"2,5",Oslo', [2, 3]],
+    ["semicolons and decimal commas", "name;price;city\nAnn;1,5;Rome\nBob;2,5;Oslo\n", [2, 3]],
+    ["tabs", "name\tprice\tcity\nAnn\t1,5\tRome\nBob\t2,5\tOslo\n", [2, 3]],
+    ["Excel's sep= line", "sep=|\nname|price|city\nAnn|1,5|Rome\nBob|2,5|Oslo\n", [2, 3]],
+    ["a title", "Prices, 2024\n\nname;price;city\nAnn;1,5;Rome\nBob;2,5;Oslo\n", [4, 5]],
+    ["a padded title of two cells", "Prices;2024;\nname;price;city\nAnn;1,5;Rome\nBob;2,5;Oslo\n", [3, 4]],
+    ["empty rows and columns", "\n;name;price;city;\n;;;;\n;Ann;1,5;Rome;\n\n;Bob;2,5;Oslo;\n", [4, 6]],
+    ["spaces", 'name, price, city\nAnn, "1,5", Rome\nBob, "2,5" , Oslo', [2, 3]],
+  ])("rows keep their column names with %s", async (_, text, numbers) => {
+    const { texts, chunks } = await read("csv", text);
+    expect(texts).toEqual(rows);
+    expect(chunks.map(({ row }) => row)).toEqual(numbers);
+  });
+
+  test("a title becomes the heading", async () => {
+    expect((await read("csv", "Staff,\nname,city\nAnn,Rome")).chunks[0].headings).toEqual(["Staff"]);
+  });
+
+  test("one column, ragged rows and loose quotes lose nothing", async () => {
+    expect((await read("csv", "city\nRome\nOslo; or Bergen\nBern")).texts).toEqual([
+      "city: Rome",
+      "city: Oslo; or Bergen",
+      "city: Bern",
+    ]);
+    expect((await read("csv", 'a,b\n1\n5" nail,2,3\n6,7')).texts).toEqual([
+      "a: 1",
+      'a: 5" nail\nb: 2\ncolumn 3: 3',
+      "a: 6\nb: 7",
+    ]);
+    expect((await read("csv", "a,b\n1,2,3\n4,5,6")).texts[0]).toBe("a: 1\nb: 2\ncolumn 3: 3");
+    expect((await read("csv", ",a\n0,x\n1,y")).texts[0]).toBe("column 1: 0\na: x");
+    expect((await read("tsv", 'a\tb\n"open\t2\n')).texts).toEqual(['a: "open\nb: 2']);
+  });
+
+  test("a quote that is never closed is reported by row", async () => {
+    await expect(read("csv", 'a,b\n1,2\n"x,y\n3,4\n')).rejects.toThrow("row 3");
+  });
+});
+
+describe("JSON", () => {
+  test("values keep their paths, and arrays of objects become rows", async () => {
+    const text = '{"shop":{"name":"Acme","tags":["a","b"]},"items":[{"id":12345678901234567890},{"size":{"x":0}}]}';
+    expect((await read("json", text)).chunks).toMatchObject([
+      { text: "shop.name: Acme\nshop.tags: a, b", row: undefined },
+      { text: "id: 12345678901234567890", headings: ["items"], row: 1 },
+      { text: "size.x: 0", row: 2 },
+    ]);
+  });
+
+  test("comments, trailing commas, NaN and the other form's name are accepted", async () => {
+    expect((await read("json", '// note\n{"url":"a//b,]", /* x */ "n":NaN,}')).texts).toEqual(["url: a//b,]\nn: NaN"]);
+    expect((await read("json", '{"a":1}\n{"a":2}')).texts).toEqual(["a: 1", "a: 2"]);
+    expect((await read("jsonl", '[\n{"a":1},\n{"a":2}\n]')).texts).toEqual(["a: 1", "a: 2"]);
+  });
+
+  test("a bad line is kept and noted, and a cut file is refused", async () => {
+    const { chunks, notes } = await read("jsonl", '{"a":1}\n\n{"a":\n{"a":3}');
+    expect(chunks.map(({ row }) => row)).toEqual([1, 3, 4]);
+    expect(notes).toEqual([expect.stringContaining("Line 3")]);
+    await expect(read("json", '{"a": [1, 2')).rejects.toThrow("not valid JSON");
+  });
+});
+
+describe("HTML", () => {
+  test("keeps what a reader sees, with its structure", async () => {
+    const { chunks } = await read(
+      "html",
+      `<title>Site</title><style>p{}</style><nav>Home</nav><script>var a = "<p>"</script><p hidden>secret</p>
+       <h1>Guide</h1><p>Fish &amp; <b>chi</b>ps<p># not a heading<h2>Steps</h2><ol><li>One<li><p>Two</ol>
+       <pre># code\n  indented</pre>
+       <table><tr><th>A<th>B<tr><td rowspan=2>x|y<td>1<tr><td>2</table>`,
+    );
+    expect(chunks).toMatchObject([
+      { headings: ["Site", "Guide"], text: "# Guide\n\nFish & chips\n\n\\# not a heading" },
+      {
+        headings: ["Site", "Guide", "Steps"],
+        text: "## Steps\n\n1. One\n\n2. Two\n\n```\n# code\n  indented\n```\n\n| A | B |\n| --- | --- |\n| x\\|y | 1 |\n| x\\|y | 2 |",
+      },
+    ]);
+  });
+
+  test("a table that lays out the page is not taken for data", async () => {
+    const { texts } = await read("htm", "<table><tr><td>Menu<td><h1>News</h1><table><tr><td>Text</table></table>");
+    expect(texts).toEqual(["Menu", "# News\n\nText"]);
+  });
+});
+
+describe("PDF and DOCX", () => {
+  test("a PDF is cited by page, and pages without text are noted", async () => {
+    const { chunks, notes } = await read("pdf", await pdfOf(["An exam-", "ple line.", "", "", "Next."], [], ["Last."]));
+    expect(chunks).toMatchObject([
+      { text: "An example line.\n\nNext.", page: 1 },
+      { text: "Last.", page: 3 },
+    ]);
+    expect(notes).toEqual([expect.stringContaining("1 of its 3 pages")]);
+  });
+
+  test("scanned and locked PDFs say so; one that only forbids printing is read", async () => {
+    await expect(read("pdf", await pdfOf([]))).rejects.toThrow("scanned");
+    await expect(read("pdf", fixture("locked.pdf"))).rejects.toThrow("password");
+    expect((await read("pdf", fixture("no-printing.pdf"))).texts).toEqual(["The vault code is 1234."]);
+  });
+
+  test("a DOCX keeps its headings and tables", async () => {
+    const row = (...cells: string[]) =>
+      new TableRow({ children: cells.map((cell) => new TableCell({ children: [new Paragraph(cell)] })) });
+    const children = [
+      new Paragraph({ text: "Pay", heading: HeadingLevel.HEADING_1 }),
+      new Paragraph({ children: [new TextRun({ text: "Mönth", bold: true, size: 30 }), new TextRun("ly.")] }),
+      new Paragraph({ text: "Grades", heading: HeadingLevel.HEADING_2 }),
+      new Table({ rows: [row("grade", "pay"), row("A", "10")] }),
+    ];
+    expect(
+      (await read("docx", await Packer.toBuffer(new Document({ sections: [{ children }] })))).chunks,
+    ).toMatchObject([
+      { text: "# Pay\n\nMönthly.", headings: ["Pay"] },
+      { text: "## Grades\n\n| grade | pay |\n| --- | --- |\n| A | 10 |", headings: ["Pay", "Grades"] },
+    ]);
+  });
+});
+
+describe("hostile files", () => {
+  const tooLarge = { code: "resource_exhausted", message: expect.stringContaining("limit") };
+
+  test("a zip that expands hugely is refused, whatever size it declares", async () => {
+    const zip = Buffer.from(zipSync({ "word/document.xml": new Uint8Array(65 * 2 ** 20) }, { level: 1 }));
+    zip.writeUInt32LE(10, 22);
+    zip.writeUInt32LE(10, zip.lastIndexOf("PK\x01\x02") + 24);
+    await expect(read("docx", zip)).rejects.toMatchObject(tooLarge);
+  });
+
+  test("so is a PDF that does", async () => {
+    const stream = deflateSync(deflateSync(Buffer.alloc(129 * 2 ** 20), { level: 1 }));
+    const pdf = Buffer.concat([Buffer.from("%PDF-1.4\n1 0 obj\n<<>>\nstream\n"), stream, Buffer.from("\nendstream")]);
+    await expect(read("pdf", pdf)).rejects.toMatchObject(tooLarge);
+  });
+
+  test.each([
+    ["json", "[".repeat(10_000) + "]".repeat(10_000)],
+    ["html", "<div>".repeat(10_000)],
+    ["html", `<table>${"<tr><td colspan=100 rowspan=100>x".repeat(1000)}`],
+    ["csv", `${"h".repeat(1e6)},b\n${"1,2\n".repeat(100)}`],
+    ["docx", zipSync({ "word/document.xml": Buffer.from("<a/>".repeat(400_001)) }, { level: 0 })],
+  ])("%s that nests or multiplies past a limit is refused", async (extension, content) => {
+    await expect(read(extension, content)).rejects.toMatchObject(tooLarge);
+  });
+
+  test.each(["pdf", "docx", "json"])("a damaged %s is reported without its content", async (extension) => {
+    const error = await read(extension, "private words").catch((thrown) => thrown);
+    expect(error.code).toBe("bad_request");
+    expect(`${error.message} ${error.cause}`).not.toContain("private");
+  });
+});

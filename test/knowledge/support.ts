@@ -1,0 +1,54 @@
+import { mkdirSync, realpathSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { PDFDocument } from "pdf-lib";
+import { Chunker } from "../../src/knowledge/chunkers/index.js";
+import { formatOf, readSections } from "../../src/knowledge/readers/index.js";
+import { tempDir } from "../support/temp.js";
+
+export function folderOf(files: Record<string, string | Uint8Array>, root = realpathSync(tempDir())) {
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, name)), { recursive: true });
+    writeFileSync(join(root, name), content);
+  }
+  return root;
+}
+
+/** The chunks of one file, and the notes on it. */
+export async function read(extension: string, content: string | Uint8Array, encoding?: string) {
+  const bytes = Buffer.from(content);
+  const notes: string[] = [];
+  const context = { extension, encoding, note: (note: string) => notes.push(note) };
+  const { chunks } = await new Chunker({ warn() {} }).cut(
+    await readSections(formatOf(extension, bytes), bytes, context),
+  );
+  return { chunks, notes, texts: chunks.map(({ text }) => text) };
+}
+
+/** A page without lines holds only a drawing. */
+export async function pdfOf(...pages: string[][]) {
+  const pdf = await PDFDocument.create();
+  for (const lines of pages) {
+    const page = pdf.addPage();
+    page.drawRectangle({ x: 10, y: 10, width: 50, height: 50 });
+    for (const [index, line] of lines.entries()) page.drawText(line, { x: 50, y: 700 - 14 * index, size: 12 });
+  }
+  return pdf.save();
+}
+
+/** Stands in for an embedding model: one axis for each topic. `texts` are those that it embedded as documents. */
+export function topicEmbeddings() {
+  const topics = [/\b(?:cat|kitten|feline)/gi, /\b(?:tax|invoice|levy)/gi, /\b(?:ship|boat|vessel)/gi];
+  const embed = (text: string) => {
+    const counts = topics.map((topic) => (text.match(topic)?.length ?? 0) + 0.01);
+    return counts.map((count) => count / Math.hypot(...counts));
+  };
+  const texts: string[] = [];
+  return {
+    texts,
+    embedQuery: async (text: string) => embed(text),
+    async embedDocuments(batch: string[]) {
+      texts.push(...batch);
+      return batch.map(embed);
+    },
+  };
+}
