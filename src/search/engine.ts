@@ -1,39 +1,87 @@
-import { type ItemChange, searchableText } from "../storage/items.js";
+import { validDate, wholeNumber } from "../arguments.js";
+import { badRequest, throwIfAborted } from "../errors.js";
+import type { ItemChange } from "../storage/items.js";
 import type { ItemBatchResult } from "../storage/port/index.js";
+import { traced } from "../telemetry.js";
+import { Embeddings } from "./embedding/embeddings.js";
+import type { Searcher } from "./searcher.js";
+import { languageCode } from "./text/languages.js";
+import type { DateMention } from "./time/dates.js";
 import type { ReindexOptions, ReindexResult, SearchHit, SearchOptions, SearchRequest, SearchStatus } from "./types.js";
 
+/** The one engine behind recall, the store's search and knowledge collections. */
 export class SearchEngine {
-  constructor(private readonly options: SearchOptions) {}
+  readonly #language: string;
+  readonly #embeddings: Embeddings | undefined;
+  #searcher: Promise<Searcher> | undefined;
 
-  async search<T = Record<string, unknown>>(request: SearchRequest<T>): Promise<SearchHit<T>[]> {
-    const { stem } = await import("porter2");
-    const terms = (text: string): string[] => (text.toLowerCase().match(/\p{sc=Han}|[\p{L}\p{N}]+/gu) ?? []).map(stem);
-    const wanted = new Set(terms(request.query));
-    const hits: SearchHit<T>[] = [];
-    for await (const item of this.options.items.scan<T>(request.prefix)) {
-      if (!item.fields || request.filter?.(item) === false) continue;
-      const score =
-        new Set(terms(searchableText(item.value, item.fields)).filter((t) => wanted.has(t))).size / wanted.size;
-      if (score > 0) hits.push({ item, score, signals: { words: score } });
+  constructor(private readonly options: SearchOptions) {
+    const { items, embeddings, reranker, warn } = options;
+    if (reranker !== undefined && typeof reranker !== "function") {
+      throw badRequest("reranker must be a function from a query and texts to their scores.");
     }
-    const offset = request.offset ?? 0;
-    return hits.sort((a, b) => b.score - a.score).slice(offset, offset + request.limit);
+    this.#language = languageCode(options.language);
+    this.#embeddings = embeddings && new Embeddings(items.storage, embeddings, warn);
   }
 
-  write(change: ItemChange, _options: { signal?: AbortSignal } = {}): Promise<ItemBatchResult | undefined> {
-    return this.options.items.write(change);
+  search<T = Record<string, unknown>>(request: SearchRequest<T>): Promise<SearchHit<T>[]> {
+    return traced("search", { "mnemograph.search.vectors": this.#embeddings !== undefined }, async () => {
+      const { query, limit, offset = 0, now, signal } = request;
+      if (typeof query !== "string") throw badRequest("The query must be a string.");
+      wholeNumber("limit", limit);
+      wholeNumber("offset", offset);
+      if (now !== undefined) validDate("now", now);
+      throwIfAborted(signal);
+      return limit === 0 || query.trim() === "" ? [] : (await this.searcher()).search(request);
+    });
   }
 
-  async forget(_prefix: readonly string[]): Promise<void> {}
+  /** As `Items.write`, and then embeds what is new. The embedder cannot make it fail. */
+  async write(change: ItemChange, { signal }: { signal?: AbortSignal } = {}): Promise<ItemBatchResult | undefined> {
+    const result = await this.options.items.write(change);
+    if (result && this.#embeddings) {
+      const ids = result.ids.flatMap((id, place) => (id !== null && change.puts?.[place]?.fields ? id : []));
+      await this.#embeddings.afterWrite(ids, signal);
+    }
+    return result;
+  }
 
-  async reindex(_options: ReindexOptions = {}): Promise<ReindexResult> {
-    return { embedded: 0, failed: 0 };
+  /** The dates in a text, in the configured language, resolved against `time`. */
+  async dates(text: string, time: number): Promise<DateMention[]> {
+    return (await this.searcher()).dates(text, time);
+  }
+
+  /** Call it after deleting: drops every index, cached or saved, and every cached vector that may hold the prefix's data. */
+  async forget(prefix: readonly string[]): Promise<void> {
+    this.#embeddings?.clearCache();
+    await (await this.searcher()).indexes.forget(prefix);
+  }
+
+  /** Makes the vectors that are missing or of another model, then finishes and saves the indexes that are in use. */
+  reindex(options: ReindexOptions = {}): Promise<ReindexResult> {
+    return traced("reindex", {}, async () => {
+      throwIfAborted(options.signal);
+      const result = (await this.#embeddings?.reindex(options)) ?? { embedded: 0, failed: 0 };
+      await (await this.#searcher)?.indexes.settle();
+      return result;
+    });
   }
 
   async status(): Promise<SearchStatus> {
     const { searchable, byModel } = await this.options.items.storage.vectorCounts();
-    return { language: "en", searchable, vectors: byModel, missing: 0 };
+    const model = await this.#embeddings?.currentModel();
+    const missing = model === undefined ? 0 : searchable - (byModel[model] ?? 0);
+    return { language: this.#language, searchable, vectors: byModel, model, missing };
   }
 
-  async close(): Promise<void> {}
+  async close(): Promise<void> {
+    await Promise.all([this.#embeddings?.close(), (await this.#searcher)?.indexes.close()]);
+  }
+
+  searcher(): Promise<Searcher> {
+    this.#searcher ??= import("./searcher.js").then(({ Searcher }) =>
+      Searcher.load(this.options, this.#language, this.#embeddings),
+    );
+    return this.#searcher;
+  }
 }

@@ -1,6 +1,7 @@
 import type { Warn } from "../errors.js";
 import type { Items, StoredItem } from "../storage/items.js";
 import type { Storage } from "../storage/port/index.js";
+import type { IndexLimits } from "./indexes/context.js";
 
 /** What LangChain's `Embeddings` offers; any object with these two methods will do. */
 export interface Embedder {
@@ -8,7 +9,7 @@ export interface Embedder {
   embedQuery(text: string): Promise<number[]>;
 }
 
-/** Scores each text for the query; higher is better. Scores outside [0, 1] are read as logits. */
+/** Scores each text for the query; higher is better. If any score lies outside [0, 1], all are squeezed into it. */
 export type Reranker = (query: string, texts: string[], options: { signal?: AbortSignal }) => Promise<number[]>;
 
 export interface SearchOptions {
@@ -20,6 +21,7 @@ export interface SearchOptions {
   language?: string;
   clock: () => Date;
   warn: Warn;
+  limits?: Partial<IndexLimits>;
 }
 
 /** When, where and by whom an item was said. Items of one thread follow each other in order of insertion. */

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
-import { getTextAtPath } from "@langchain/langgraph-checkpoint";
 import { badRequest, MnemographError } from "../errors.js";
 import { escapeName, namespaceLabels, storedName, storedNamespace, unescapeName } from "./names.js";
 import type { GuardRow, ItemBatch, ItemBatchResult, ItemRef, ItemRow, ItemStorage } from "./port/index.js";
+import { searchableText } from "./searchable-text.js";
 
 export const MAX_VALUE_BYTES = 64 * 1024 * 1024;
 const PAGE = 500;
@@ -150,23 +150,6 @@ export function decodeItem<T = Record<string, unknown>>(row: ItemRow): StoredIte
     // The parser's own error quotes the text, so it is not kept as the cause.
     throw new MnemographError("corrupt_data", `Stored item ${id} cannot be decoded. It was left untouched.`);
   }
-}
-
-/** The text by which an item is found. */
-export function searchableText(value: unknown, fields: readonly string[]): string {
-  return fields.flatMap((field) => textsAt(value, field)).join("\n");
-}
-
-function textsAt(value: unknown, field: string): string[] {
-  if (field === "$") return stringsIn(value);
-  const direct = (value as Record<string, unknown>)[field];
-  return direct === undefined ? getTextAtPath(value, field) : stringsIn(direct);
-}
-
-function stringsIn(value: unknown): string[] {
-  if (typeof value === "string") return [value];
-  if (typeof value === "number") return [String(value)];
-  return typeof value === "object" && value !== null ? Object.values(value).flatMap(stringsIn) : [];
 }
 
 function encodeItem(put: ItemPut, now: number): ItemBatch["puts"][number] {

@@ -1,4 +1,4 @@
-export type { MessageInput, StoredMessage } from "./input.js";
+export { isStoredMessage, type MessageInput, type StoredMessage } from "./input.js";
 export { messageKey, messagesNamespace, threadKeyPrefix } from "./keys.js";
-export { type RecordOptions, recordMessages } from "./record.js";
+export { messagePuts, type RecordOptions, recordMessages } from "./record.js";
 export { searchMessages } from "./search.js";

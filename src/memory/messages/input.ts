@@ -18,6 +18,12 @@ export interface StoredMessage {
   at: number;
 }
 
+/** Any node can write to the messages' namespace through the store, so a value's shape is not taken on trust. */
+export function isStoredMessage(value: unknown): value is StoredMessage {
+  const { id, threadId, role, name = "", text, at } = (value ?? {}) as Record<string, unknown>;
+  return [id, threadId, role, name, text].every((field) => typeof field === "string") && Number.isFinite(at);
+}
+
 const ROLES = new Map([
   ["human", "user"],
   ["ai", "assistant"],

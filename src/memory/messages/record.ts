@@ -1,4 +1,6 @@
+import { validDate } from "../../arguments.js";
 import { badRequest, throwIfAborted } from "../../errors.js";
+import type { ItemPut } from "../../storage/items.js";
 import type { Runtime } from "../runtime.js";
 import { type MessageInput, readMessage, type StoredMessage } from "./input.js";
 import { messageKey, messagesNamespace } from "./keys.js";
@@ -14,31 +16,31 @@ export interface RecordOptions {
   signal?: AbortSignal;
 }
 
-/** Stores all of the messages or none, and returns those that are new. Messages without text are passed over. */
+/** Checks the messages and returns the puts that store each one once. Messages without text are passed over. */
+export function messagePuts(
+  runtime: Pick<Runtime, "clock">,
+  userId: string,
+  messages: readonly MessageInput[],
+  { threadId = DEFAULT_THREAD, at = runtime.clock() }: RecordOptions = {},
+): (ItemPut & { value: StoredMessage })[] {
+  const namespace = messagesNamespace(userId);
+  if (!Array.isArray(messages)) throw badRequest("The messages to record must be an array.");
+  if (typeof threadId !== "string" || threadId === "") throw badRequest("threadId must be a non-empty string.");
+  const time = validDate("at", at).getTime();
+  return Array.from(messages, (input, position) => ({ ...readMessage(input, position), threadId, at: time }))
+    .filter((value) => value.text.trim() !== "")
+    .map((value) => ({ namespace, key: messageKey(threadId, value.id), value, fields: FIELDS, ifAbsent: true }));
+}
+
+/** Stores all of the messages or none, and returns those that are new. */
 export async function recordMessages(
   runtime: Pick<Runtime, "search" | "clock">,
   userId: string,
   messages: readonly MessageInput[],
-  { threadId = DEFAULT_THREAD, at = runtime.clock(), signal }: RecordOptions = {},
+  options: RecordOptions = {},
 ): Promise<StoredMessage[]> {
-  const namespace = messagesNamespace(userId);
-  if (!Array.isArray(messages)) throw badRequest("The messages to record must be an array.");
-  if (typeof threadId !== "string" || threadId === "") throw badRequest("threadId must be a non-empty string.");
-  if (!(at instanceof Date) || Number.isNaN(at.getTime())) throw badRequest("at must be a valid Date.");
-  const values = Array.from(messages, (input, position) => ({
-    ...readMessage(input, position),
-    threadId,
-    at: at.getTime(),
-  })).filter((message) => message.text.trim() !== "");
-  throwIfAborted(signal);
-  if (values.length === 0) return [];
-  const puts = values.map((value) => ({
-    namespace,
-    key: messageKey(threadId, value.id),
-    value,
-    fields: FIELDS,
-    ifAbsent: true,
-  }));
-  const result = await runtime.search.write({ puts }, { signal });
-  return values.filter((_, index) => result?.ids[index] != null);
+  const puts = messagePuts(runtime, userId, messages, options);
+  throwIfAborted(options.signal);
+  const result = await runtime.search.write({ puts }, options);
+  return puts.filter((_, index) => result?.ids[index] != null).map((put) => put.value);
 }

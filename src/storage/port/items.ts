@@ -101,6 +101,8 @@ export interface ItemStorage {
   /** Sets `expiresAt` to `now + ttlMs` on those that have a TTL. Takes no version. */
   refresh(ids: number[], now: number): Promise<void>;
 
+  /** A value that differs after any change to any item, where asking for it costs less than listing scopes. */
+  changeMark?(): Promise<string>;
   /** Items whose version is above `after`, in version order. */
   changes(scopeId: number, after: number, limit: number): Promise<ItemRow[]>;
   /**

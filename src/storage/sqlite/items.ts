@@ -104,6 +104,11 @@ export class SqliteItems implements ItemStorage {
     await this.sql.write(() => this.sql.run(update, now, JSON.stringify(ids)));
   }
 
+  changeMark(): Promise<string> {
+    // The first counts this connection's changes, the second everyone else's.
+    return this.sql.attempt(() => `${this.#count("SELECT total_changes()")}/${this.#count("PRAGMA data_version")}`);
+  }
+
   changes(scopeId: number, after: number, limit: number): Promise<ItemRow[]> {
     const query = `SELECT ${ITEM} FROM ${SCOPE_ITEMS} WHERE s.id = ? AND i.version > ? ORDER BY i.version LIMIT ?`;
     return this.#select(query, scopeId, after, limit);

@@ -1,0 +1,111 @@
+import type { ItemStorage } from "../storage/port/index.js";
+import { best } from "./columns.js";
+import type { Embedding } from "./embedding/embedding-model.js";
+import { baselineOf, fuseNearest, fuseRelevant, type Scored } from "./fusion.js";
+import type { KeywordIndex } from "./keywords/keyword-index.js";
+import { type Query, readQuery } from "./keywords/query.js";
+import { Ranking } from "./keywords/ranking.js";
+import type { Weights } from "./keywords/weights.js";
+import { cosine } from "./vectors/math.js";
+
+/** Each side offers at least this many, so that the first pages of results agree with each other. */
+const MIN_POOL = 32;
+const SAMPLE_SIZE = 16;
+const PAGE = 2000;
+
+export interface Candidate extends Scored {
+  id: number;
+  /** Of the text that was ranked. */
+  digest: number;
+}
+
+export interface Candidates {
+  /** Best first. */
+  list: Candidate[];
+  /** Whether a greater depth could give more. */
+  more: boolean;
+}
+
+export interface Question {
+  text: string;
+  now: number;
+  weights: Weights;
+  nearest: boolean;
+}
+
+export function byKeyword(index: KeywordIndex, { text, now, weights }: Question, depth: number): Candidates {
+  const ranking = new Ranking(index, readQuery(index, text, now, weights), weights);
+  const list = ranking.top(depth).flatMap((id) => candidate(index, id, ranking.match(id)));
+  return { list, more: list.length === depth };
+}
+
+/** Finds candidates by keyword and by vector, and scores each of them in both ways. One serves one search. */
+export class HybridSearch {
+  /** By item id; undefined where there is no vector of this model. */
+  readonly #similarities = new Map<number, number | undefined>();
+
+  constructor(
+    private readonly storage: ItemStorage,
+    private readonly question: Question,
+    private readonly embedding: Embedding,
+  ) {}
+
+  async find(index: KeywordIndex, nearest: (count: number) => Promise<number[]>, depth: number): Promise<Candidates> {
+    const { question } = this;
+    const pool = Math.max(MIN_POOL, Math.ceil(depth * 1.5));
+    const near = await nearest(pool);
+    const weights = question.nearest ? { ...question.weights, related: 0 } : question.weights;
+    const query = readQuery(index, question.text, question.now, weights);
+    const ranking = new Ranking(
+      index,
+      question.nearest && near.length === pool ? withoutCommonTerms(query, index) : query,
+      weights,
+    );
+    const worded = ranking.top(pool);
+    const words = new Map([...near, ...worded].map((id) => [id, ranking.match(id)]));
+    const sample = question.nearest ? [] : sampleOf(index);
+    await this.#compare([...words.keys(), ...sample]);
+
+    const baseline = baselineOf(sample.flatMap((id) => this.#similarities.get(id) ?? []));
+    const fuse = question.nearest ? fuseNearest : fuseRelevant;
+    const list = [...words]
+      .flatMap(([id, match]) => candidate(index, id, fuse(match, this.#similarities.get(id), baseline)))
+      .sort((a, b) => b.score - a.score || b.id - a.id);
+    // Once the vectors have come down to the unrelated, those beyond them are unrelated too.
+    const nearSpent = near.length < pool || near.some((id) => this.#isUnrelated(id, baseline));
+    return { list: list.slice(0, depth), more: list.length > depth || worded.length === pool || !nearSpent };
+  }
+
+  #isUnrelated(id: number, baseline: number): boolean {
+    const similarity = this.#similarities.get(id);
+    return !this.question.nearest && similarity !== undefined && !fuseRelevant(undefined, similarity, baseline);
+  }
+
+  async #compare(ids: number[]): Promise<void> {
+    const { model, vector } = this.embedding;
+    const unknown = [...new Set(ids)].filter((id) => !this.#similarities.has(id));
+    for (const id of unknown) this.#similarities.set(id, undefined);
+    for (let start = 0; start < unknown.length; start += PAGE) {
+      for (const row of await this.storage.getVectors(unknown.slice(start, start + PAGE))) {
+        if (row.model === model) this.#similarities.set(row.itemId, cosine(vector, row.vector));
+      }
+    }
+  }
+}
+
+function candidate({ documents }: KeywordIndex, id: number, scored: Scored | undefined): Candidate[] {
+  const slot = documents.slotOf.get(id);
+  if (!scored || slot === undefined) return [];
+  return [{ id, digest: documents.columns.digest[slot] ?? 0, score: scored.score, signals: scored.signals }];
+}
+
+/** Beside vectors, a word that most of many items hold tells nothing, and would take longer than the vectors do. */
+function withoutCommonTerms(query: Query, { documents }: KeywordIndex): Query {
+  return { ...query, terms: query.terms.filter((term) => term.frequency <= Math.max(2000, documents.size / 2)) };
+}
+
+/** A choice that is as good as random, yet the same for the same items. */
+function sampleOf({ documents }: KeywordIndex): number[] {
+  const { digest, id } = documents.columns;
+  return best(documents.liveSlots(), SAMPLE_SIZE, digest, id).map((slot) => id[slot] ?? 0);
+}

@@ -1,0 +1,138 @@
+import { createHash } from "node:crypto";
+import { LRUCache } from "lru-cache";
+import { codeOf, MnemographError, throwIfAborted } from "../../errors.js";
+import { untilAborted } from "../../until-aborted.js";
+import type { Embedder } from "../types.js";
+
+/** Within the 8,192 tokens of the common hosted models, for most scripts. Keywords cover the rest of a text. */
+export const MAX_EMBEDDED_LENGTH = 8000;
+const CACHE_BYTES = 16 * 2 ** 20;
+const QUERY_DEADLINE_MS = 10_000;
+const DOCUMENTS_DEADLINE_MS = 60_000;
+/** A failure that took this long is not tried again at once, or every call would wait as long. */
+const SLOW_FAILURE_MS = 3000;
+const REST_MS = 30_000;
+
+export interface Embedding {
+  /** "<name>/<dimensions>". */
+  model: string;
+  vector: Float32Array;
+}
+
+/** An embedder with a cache, deadlines, and checks on what it returns. It rejects only with coded errors. */
+export class EmbeddingModel {
+  readonly name: string;
+  /** Whether the embedder says which model it is. */
+  readonly isNamed: boolean;
+  /** The model of its latest answer. The size is only ever taken from an answer. */
+  current: string | undefined;
+  #cache = newCache();
+  #restUntil = 0;
+
+  constructor(private readonly embedder: Embedder) {
+    const { model, modelName } = embedder as { model?: unknown; modelName?: unknown };
+    const name = [model, modelName].find((candidate) => typeof candidate === "string" && candidate !== "");
+    this.isNamed = name !== undefined;
+    this.name = wellFormed(String(name ?? "unnamed").slice(0, 200));
+  }
+
+  /** Calls that are under way keep the old cache, so they cannot fill the new one. */
+  clearCache(): void {
+    this.#cache = newCache();
+  }
+
+  async query(text: string, signal?: AbortSignal): Promise<Embedding> {
+    const [embedding] = await this.#embed("query", [text], QUERY_DEADLINE_MS, signal, async ([query = ""]) => [
+      await this.embedder.embedQuery(query),
+    ]);
+    return embedding as Embedding;
+  }
+
+  documents(texts: string[], signal?: AbortSignal): Promise<Embedding[]> {
+    return this.#embed("document", texts, DOCUMENTS_DEADLINE_MS, signal, (batch) =>
+      this.embedder.embedDocuments(batch),
+    );
+  }
+
+  async #embed(
+    kind: string,
+    texts: string[],
+    deadlineMs: number,
+    signal: AbortSignal | undefined,
+    call: (texts: string[]) => Promise<unknown>,
+  ): Promise<Embedding[]> {
+    const cache = this.#cache;
+    const inputs = texts.map((text) => wellFormed(text.slice(0, MAX_EMBEDDED_LENGTH)));
+    const keys = new Map(inputs.map((text) => [text, createHash("sha256").update(`${kind} ${text}`).digest("base64")]));
+    const found = new Map([...keys].map(([text, key]) => [text, cache.get(key)]));
+    const missing = [...keys.keys()].filter((text) => !found.get(text));
+    const vectors = missing.length > 0 ? await this.#ask(missing, deadlineMs, signal, call) : [];
+    for (const [place, vector] of vectors.entries()) {
+      const [text, model] = [missing[place] ?? "", `${this.name}/${vector.length}`];
+      if (this.current !== model) cache.clear();
+      this.current = model;
+      found.set(text, { model, vector });
+      cache.set(keys.get(text) ?? "", { model, vector });
+    }
+    return inputs.map((text) => found.get(text) as Embedding);
+  }
+
+  async #ask(
+    texts: string[],
+    deadlineMs: number,
+    signal: AbortSignal | undefined,
+    call: (texts: string[]) => Promise<unknown>,
+  ): Promise<Float32Array[]> {
+    throwIfAborted(signal);
+    const started = performance.now();
+    if (started < this.#restUntil) throw new MnemographError("unavailable", "The embedder is being left to recover.");
+    const deadline = new AbortController();
+    const timer = setTimeout(
+      () => deadline.abort(new MnemographError("deadline_exceeded", "The embedder did not answer in time.")),
+      deadlineMs,
+    );
+    try {
+      return checked(
+        await untilAborted(untilAborted(Promise.resolve(call(texts)), deadline.signal), signal),
+        texts.length,
+      );
+    } catch (error) {
+      throwIfAborted(signal);
+      if (performance.now() - started > SLOW_FAILURE_MS) this.#restUntil = performance.now() + REST_MS;
+      // The embedder's own error may quote the text or a key, so only its code and status are passed on.
+      const { status } = (error ?? {}) as { status?: unknown };
+      const code = MnemographError.isInstance(error) ? codeOf(error) : "unavailable";
+      throw new MnemographError(code, `The embedder failed (${typeof status === "number" ? `HTTP ${status}` : code}).`);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
+
+function newCache(): LRUCache<string, Embedding> {
+  return new LRUCache({ maxSize: CACHE_BYTES, sizeCalculation: ({ vector }) => vector.byteLength + 400 });
+}
+
+function wellFormed(text: string): string {
+  return text.replace(/[\0\ud800-\udfff]/gu, " ");
+}
+
+function checked(answer: unknown, count: number): Float32Array[] {
+  const isList = (value: unknown): value is number[] => Array.isArray(value) || ArrayBuffer.isView(value);
+  const vectors = Array.isArray(answer) ? answer.filter(isList).map((numbers) => new Float32Array(numbers)) : [];
+  const size = vectors[0]?.length ?? 0;
+  if (
+    vectors.length === count &&
+    size > 0 &&
+    vectors.every((vector) => vector.length === size && isAllFinite(vector))
+  ) {
+    return vectors;
+  }
+  throw new MnemographError("invalid_output", "The embedder must return one vector of finite numbers for each text.");
+}
+
+function isAllFinite(vector: Float32Array): boolean {
+  let sum = 0;
+  for (let index = 0; index < vector.length; index++) sum += vector[index] ?? 0;
+  return Number.isFinite(sum);
+}

@@ -1,1 +1,0 @@
-export type { Embedder, ReindexOptions, ReindexProgress, ReindexResult, Reranker } from "./types.js";

@@ -1,0 +1,101 @@
+import { join } from "node:path";
+import type { ItemRow, ScopeRow } from "../../storage/port/index.js";
+import { KeywordIndex, type Reading } from "../keywords/keyword-index.js";
+import { indexFrom, type KeywordSnapshot, snapshotOf } from "../keywords/snapshot.js";
+import { type Cursor, follow } from "./change-feed.js";
+import { type IndexContext, isWorthSaving, savedFolder } from "./context.js";
+import { readData, writeData } from "./index-files.js";
+import { isCurrent, type Provenance, provenanceOf } from "./provenance.js";
+
+const PAGE = 1000;
+
+type Saved = { provenance: Provenance; snapshot: KeywordSnapshot };
+
+/** A keyword index that is kept in step with the database. Its owner makes one call at a time. */
+export class FollowedKeywords {
+  index: KeywordIndex;
+  #cursor: Cursor = new Map();
+  #unsaved = 0;
+  #opened = false;
+  /** The slots from this one on have not been checked for a vector. */
+  #unchecked = 0;
+  readonly #kind: string;
+
+  constructor(
+    private readonly context: IndexContext,
+    reading: Reading,
+    language: string,
+  ) {
+    this.index = new KeywordIndex(reading);
+    this.#kind = `${reading.contextOf ? "timed" : "plain"}-${language}`;
+  }
+
+  get wantsSaving(): boolean {
+    return isWorthSaving(this.context, this.#unsaved, this.index.documents.size);
+  }
+
+  async catchUp(scopes: ScopeRow[]): Promise<void> {
+    const { storage } = this.context;
+    if (!this.#opened) await this.#load(scopes);
+    this.#unsaved += await follow<ItemRow>(storage, scopes, this.#cursor, {
+      read: (scopeId, after, limit) => storage.changes(scopeId, after, limit),
+      apply: (rows) => this.index.put(rows),
+      remove: (id) => this.index.remove(id),
+      clear: (scopeIds) => {
+        const { id, scopeId } = this.index.documents.columns;
+        for (const slot of this.index.documents.liveSlots()) {
+          if (scopeIds.has(scopeId[slot] ?? 0)) this.index.remove(id[slot] ?? 0);
+        }
+      },
+    });
+  }
+
+  /** Drops expired items and makes the index ready to rank. */
+  async settle(now: number): Promise<void> {
+    const { documents } = this.index;
+    const due = documents.dueToExpire(now);
+    for (let start = 0; start < due.length; start += PAGE) {
+      const slots = due.slice(start, start + PAGE);
+      const ids = slots.map((slot) => documents.columns.id[slot] ?? 0);
+      const rows = new Map((await this.context.storage.getByIds(ids)).map((row) => [row.id, row]));
+      for (const [place, id] of ids.entries()) {
+        const row = rows.get(id);
+        if (row && (row.expiresAt ?? Number.POSITIVE_INFINITY) > now)
+          documents.setExpiry(slots[place] ?? 0, row.expiresAt);
+        else this.index.remove(id);
+      }
+    }
+    if (documents.slots > 2 * documents.size + 64) {
+      this.index = indexFrom(snapshotOf(this.index), this.index.reading);
+      this.#unchecked = 0;
+    }
+    this.index.settle();
+  }
+
+  /** The ids of the items that came or changed since the last call. */
+  takeChanged(): number[] {
+    const { columns, slots } = this.index.documents;
+    const ids: number[] = [];
+    for (; this.#unchecked < slots; this.#unchecked++) {
+      if (columns.live[this.#unchecked]) ids.push(columns.id[this.#unchecked] ?? 0);
+    }
+    return ids;
+  }
+
+  async save(folder: string): Promise<void> {
+    this.#unsaved = 0;
+    const ids = [...this.index.documents.slotOf.keys()];
+    const provenance = await provenanceOf(this.context.storage, this.#kind, this.#cursor, ids);
+    await writeData(join(folder, this.#kind), { provenance, snapshot: snapshotOf(this.index) } satisfies Saved);
+  }
+
+  async #load(scopes: ScopeRow[]): Promise<void> {
+    const { storage } = this.context;
+    this.#opened = true;
+    const folder = await savedFolder(this.context, scopes);
+    const saved = folder && (await readData<Saved>(join(folder, this.#kind)));
+    if (!saved || !(await isCurrent(saved.provenance, storage, this.#kind, scopes))) return;
+    this.index = indexFrom(saved.snapshot, this.index.reading);
+    this.#cursor = saved.provenance.cursor;
+  }
+}

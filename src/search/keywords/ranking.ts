@@ -1,0 +1,177 @@
+import { best } from "../columns.js";
+import { NONE } from "./documents.js";
+import type { KeywordIndex } from "./keyword-index.js";
+import { Matches } from "./matches.js";
+import type { Query } from "./query.js";
+import { FEEDBACK_ITEMS, relatedTerms } from "./related-terms.js";
+import { Tally } from "./tally.js";
+import type { Weights } from "./weights.js";
+
+/** A turn draws on more signals than a lone item. This puts the two on one scale. */
+const TURN_SCALE = 0.45;
+/** Among fewer items, the terms that the best ones share are chance. */
+const MIN_ITEMS_FOR_FEEDBACK = 30;
+
+export interface KeywordMatch {
+  /** In (0, 1). */
+  score: number;
+  /** The share of the query's terms that the item itself holds, by their rarity. */
+  coverage: number;
+  /** They add up to the score. */
+  signals: Record<string, number>;
+}
+
+const matches = new Matches();
+const scores = new Tally();
+
+/** One query's scores. Rankings share their buffers, so read one to its end before making the next. */
+export class Ranking {
+  #topScore = 0;
+
+  constructor(
+    private readonly index: KeywordIndex,
+    private readonly query: Query,
+    private readonly weights: Weights,
+  ) {
+    matches.reset(index);
+    scores.reset(index.documents.slots);
+    for (const term of query.terms) matches.addTerm(index, term, query, weights);
+    if (query.periods.length > 0) matches.addPeriods(index, query.periods, weights);
+    for (const { keys, size } of [matches.window, matches.date]) {
+      for (let touched = 0; touched < size; touched++) this.#consider(keys[touched] ?? 0);
+    }
+    if (query.onlyNames) for (const slot of index.documents.liveSlots()) this.#consider(slot);
+    if (weights.related > 0 && index.documents.size >= MIN_ITEMS_FOR_FEEDBACK) this.#addFeedback();
+  }
+
+  /** The ids of the best items, best first. */
+  top(count: number): number[] {
+    return this.#best(count).map((slot) => this.index.documents.columns.id[slot] ?? 0);
+  }
+
+  match(id: number): KeywordMatch | undefined {
+    const slot = this.index.documents.slotOf.get(id);
+    const total = slot === undefined ? 0 : scores.get(slot);
+    if (slot === undefined || total === 0) return undefined;
+    const parts = this.#parts(slot);
+    const scale = (this.#sessionOf(slot) === NONE ? 1 : TURN_SCALE) / (this.query.totalWeight + matches.dateWeight);
+    const score = 1 - 1 / (1 + total * scale) ** 2;
+    const signals: Record<string, number> = {};
+    for (const name in parts)
+      if ((parts[name] ?? 0) > total * 1e-6) signals[name] = ((parts[name] ?? 0) * score) / total;
+    return { score, signals, coverage: matches.covered.get(slot) / this.query.totalWeight };
+  }
+
+  #best(count: number): number[] {
+    return best(scores.keys.subarray(0, scores.size), count, scores.values, this.index.documents.columns.id);
+  }
+
+  #consider(slot: number): void {
+    if (scores.get(slot) > 0) return;
+    // Any one stop word is in half of all texts, so a query of nothing else must be there in full.
+    const partial = this.query.onlyStopWords && matches.covered.get(slot) < 0.999 * this.query.totalWeight;
+    if (partial && matches.date.get(slot) === 0) return;
+    const session = this.#sessionOf(slot);
+    const shared = matches.window.get(slot) + matches.dateWeight * matches.date.get(slot);
+    if (session === NONE) {
+      scores.add(slot, shared);
+      return;
+    }
+    const { ownWords, session: sessionWeight } = this.weights;
+    const direct = shared + ownWords * matches.own.get(slot) + this.#nameMatch(slot);
+    if (direct === 0) return;
+    const boost =
+      this.#speaker(slot) + this.#opening(slot) + this.#novelty(slot) + this.#personal(slot) + this.#dated(slot);
+    scores.add(slot, (direct + sessionWeight * matches.session.get(session)) * Math.exp(boost));
+  }
+
+  /** Only reorders: an item that shares nothing with the query itself is never found this way. */
+  #addFeedback(): void {
+    const leaders = this.#best(FEEDBACK_ITEMS);
+    if (leaders.length < 2) return;
+    this.#topScore = scores.get(leaders[0] ?? 0);
+    for (const [term, share] of relatedTerms(this.index, this.query, leaders, scores.values)) {
+      matches.addRelatedTerm(this.index, term, share, this.weights);
+    }
+    for (let touched = 0; touched < scores.size; touched++) {
+      const slot = scores.keys[touched] ?? 0;
+      scores.add(slot, this.#related(slot));
+    }
+  }
+
+  /** The score of `#consider`, taken apart. */
+  #parts(slot: number): Record<string, number> {
+    const own = matches.own.get(slot);
+    const [date, related] = [matches.dateWeight * matches.date.get(slot), this.#related(slot)];
+    const session = this.#sessionOf(slot);
+    if (session === NONE) return { words: own, date, related };
+    const parts: Record<string, number> = {
+      words: own * (1 + this.weights.ownWords),
+      neighbours: matches.window.get(slot) - own,
+      thread: this.weights.session * matches.session.get(session),
+      speaker: this.#nameMatch(slot),
+      date,
+    };
+    let sum = Object.values(parts).reduce((a, b) => a + b);
+    const boosts = {
+      speaker: this.#speaker(slot),
+      opening: this.#opening(slot),
+      novelty: this.#novelty(slot),
+      personal: this.#personal(slot),
+      date: this.#dated(slot),
+    };
+    for (const [name, boost] of Object.entries(boosts)) {
+      parts[name] = (parts[name] ?? 0) + sum * Math.expm1(boost);
+      sum *= Math.exp(boost);
+    }
+    parts.related = related;
+    return parts;
+  }
+
+  #sessionOf(slot: number): number {
+    const { sessions } = this.index;
+    return sessions.count === 0 ? NONE : (sessions.turns.session[slot] ?? NONE);
+  }
+
+  #related(slot: number): number {
+    const session = this.#sessionOf(slot);
+    const ofSession = session === NONE ? 0 : this.weights.relatedSession * matches.relatedSession.get(session);
+    return this.#topScore * (this.weights.related * matches.related.get(slot) + ofSession);
+  }
+
+  /** For "What did Ann say?", everything that Ann said is a match. */
+  #nameMatch(slot: number): number {
+    const { onlyNames, speakers, totalWeight } = this.query;
+    return onlyNames && speakers.includes(this.index.documents.columns.speaker[slot] ?? NONE) ? totalWeight / 2 : 0;
+  }
+
+  /** A query that names nobody is taken to be about the user. */
+  #speaker(slot: number): number {
+    const { speaker, byUser } = this.index.documents.columns;
+    const { speakers } = this.query;
+    if (speakers.length === 0) return this.weights.user * (byUser[slot] ?? 0);
+    if (speakers[0] === speaker[slot]) return this.weights.speaker;
+    return speakers.length > 1 && speakers.includes(speaker[slot] ?? NONE) ? this.weights.otherSpeaker : 0;
+  }
+
+  /** People open a session with their news or their need. */
+  #opening(slot: number): number {
+    return this.weights.opening / (1 + (this.index.sessions.turns.position[slot] ?? 0));
+  }
+
+  /** The first mention of a thing tends to say what it is. */
+  #novelty(slot: number): number {
+    const { sessions, documents } = this.index;
+    return (this.weights.novelty * (sessions.turns.newTerms[slot] ?? 0)) / ((documents.columns.length[slot] ?? 0) + 3);
+  }
+
+  #personal(slot: number): number {
+    return this.weights.personal * (this.index.documents.columns.personal[slot] ?? 0);
+  }
+
+  /** "When" is answered by a turn that names a time. */
+  #dated(slot: number): number {
+    const { firstPeriod } = this.index.documents.columns;
+    return this.query.asksWhen && firstPeriod[slot] !== firstPeriod[slot + 1] ? this.weights.dated : 0;
+  }
+}

@@ -1,0 +1,53 @@
+import { withRoom } from "../columns.js";
+import { type Analyzer, isStopTerm } from "../text/analyzer.js";
+
+const MAX_CACHED_CHUNKS = 100_000;
+const MAX_CACHED_LENGTH = 32;
+/** From this length on, V8 makes a slice point into its source, which would keep the whole text alive. */
+const SHARED_SLICE_LENGTH = 13;
+const BYTES_PER_STRING = 80;
+
+/** Numbers the terms of one index. */
+export class Vocabulary {
+  readonly terms: string[] = [];
+  /** By term: 1 unless it is a stop word. */
+  isContent = new Uint8Array(0);
+  readonly #ids = new Map<string, number>();
+  readonly #chunks = new Map<string, number[]>();
+
+  constructor(readonly analyzer: Analyzer) {}
+
+  get bytes(): number {
+    return (this.terms.length + 2 * this.#chunks.size) * BYTES_PER_STRING;
+  }
+
+  find(term: string): number | undefined {
+    return this.#ids.get(term);
+  }
+
+  add(term: string): number {
+    let id = this.#ids.get(term);
+    if (id === undefined) {
+      const own = detached(term);
+      id = this.terms.push(own) - 1;
+      this.#ids.set(own, id);
+      this.isContent = withRoom(this.isContent, id + 1);
+      this.isContent[id] = isStopTerm(own) ? 0 : 1;
+    }
+    return id;
+  }
+
+  /** The terms of a run of text without spaces. Most runs repeat, so few reach the analyzer. */
+  addChunk(chunk: string): number[] {
+    let ids = this.#chunks.get(chunk);
+    if (ids) return ids;
+    ids = this.analyzer.terms(chunk).map((term) => this.add(term));
+    if (this.#chunks.size >= MAX_CACHED_CHUNKS) this.#chunks.clear();
+    if (chunk.length <= MAX_CACHED_LENGTH) this.#chunks.set(detached(chunk), ids);
+    return ids;
+  }
+}
+
+function detached(text: string): string {
+  return text.length < SHARED_SLICE_LENGTH ? text : structuredClone(text);
+}

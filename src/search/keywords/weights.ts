@@ -1,0 +1,42 @@
+/** What each signal is worth. One set serves every kind of data; docs/benchmarks/recall.md shows what each adds. */
+export const WEIGHTS = {
+  /** BM25's k1 and b, for an item and for a whole session. */
+  saturation: 1.2,
+  lengthEffect: 0.6,
+  sessionSaturation: 1.5,
+  sessionLengthEffect: 0.75,
+
+  /** A turn's own terms count this much again, beside counting in its window. */
+  ownWords: 0.15,
+  /** What a term counts for in the turns 1, 2, 3 and 4 places after and before the one that holds it. */
+  after: [0.2, 0.4, 0.1, 0.1],
+  before: [0.25, 0.15, 0.1, 0.1],
+  /** A term in a question says less about that turn, and more about the next. */
+  asked: 0.4,
+  reply: 1.3,
+  session: 1,
+
+  /** Query terms that name a speaker, belong to a date, or only frame the question. */
+  speakerTerm: 0.12,
+  dateTerm: 0.4,
+  framingTerm: 0.4,
+
+  /** The query's date counts as a term, and fades over this many days. */
+  date: 1.5,
+  dateFadeDays: 4,
+
+  /** The terms that mark the best matches raise other matches, and sessions, that share them. */
+  related: 0.5,
+  relatedSession: 0.4,
+
+  /** Each multiplies a turn's score by e to this power. */
+  speaker: 0.4,
+  otherSpeaker: 0.24,
+  user: 0.24,
+  opening: 0.24,
+  novelty: 0.4,
+  personal: 0.12,
+  dated: 0.16,
+};
+
+export type Weights = typeof WEIGHTS;

@@ -1,0 +1,74 @@
+import type { Language } from "./languages.js";
+
+/** Starts the term of a stop word. They are indexed, for queries that consist of nothing else. */
+const STOP_MARK = "_";
+const MAX_TERM_LENGTH = 128;
+
+const SYLLABIC = String.raw`\p{sc=Han}\p{sc=Hangul}`;
+const UNSPACED = String.raw`${SYLLABIC}\p{sc=Hiragana}\p{sc=Katakana}ー\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}\p{sc=Tibetan}`;
+const LETTERS = String.raw`[[\p{L}\p{N}]--[${UNSPACED}]][[\p{L}\p{N}\p{M}]--[${UNSPACED}]]{0,255}`;
+const COMPOUND = String.raw`${LETTERS}(?:(?:'|[_\-.\/\\:@]{1,3})${LETTERS}){0,31}`;
+const TOKEN = new RegExp(
+  String.raw`([[${UNSPACED}]--\p{P}]{1,1024})|${COMPOUND}(?:(?:\+\+|#)(?!\w))?|\p{Extended_Pictographic}`,
+  "gv",
+);
+const WORD_ALONE = new RegExp(`^[${SYLLABIC}]`, "u");
+const WORD_BOUNDARY = /[_\-./\\:@]+|(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})/u;
+// Between digits a separator has meaning: 1.5 is not 15.
+const JOINER = /(?<!\d)[_\-./\\:@]+|[_\-./\\:@]+(?!\d)/g;
+const CLITIC = /^(?:[cdjlmnst]|qu|dell|all|nell|un)'(?=..)|'(?:s|m|d|re|ve|ll)$/g;
+const INVISIBLE = /[\u00ad\u2060\u0640]|\p{Join_Control}|\p{Variation_Selector}/gu;
+// Only where marks are accents or optional vowels; in Indic scripts they are letters.
+const ACCENTS = /(?<=[\p{sc=Latin}\p{sc=Greek}\p{sc=Arabic}\p{sc=Hebrew}е])\p{M}+/gu;
+const NOT_ASCII = /[^ -~]/;
+const PLAIN_LETTERS: Record<string, string> = { ß: "ss", æ: "ae", œ: "oe", ø: "o", ł: "l", đ: "d", ı: "i", ς: "σ" };
+
+export function isStopTerm(term: string): boolean {
+  return term.startsWith(STOP_MARK);
+}
+
+/** Turns text into the terms by which it is matched. */
+export class Analyzer {
+  readonly #stopWords: Set<string>;
+
+  constructor(readonly language: Language) {
+    this.#stopWords = new Set(language.stopWords.map(fold));
+  }
+
+  /** In order of appearance. An identifier or path gives its parts and then itself as a whole. */
+  terms(text: string): string[] {
+    const plain = NOT_ASCII.test(text) ? text.normalize("NFKC").replace(INVISIBLE, "").replace(/[’ʼ]/g, "'") : text;
+    const terms: string[] = [];
+    for (const [token, unspaced] of plain.matchAll(TOKEN)) {
+      if (unspaced) {
+        terms.push(...characterPairs(unspaced));
+        continue;
+      }
+      const parts = token.split(WORD_BOUNDARY);
+      for (const part of parts) terms.push(this.#term(part));
+      if (parts.length > 1) terms.push(this.#term(token.replace(JOINER, "")));
+    }
+    return terms;
+  }
+
+  #term(written: string): string {
+    const word = fold(written).replace(CLITIC, "").slice(0, MAX_TERM_LENGTH);
+    return this.#stopWords.has(word) ? STOP_MARK + word : this.language.stem(word);
+  }
+}
+
+function fold(word: string): string {
+  const lower = word.toLowerCase();
+  if (!NOT_ASCII.test(lower)) return lower;
+  const unaccented = lower.normalize("NFD").replace(ACCENTS, "").normalize("NFC");
+  return unaccented.replace(/[ßæœøłđıς]/g, (letter) => PLAIN_LETTERS[letter] ?? letter);
+}
+
+/** Overlapping pairs find any word without a dictionary. Characters that can be words are also terms alone. */
+function characterPairs(run: string): string[] {
+  const characters = run.match(/\P{M}\p{M}*/gu) ?? [];
+  return characters.flatMap((character, index) => [
+    ...(characters.length === 1 || WORD_ALONE.test(character) ? [character] : []),
+    ...(index + 1 < characters.length ? [character + characters[index + 1]] : []),
+  ]);
+}
