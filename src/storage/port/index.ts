@@ -48,7 +48,10 @@ export interface StorageReport {
   engine: string;
   formatVersion: number;
   bytes: number;
+  /** Damage that a check found. */
   problems: string[];
+  /** Settings that put data at risk. */
+  warnings?: string[];
 }
 
 export interface HeldLock {
@@ -69,6 +72,8 @@ export interface PostgresPool {
 export interface StorageOptions {
   /** "strict" waits for the disk at every commit. */
   durability?: "normal" | "strict";
+  /** Refuses to create storage, for callers that only read. */
+  mustExist?: boolean;
   /** Postgres: the schema that holds the tables. Default: "mnemograph". */
   schema?: string;
   /** Postgres: a pool to use in place of a URL. It is left open. */

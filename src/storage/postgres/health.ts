@@ -46,7 +46,7 @@ function faults(schema: string): Record<string, string> {
 
 export async function inspect(sql: Connection, check: boolean): Promise<StorageReport> {
   const { version, unsafe } = await sql.calls.retrying(() => readSettings(sql));
-  const problems = unsafe.map((name) => `${name} is off, so a crash can lose acknowledged writes.`);
+  const problems: string[] = [];
   for (const [fault, rows] of check ? Object.entries(faults(sql.schema)) : []) {
     const [found] = await sql.query<{ count: number }>(`SELECT count(*) FROM ${rows}`, [], SLOW);
     if (found?.count) problems.push(`${fault}: ${found.count}.`);
@@ -61,5 +61,6 @@ export async function inspect(sql: Connection, check: boolean): Promise<StorageR
     formatVersion: FORMAT_VERSION,
     bytes: size?.bytes ?? 0,
     problems,
+    warnings: unsafe.map((name) => `${name} is off, so a crash can lose acknowledged writes.`),
   };
 }

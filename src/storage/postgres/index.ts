@@ -16,7 +16,7 @@ export async function openPostgres(url: string, options: StorageOptions = {}): P
   const sql = new Connection(resolveAddress(url, options));
   try {
     await checkServer(sql, options.durability === "strict");
-    await migrate(sql);
+    await migrate(sql, options);
     return await assemble(sql);
   } catch (error) {
     await sql.close();

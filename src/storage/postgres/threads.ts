@@ -116,11 +116,12 @@ export class PostgresThreads implements ThreadStorage {
   addCheckpoint(
     threadId: string,
     row: CheckpointRow,
-    { now, userId, head }: AddCheckpointOptions,
+    { now, userId, head, writes = [] }: AddCheckpointOptions,
   ): Promise<AddCheckpointResult> {
-    const values = [threadId, JSON.stringify(fromCheckpoint(row)), now, userId, head !== undefined, head];
+    const rows = [fromCheckpoint(row), writes.map(fromWrite)].map((records) => JSON.stringify(records));
+    const values = [threadId, ...rows, now, userId, head !== undefined, head];
     // It needs no receipt: a repeat knows its own row by the revision.
-    return this.#call("add_checkpoint($1, $2, $3, $4, $5, $6, $7)", (repeated) => [...values, repeated]);
+    return this.#call("add_checkpoint($1, $2, $3, $4, $5, $6, $7, $8)", (repeated) => [...values, repeated]);
   }
 
   addWrites(

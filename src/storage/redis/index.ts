@@ -81,7 +81,8 @@ async function inspect(redis: Connection, keyPrefix: string): Promise<StorageRep
     engine: `Redis ${info.redis_version}`,
     formatVersion: FORMAT_VERSION,
     bytes: Number(info.used_memory_dataset ?? 0),
-    problems: [
+    problems: [],
+    warnings: [
       ...(info.aof_enabled === "0"
         ? ["appendonly is off, so a restart loses the writes since the last snapshot."]
         : []),

@@ -69,6 +69,18 @@ local function save(key, header, data)
   call('ZADD', rows, 0, key)
 end
 
+-- These two take the rows in ARGV from the position first: a key, header and data for each.
+local function any_lacks_base(first)
+  for i = first, #ARGV, 3 do if lacks_base(ARGV[i + 1]) then return true end end
+end
+
+local function save_writes(first, replace)
+  for i = first, #ARGV, 3 do
+    local negative = ARGV[i]:find('%z%-%d+$')
+    if replace or negative or call('HEXISTS', thread, ARGV[i]) == 0 then save(ARGV[i], ARGV[i + 1], ARGV[i + 2]) end
+  end
+end
+
 local function read(keys, into)
   for _, key in ipairs(keys) do
     local header, data = unpack(call('HMGET', thread, key, 'd' .. key))

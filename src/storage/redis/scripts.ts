@@ -59,8 +59,9 @@ export const OUTLINE = threadScript(`
   end
   return found`);
 
+/** The checkpoint's key, header and data are followed by those of each write. */
 export const ADD_CHECKPOINT = threadScript(`
-  local time, user, check_head, head, namespace, key, header, data, repeated = unpack(ARGV, 4)
+  local time, user, check_head, head, namespace, repeated, key, header, data = unpack(ARGV, 4, 12)
   user = optional(user)
   local owner, stored = unpack(call('HMGET', thread, 'user', key))
   if user and owner and owner ~= user then return 'not-owner' end
@@ -70,9 +71,10 @@ export const ADD_CHECKPOINT = threadScript(`
     if greatest ~= (optional(head) and join('c', namespace, optional(head))) then return 'overtaken' end
   end
   if stored then return 'exists' end
-  if lacks_base(header) then return 'stale-base' end
+  if any_lacks_base(10) then return 'stale-base' end
   create(time)
   save(key, header, data)
+  save_writes(13, false)
   if user then call('HSET', thread, 'user', user) end
   touch(time)
   return 'added'`);
@@ -80,12 +82,9 @@ export const ADD_CHECKPOINT = threadScript(`
 /** Arguments: the time, whether to create and whether to replace, then a key, header and data for each row. */
 export const ADD_WRITES = threadScript(`
   if ARGV[5] ~= 'true' and not exists() then return 'no-thread' end
-  for i = 7, #ARGV, 3 do if lacks_base(ARGV[i + 1]) then return 'stale-base' end end
+  if any_lacks_base(7) then return 'stale-base' end
   create(ARGV[4])
-  for i = 7, #ARGV, 3 do
-    local replace = ARGV[6] == 'true' or ARGV[i]:find('%z%-%d+$')
-    if replace or call('HEXISTS', thread, ARGV[i]) == 0 then save(ARGV[i], ARGV[i + 1], ARGV[i + 2]) end
-  end
+  save_writes(7, ARGV[6] == 'true')
   touch(ARGV[4])
   return 'added'`);
 

@@ -101,11 +101,16 @@ export class RedisThreads implements ThreadStorage {
   addCheckpoint(
     threadId: string,
     row: CheckpointRow,
-    { now, userId, head }: AddCheckpointOptions,
+    { now, userId, head, writes = [] }: AddCheckpointOptions,
   ): Promise<AddCheckpointResult> {
     const conditions = [stamp(now), optional(userId), head !== undefined, optional(head), row.namespace];
     return this.redis.calls.retrying((repeated) =>
-      this.#attempt(scripts.ADD_CHECKPOINT, threadId, [...conditions, ...fromCheckpoint(row), repeated]),
+      this.#attempt(scripts.ADD_CHECKPOINT, threadId, [
+        ...conditions,
+        repeated,
+        ...fromCheckpoint(row),
+        ...writes.flatMap(fromWrite),
+      ]),
     );
   }
 

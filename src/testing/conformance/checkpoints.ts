@@ -95,6 +95,20 @@ export function checkpointTests(subject: Subject): void {
     expect(await stored()).toEqual(["4", "4"]);
   });
 
+  it("stores a step's writes together with its checkpoint, or neither", async () => {
+    const threads = await subject.part("threads");
+    const [kept, staleWrite] = [writeRow("1"), writeRow("1", { index: 2, base: stale })];
+    const writes = [writeRow("1", { data: "2" }), writeRow("1", { index: 1, base: baseOf(first) })];
+    expect(await threads.addCheckpoint("t", first, { now: 1, writes: [staleWrite] })).toBe("stale-base");
+    expect(await threads.getThread("t")).toBeUndefined();
+    expect(await threads.addCheckpoint("t", first, { now: 1, writes: [kept] })).toBe("added");
+    expect(await threads.addCheckpoint("t", first, { now: 1, writes })).toBe("exists");
+    expect(await threads.addCheckpoint("t", second, { now: 1, writes: [...writes, staleWrite] })).toBe("stale-base");
+    expect(await threads.readCheckpoint("t", "")).toMatchObject({ checkpoint: first, writes: [kept] });
+    expect(await threads.addCheckpoint("t", second, { now: 1, writes })).toBe("added");
+    expect(byIndex(await threads.listWrites("t", "", { from: "1", to: "2" }))).toEqual([kept, writes[1]]);
+  });
+
   it("refuses writes whole", async () => {
     const threads = await subject.part("threads");
     const rows = [writeRow("1"), writeRow("1", { index: 1, base: stale })];

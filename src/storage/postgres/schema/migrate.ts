@@ -1,4 +1,5 @@
 import { badRequest, MnemographError } from "../../../errors.js";
+import type { StorageOptions } from "../../port/index.js";
 import { queueTables } from "../boss.js";
 import { type Connection, type Query, SLOW } from "../connection.js";
 import { ITEM_FUNCTIONS } from "./item-functions.js";
@@ -14,8 +15,15 @@ const MIGRATIONS: readonly (() => Promise<string>)[] = [
 export const FORMAT_VERSION = MIGRATIONS.length;
 
 /** Brings the schema up to date, all or nothing, however many processes try at once. */
-export async function migrate(sql: Connection): Promise<void> {
-  if ((await formatVersion(sql, sql.query)) === FORMAT_VERSION) return;
+export async function migrate(sql: Connection, { mustExist }: StorageOptions): Promise<void> {
+  const found = await formatVersion(sql, sql.query);
+  if (found === FORMAT_VERSION) return;
+  if (mustExist && !found) {
+    throw new MnemographError(
+      "not_found",
+      `There is no memory in the schema ${sql.schema} at ${sql.address.location}.`,
+    );
+  }
   await sql.transaction(async (query) => {
     const version = await formatVersion(sql, query);
     // IF NOT EXISTS would need the right to create schemas even when there is one.

@@ -19,6 +19,12 @@ export const THREAD_FUNCTIONS = `
       SELECT FROM checkpoints WHERE (thread, namespace, id, revision) = (_thread, _namespace, _id, _revision));
   END $$;
 
+  CREATE FUNCTION any_lacks_base(_thread bigint, _rows writes[]) RETURNS boolean ${FUNCTION} AS $$
+  BEGIN
+    RETURN EXISTS (
+      SELECT FROM unnest(_rows) WHERE base_id IS NOT NULL AND lacks_base(_thread, base_namespace, base_id, base_revision));
+  END $$;
+
   CREATE FUNCTION save_checkpoint(_thread bigint, _row checkpoints) RETURNS void ${FUNCTION} AS $$
   BEGIN
     _row.thread := _thread;
@@ -54,12 +60,14 @@ export const THREAD_FUNCTIONS = `
   END $$;
 
   CREATE FUNCTION add_checkpoint(
-    _id text, _json json, _now bigint, _user text, _check_head boolean, _head text, _repeated boolean
+    _id text, _json json, _writes_json json, _now bigint, _user text, _check_head boolean, _head text, _repeated boolean
   ) RETURNS text ${FUNCTION} AS $$
   DECLARE
     _row checkpoints := json_populate_record(NULL::checkpoints, _json);
+    _writes writes[] := ARRAY(SELECT w FROM json_populate_recordset(NULL::writes, _writes_json) w);
     -- A row that expects anything of a missing thread is refused below, so the thread is not created for it.
-    _thread threads := lock_thread(_id, _now, _row.base_id IS NULL AND _head IS NULL);
+    _thread threads := lock_thread(_id, _now,
+      _row.base_id IS NULL AND _head IS NULL AND NOT EXISTS (SELECT FROM unnest(_writes) WHERE base_id IS NOT NULL));
     _stored bigint := (SELECT revision FROM checkpoints WHERE (thread, namespace, id) = (_thread.key, _row.namespace, _row.id));
   BEGIN
     IF _thread.user_id <> _user THEN RETURN 'not-owner'; END IF;
@@ -68,8 +76,9 @@ export const THREAD_FUNCTIONS = `
       SELECT id FROM checkpoints WHERE (thread, namespace) = (_thread.key, _row.namespace) ORDER BY id DESC LIMIT 1
     ) THEN RETURN 'overtaken'; END IF;
     IF _stored IS NOT NULL THEN RETURN 'exists'; END IF;
-    IF lacks_base(_thread.key, _row.base_namespace, _row.base_id, _row.base_revision) THEN RETURN 'stale-base'; END IF;
-    PERFORM save_checkpoint(_thread.key, _row);
+    IF lacks_base(_thread.key, _row.base_namespace, _row.base_id, _row.base_revision) OR any_lacks_base(_thread.key, _writes)
+      THEN RETURN 'stale-base'; END IF;
+    PERFORM save_checkpoint(_thread.key, _row), save_writes(_thread.key, _writes, false);
     UPDATE threads SET updated_at = _now, user_id = coalesce(user_id, _user) WHERE key = _thread.key;
     RETURN 'added';
   END $$;
@@ -80,8 +89,7 @@ export const THREAD_FUNCTIONS = `
     _thread threads := lock_thread(_id, _now, _create AND NOT EXISTS (SELECT FROM unnest(_rows) WHERE base_id IS NOT NULL));
   BEGIN
     IF _thread.key IS NULL AND NOT _create THEN RETURN 'no-thread'; END IF;
-    IF EXISTS (SELECT FROM unnest(_rows) WHERE lacks_base(_thread.key, base_namespace, base_id, base_revision))
-      THEN RETURN 'stale-base'; END IF;
+    IF any_lacks_base(_thread.key, _rows) THEN RETURN 'stale-base'; END IF;
     PERFORM save_writes(_thread.key, _rows, _replace);
     UPDATE threads SET updated_at = _now WHERE key = _thread.key;
     RETURN 'added';
