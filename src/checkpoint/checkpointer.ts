@@ -16,16 +16,17 @@ import { escapeName, storedName, unescapeName } from "../storage/names.js";
 import type { ThreadStorage } from "../storage/port/index.js";
 import { Turns } from "../storage/turns.js";
 import { addressOf, configOf, storedCheckpointId, storedCheckpointNamespace, storedThreadId } from "./address.js";
+import { HeldWrites, type TaskWrites } from "./held-writes.js";
 import { channelHistories, inOrder } from "./history.js";
 import { listThread } from "./list.js";
 import { readSteadily, ThreadReader } from "./reader.js";
 import { notOwner } from "./refusals.js";
-import { Runs, runLabels, runUser } from "./runs.js";
+import { Runs, runLabels, runUser, timeOfUse } from "./runs.js";
 import { StateCache } from "./state-cache.js";
 import { threadRows } from "./thread-rows.js";
 import { Tuples } from "./tuples.js";
 import { Codec } from "./values/codec.js";
-import { ThreadWriter } from "./writer.js";
+import { type NewWrite, ThreadWriter } from "./writer.js";
 
 /** A checkpointer for any graph that stores each checkpoint as a patch on its parent. */
 export class Checkpointer extends BaseCheckpointSaver {
@@ -35,6 +36,7 @@ export class Checkpointer extends BaseCheckpointSaver {
   readonly #cache = new StateCache();
   readonly #runs = new Runs();
   readonly #turns = new Turns();
+  readonly #held = new HeldWrites((threadId, task) => this.#saveWrites(threadId, task));
   readonly #writer: ThreadWriter;
   #lastCodec = new Codec();
 
@@ -68,7 +70,7 @@ export class Checkpointer extends BaseCheckpointSaver {
       this.#runs.start(config, address, found?.checkpoint.id);
       return tuple;
     };
-    return this.#turns.run(threadId, () => readSteadily(read));
+    return this.#inTurn(threadId, () => readSteadily(read));
   }
 
   async *list(config: RunnableConfig, options: CheckpointListOptions = {}): AsyncGenerator<CheckpointTuple> {
@@ -86,7 +88,7 @@ export class Checkpointer extends BaseCheckpointSaver {
     const threads =
       thread_id === undefined
         ? threadRows(this.#storage, { order: "id", userId })
-        : [await this.#turns.run(storedThreadId(thread_id), () => this.#storage.getThread(storedThreadId(thread_id)))];
+        : [await this.#inTurn(storedThreadId(thread_id), () => this.#storage.getThread(storedThreadId(thread_id)))];
     for await (const thread of threads) {
       if (!thread) return;
       if (userId !== undefined && (thread.userId ?? userId) !== userId) throw notOwner(thread.id);
@@ -105,7 +107,7 @@ export class Checkpointer extends BaseCheckpointSaver {
   ): Promise<RunnableConfig> {
     const address = addressOf(config);
     const { threadId, namespace, id: parentId = null } = address;
-    const key = { namespace, id: storedName("The checkpoint's id", checkpoint.id) };
+    const id = storedName("The checkpoint's id", checkpoint.id);
     const run = this.#runs.of(config, address);
     const labels = runLabels(config);
     const isFirstInput = parentId === null && metadata?.source === "input";
@@ -116,55 +118,78 @@ export class Checkpointer extends BaseCheckpointSaver {
       ),
       this.#codec.encodeWhole(threadId, metadata && { ...labels, ...metadata }),
     ]);
-    await this.#turns.run(threadId, async () => {
+    const tasks = this.#held.release(threadId, run);
+    const saved = this.#turns.run(threadId, async () => {
       try {
         const [tree = null, metadataTree] = await encoded;
-        const now = this.#clock().getTime();
+        const writes: NewWrite[][] = [];
+        for (const task of tasks) writes.push(await task.writes);
+        const now = timeOfUse(run, this.#clock().getTime());
         if (run?.head === null && !this.#codec.custom && Object.keys(labels).length > 0) {
-          const thread = {
+          await this.#storage.ensureThread({
             id: threadId,
             userId: null,
             metadata: JSON.stringify(labels),
             createdAt: now,
             updatedAt: now,
-          };
-          await this.#storage.ensureThread(thread);
+          });
         }
         const next = {
-          ...key,
-          parentId: parentId === key.id ? null : parentId,
+          namespace,
+          id,
+          parentId: parentId === id ? null : parentId,
           tree,
           metadata: JSON.stringify(metadataTree),
         };
-        await this.#writer.addCheckpoint(threadId, next, { now, userId: runUser(config), head: run?.head });
-        if (run && run.head !== undefined) run.head = key.id;
+        await this.#writer.addCheckpoint(threadId, next, writes.flat(), {
+          now,
+          userId: runUser(config),
+          head: run?.head,
+        });
+        if (run && run.head !== undefined) run.head = id;
       } catch (error) {
         if (run) run.failed = true;
         throw error;
       }
     });
-    return configOf(threadId, key);
+    for (const task of tasks) task.settle(saved);
+    await saved;
+    return configOf(threadId, { namespace, id });
   }
 
   async putWrites(config: RunnableConfig, writes: PendingWrite[], taskId: string, taskPath = ""): Promise<void> {
     const address = addressOf(config);
     const { threadId, namespace, id: checkpointId } = address;
     if (checkpointId === undefined) throw badRequest("Writes need a checkpoint_id in config.configurable.");
-    const task = { namespace, checkpointId, taskId: escapeName(taskId), taskPath: escapeName(taskPath) };
-    const run = this.#runs.of(config, address);
     const encoded = early(
       writes.map(async ([channel, value], position) => ({
-        ...task,
+        namespace,
+        checkpointId,
+        taskId: escapeName(taskId),
+        taskPath: escapeName(taskPath),
         index: Object.hasOwn(WRITES_IDX_MAP, channel) ? (WRITES_IDX_MAP[channel] as number) : position,
         channel: escapeName(channel),
         tree: await this.#codec.encodeChannel(threadId, value),
       })),
     );
-    await this.#turns.run(threadId, async () => {
+    await new Promise((settle) =>
+      this.#held.hold(threadId, { run: this.#runs.of(config, address), writes: encoded, settle }),
+    );
+  }
+
+  #saveWrites(threadId: string, { run, writes }: TaskWrites): Promise<void> {
+    return this.#turns.run(threadId, async () => {
       if (run?.failed) return;
+      const now = timeOfUse(run, this.#clock().getTime());
       // A run that has a checkpoint must not bring its thread back after it was deleted.
-      await this.#writer.addWrites(threadId, await encoded, { now: this.#clock().getTime(), create: !run?.head });
+      await this.#writer.addWrites(threadId, await writes, { now, create: !run?.head });
     });
+  }
+
+  /** Runs `work` after every save that was asked for on this thread. */
+  #inTurn<T>(threadId: string, work: () => Promise<T>): Promise<T> {
+    this.#held.release(threadId);
+    return this.#turns.run(threadId, work);
   }
 
   async deleteThread(threadId: string): Promise<void> {
@@ -193,7 +218,7 @@ export class Checkpointer extends BaseCheckpointSaver {
 
   /** By stored id. True when the thread was there. */
   removeThread(threadId: string, options?: { idleBefore?: number }): Promise<boolean> {
-    return this.#turns.run(threadId, async () => {
+    return this.#inTurn(threadId, async () => {
       const removed = await this.#storage.deleteThread(threadId, options);
       this.#cache.forget(threadId);
       this.#codec.forget();
@@ -207,6 +232,7 @@ export class Checkpointer extends BaseCheckpointSaver {
 
   /** Resolves when every save that was asked for has ended. */
   idle(): Promise<void> {
+    this.#held.releaseAll();
     return this.#turns.idle();
   }
 }

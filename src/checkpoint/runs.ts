@@ -9,6 +9,8 @@ export interface Run {
   head: string | null | undefined;
   /** Set once a save failed. What the run writes after that would belong to no checkpoint. */
   failed?: boolean;
+  /** When it last marked its thread as used. */
+  usedAt?: number;
 }
 
 /** Tells the runs of a graph apart, so that one that would bury another's turn can be refused. */
@@ -27,6 +29,13 @@ export class Runs {
     if (key && !this.#runs.has(key))
       this.#runs.set(key, { head: address.id === undefined ? (found ?? null) : undefined });
   }
+}
+
+/** A thread's time of use moves at most once a second within a run: rewriting its index would double a step's cost. */
+export function timeOfUse(run: Run | undefined, now: number): number {
+  if (!run) return now;
+  if (run.usedAt === undefined || Math.abs(now - run.usedAt) >= 1000) run.usedAt = now;
+  return run.usedAt;
 }
 
 function runKey(config: RunnableConfig, { namespace }: Address): object | undefined {

@@ -4,8 +4,10 @@ import { MnemographError } from "../errors.js";
 import { unescapeName } from "../storage/names.js";
 import type {
   AddCheckpointOptions,
+  Base,
   CheckpointKey,
   CheckpointRow,
+  Payload,
   ThreadStorage,
   WriteRow,
 } from "../storage/port/index.js";
@@ -41,17 +43,29 @@ export class ThreadWriter {
     private readonly cache: StateCache,
   ) {}
 
-  async addCheckpoint(threadId: string, next: NewCheckpoint, options: AddCheckpointOptions): Promise<void> {
+  /** `writes` are those of the step that led to it. */
+  async addCheckpoint(
+    threadId: string,
+    next: NewCheckpoint,
+    writes: NewWrite[],
+    options: AddCheckpointOptions,
+  ): Promise<void> {
     const base = await this.#baseFor(threadId, next);
     let { row, state } = (base && asPatch(next, base)) ?? asSnapshot(next);
-    let result = await this.storage.addCheckpoint(threadId, row, options);
+    let result = await this.storage.addCheckpoint(threadId, row, {
+      ...options,
+      writes: this.#rows(threadId, writes, base),
+    });
     if (result === "stale-base") {
       ({ row, state } = asSnapshot(next));
-      result = await this.storage.addCheckpoint(threadId, row, options);
+      result = await this.storage.addCheckpoint(threadId, row, { ...options, writes: this.#rows(threadId, writes) });
     }
     if (result === "not-owner") throw notOwner(threadId);
     if (result === "overtaken") throw overtaken(threadId);
-    if (result === "exists") return readSteadily(() => this.#overwrite(threadId, next));
+    if (result === "exists") {
+      await this.addWrites(threadId, writes, { now: options.now, create: false });
+      return readSteadily(() => this.#overwrite(threadId, next));
+    }
     this.cache.set(threadId, state);
     if (next.parentId !== null && this.#withBulkyWrites.delete(`${threadId}\0${next.parentId}`)) {
       await this.#shrinkWrites(threadId, next.parentId, state, options.now);
@@ -61,13 +75,19 @@ export class ThreadWriter {
   async addWrites(threadId: string, writes: NewWrite[], options: { now: number; create: boolean }): Promise<void> {
     const [first] = writes;
     if (!first) return;
-    const rowsOn = (base: State | undefined): WriteRow[] =>
-      writes.map(({ tree, ...write }) => ({ ...write, ...writePayload(unescapeName(write.channel), tree, base) }));
-    const rows = rowsOn(this.cache.nearest(threadId, first.namespace));
-    let result = await this.storage.addWrites(threadId, rows, options);
-    if (result === "stale-base") result = await this.storage.addWrites(threadId, rowsOn(undefined), options);
+    const base = this.cache.nearest(threadId, first.namespace);
+    let result = await this.storage.addWrites(threadId, this.#rows(threadId, writes, base), options);
+    if (result === "stale-base") result = await this.storage.addWrites(threadId, this.#rows(threadId, writes), options);
     if (result === "no-thread") throw overtaken(threadId);
-    if (rows.some(isBulky)) this.#withBulkyWrites.set(`${threadId}\0${first.checkpointId}`, true);
+  }
+
+  #rows(threadId: string, writes: NewWrite[], on?: State): WriteRow[] {
+    return writes.map(({ namespace, checkpointId, taskId, taskPath, index, channel, tree }) => {
+      const { base, data } = writePayload(unescapeName(channel), tree, on);
+      const row = { namespace, checkpointId, taskId, taskPath, index, channel, base, data };
+      if (isBulky(row)) this.#withBulkyWrites.set(`${threadId}\0${checkpointId}`, true);
+      return row;
+    });
   }
 
   async #baseFor(threadId: string, { namespace, parentId }: NewCheckpoint): Promise<State | undefined> {
@@ -125,31 +145,41 @@ interface Prepared {
   state: State;
 }
 
-function asSnapshot({ tree, ...header }: NewCheckpoint): Prepared {
-  const data = JSON.stringify(tree);
-  return prepare({ ...header, base: null, depth: 0, data }, { tree, cost: data.length + ROW_COST, size: data.length });
-}
-
-function asPatch({ tree, ...header }: NewCheckpoint, base: State): Prepared | undefined {
-  const patch = diffCheckpoint(base.tree, tree);
-  const data = JSON.stringify(patch);
-  const cost = base.cost + data.length + ROW_COST;
-  const tooCostly = (size: number): boolean => cost > CHAIN_FACTOR * size + CHAIN_ALLOWANCE;
-  const sameGraph = base.namespace === header.namespace;
-  const size = sameGraph && !tooCostly(base.size) ? base.size : measure(tree);
-  if (tooCostly(size)) return undefined;
-  const { namespace, id, revision } = base;
+function asSnapshot(next: NewCheckpoint): Prepared {
+  const data = JSON.stringify(next.tree);
   return prepare(
-    { ...header, base: { namespace, id, revision }, depth: sameGraph ? base.depth + 1 : 0, data },
-    // The patched tree shares its items with the cached one, so the fresh copy can be collected young.
-    { tree: applyPatch(base.tree, patch, base.tree), cost, size },
+    next,
+    { base: null, data },
+    { tree: next.tree, depth: 0, cost: data.length + ROW_COST, size: data.length },
   );
 }
 
-function prepare(row: Omit<CheckpointRow, "revision">, state: Pick<State, "tree" | "cost" | "size">): Prepared {
+function asPatch(next: NewCheckpoint, base: State): Prepared | undefined {
+  const patch = diffCheckpoint(base.tree, next.tree);
+  const data = JSON.stringify(patch);
+  const cost = base.cost + data.length + ROW_COST;
+  const tooCostly = (size: number): boolean => cost > CHAIN_FACTOR * size + CHAIN_ALLOWANCE;
+  const sameGraph = base.namespace === next.namespace;
+  const size = sameGraph && !tooCostly(base.size) ? base.size : measure(next.tree);
+  if (tooCostly(size)) return undefined;
+  const { namespace, id, revision } = base;
+  // The patched tree shares its items with the cached one, so the fresh copy can be collected young.
+  const tree = applyPatch(base.tree, patch, base.tree);
+  return prepare(
+    next,
+    { base: { namespace, id, revision }, data },
+    { tree, depth: sameGraph ? base.depth + 1 : 0, cost, size },
+  );
+}
+
+function prepare(
+  { namespace, id, parentId, metadata }: NewCheckpoint,
+  { base, data }: Payload,
+  { tree, depth, cost, size }: Omit<State, keyof Base>,
+): Prepared {
   const revision = randomInt(2 ** 47);
   return {
-    row: { ...row, revision },
-    state: { ...state, namespace: row.namespace, id: row.id, depth: row.depth, revision },
+    row: { namespace, id, revision, parentId, depth, metadata, base, data },
+    state: { namespace, id, revision, depth, tree, cost, size },
   };
 }

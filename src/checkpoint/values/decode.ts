@@ -1,5 +1,5 @@
 import { DeltaSnapshot } from "@langchain/langgraph-checkpoint";
-import { buildMessage } from "./messages.js";
+import { blankMessage } from "./messages.js";
 import type { Tree, TreeObject } from "./tree.js";
 
 const VIEWS = new Map<string, new (buffer: ArrayBuffer) => ArrayBufferView>(
@@ -19,8 +19,14 @@ export function decode(tree: Tree, revive: Revive): unknown {
   const tag = tree.$;
   if (tag === undefined) return decodeFields(tree, revive);
   if (tag === "sealed" || tag === "langchain") return revive(tree);
-  const fields = decodeFields(tree, revive);
-  return buildMessage(tag as string, fields) ?? buildBuiltIn(tag, fields);
+  const message = blankMessage(tag as string);
+  if (!message) return buildBuiltIn(tag, decodeFields(tree, revive));
+  for (const key in tree) {
+    if (key === "$" || key === "__proto__") continue;
+    message[key] = decode(tree[key] as Tree, revive);
+    message.lc_kwargs[key] = message[key];
+  }
+  return message;
 }
 
 function decodeFields(tree: TreeObject, revive: Revive): Record<string, unknown> {

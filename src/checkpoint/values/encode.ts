@@ -71,7 +71,8 @@ export class Encoder {
     const tree: TreeObject = { $: tag };
     for (const key in message) {
       const field = (message as TreeObject)[key];
-      if (!isImplied(key, field) && key !== "$" && key !== "__proto__") tree[key] = this.encode(field);
+      if (field === undefined || isImplied(key, field) || key === "$" || key === "__proto__") continue;
+      tree[key] = typeof field === "string" ? field : this.encode(field);
     }
     return tree;
   }

@@ -46,7 +46,7 @@ export function nearestMessageTag(value: object): string | undefined {
   return CLASSES.has(tag) ? tag : undefined;
 }
 
-/** Whether the constructor brings this field back by itself. */
+/** Whether a blank message has this field already. */
 export function isImplied(key: string, value: unknown): boolean {
   switch (key) {
     case "type":
@@ -63,14 +63,45 @@ export function isImplied(key: string, value: unknown): boolean {
     case "invalid_tool_calls":
       return !(value as unknown[] | undefined)?.length;
     default:
-      return value === undefined;
+      return false;
   }
 }
 
-export function buildMessage(tag: string, fields: Record<string, unknown>): BaseMessage | undefined {
-  const Class = CLASSES.get(tag);
-  if (!Class) return undefined;
-  // Constructors derive some fields from others and ignore unknown ones, so what was stored is set again.
-  const given = tag === "ai" ? { tool_calls: [], ...fields } : { ...fields };
-  return Object.assign(new Class(given as never), fields);
+type Fields = Record<PropertyKey, unknown>;
+type Blank = () => Fields & { lc_kwargs: Fields };
+
+const blanks = new Map<string, Blank>();
+
+/**
+ * An empty message of the tag's class, to be given its fields in both itself and its `lc_kwargs`. It is copied from a
+ * constructed one: the constructors are slow for a long thread, and would derive stored fields anew.
+ */
+export function blankMessage(tag: string): ReturnType<Blank> | undefined {
+  let blank = blanks.get(tag);
+  if (!blank) {
+    const Class = CLASSES.get(tag);
+    if (!Class) return undefined;
+    blank = copier(new Class({ content: "" } as never) as unknown as Fields, Class.prototype);
+    blanks.set(tag, blank);
+  }
+  return blank();
+}
+
+function copier(model: Fields, prototype: object): Blank {
+  const keys = Reflect.ownKeys(model);
+  const defaults = keys.map((key) => model[key]);
+  const hasToolCalls = "tool_calls" in model;
+  // A constructor function lets the engine size its objects for all their fields at once.
+  function Message(this: Fields): void {
+    for (let i = 0; i < keys.length; i++) {
+      const value = defaults[i];
+      this[keys[i] as PropertyKey] = typeof value !== "object" ? value : Array.isArray(value) ? value.slice() : {};
+    }
+    const { additional_kwargs, response_metadata, tool_calls, invalid_tool_calls } = this;
+    this.lc_kwargs = hasToolCalls
+      ? { content: "", additional_kwargs, response_metadata, tool_calls, invalid_tool_calls }
+      : { content: "", additional_kwargs, response_metadata };
+  }
+  Message.prototype = prototype;
+  return () => new (Message as unknown as new () => ReturnType<Blank>)();
 }

@@ -69,6 +69,8 @@ export interface AddCheckpointOptions {
   userId?: string;
   /** When given, the greatest checkpoint id that the row's namespace must hold; null for none. */
   head?: string | null;
+  /** Stored in the same transaction, as by `addWrites`. A stale base in one of them makes the result "stale-base". */
+  writes?: WriteRow[];
 }
 
 /** The first that applies, in this order. Nothing changes unless it is "added". */

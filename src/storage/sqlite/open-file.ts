@@ -14,11 +14,13 @@ const APPLICATION_ID = 0x4d4e4d47;
 /** Opens a database and brings it to the last of `migrations`. One that is not ours to change is left as it is. */
 export async function openFile(
   path: string,
-  { durability }: StorageOptions,
+  { durability, mustExist }: StorageOptions,
   migrations: readonly string[] = MIGRATIONS,
 ): Promise<Connection> {
   let db: Database.Database | undefined;
   try {
+    if (mustExist && path !== IN_MEMORY && !existsSync(path))
+      throw new MnemographError("not_found", `There is no memory at ${path}.`);
     const file = path === IN_MEMORY ? path : prepareFile(path);
     // Closing a writable connection would fold a leftover log into the file, so such a file is judged read-only first.
     if (existsSync(`${file}-wal`)) await judgeReadOnly(file, migrations.length);

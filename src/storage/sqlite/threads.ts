@@ -114,7 +114,7 @@ export class SqliteThreads implements ThreadStorage {
   addCheckpoint(
     threadId: string,
     row: CheckpointRow,
-    { now, userId, head }: AddCheckpointOptions,
+    { now, userId, head, writes = [] }: AddCheckpointOptions,
   ): Promise<AddCheckpointResult> {
     return this.sql.write(() => {
       const thread = this.#touch(threadId, now);
@@ -125,6 +125,7 @@ export class SqliteThreads implements ThreadStorage {
       if (head !== undefined && head !== this.#head(thread.key, row.namespace)) throw new Rollback("overtaken");
       if (this.#revision(thread.key, row) !== undefined) throw new Rollback("exists");
       this.#requireBase(thread.key, row.base);
+      this.#addWrites(thread.key, writes, false);
       this.#saveCheckpoint(thread.key, row);
       return "added";
     });
@@ -137,11 +138,7 @@ export class SqliteThreads implements ThreadStorage {
   ): Promise<"no-thread" | "stale-base" | "added"> {
     return this.sql.write(() => {
       if (!options.create && !this.#find(threadId)) return "no-thread";
-      const { key } = this.#touch(threadId, options.now);
-      for (const row of rows) {
-        this.#requireBase(key, row.base);
-        this.#saveWrite(key, row, options.replace || row.index < 0 ? "REPLACE" : "IGNORE");
-      }
+      this.#addWrites(this.#touch(threadId, options.now).key, rows, options.replace ?? false);
       return "added";
     });
   }
@@ -227,6 +224,13 @@ export class SqliteThreads implements ThreadStorage {
       [thread, row.base?.namespace, row.base?.id, row.base?.revision],
       [row.namespace, row.id, row.revision, row.parentId, row.depth, row.metadata, row.data],
     );
+  }
+
+  #addWrites(thread: number, rows: WriteRow[], replace: boolean): void {
+    for (const row of rows) {
+      this.#requireBase(thread, row.base);
+      this.#saveWrite(thread, row, replace || row.index < 0 ? "REPLACE" : "IGNORE");
+    }
   }
 
   #saveWrite(thread: number, row: WriteRow, onConflict: "REPLACE" | "IGNORE"): void {
