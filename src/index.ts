@@ -7,7 +7,7 @@ export * from "./knowledge/index.js";
 export * from "./memory/index.js";
 export * from "./models/index.js";
 export { type Memory, type MemoryOptions, openMemory } from "./open-memory.js";
-export type { Embedder, Reranker } from "./search/types.js";
+export type { Embedder, ReindexOptions, ReindexProgress, ReindexResult, Reranker } from "./search/types.js";
 export type { LockOptions } from "./storage/locks.js";
 export { registerBackend } from "./storage/registry.js";
 export type { Store, StoreOptions } from "./store/store.js";

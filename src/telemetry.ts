@@ -2,9 +2,11 @@ import { createHash, createHmac } from "node:crypto";
 import {
   type Attributes,
   context,
+  createNoopMeter,
   type Histogram,
   type MeterProvider,
   metrics,
+  ProxyTracer,
   type Span,
   SpanStatusCode,
   trace,
@@ -36,6 +38,11 @@ function instruments(): Instruments {
     instrumentsByProvider.set(provider, found);
   }
   return found;
+}
+
+/** Whether an SDK is registered. Without one, a hot path can skip its span altogether. */
+export function isObserved(): boolean {
+  return !(trace.getTracer(SCOPE) instanceof ProxyTracer) || metrics.getMeter(SCOPE) !== createNoopMeter();
 }
 
 /** A timed span for work that is not one promise, such as a stream. Attributes must hold no content. */

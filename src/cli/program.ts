@@ -119,6 +119,17 @@ function addKnowledge(program: Command): void {
 }
 
 function addOperations(program: Command): void {
+  command(program, "serve", "the HTTP API and the inspector", () => import("./commands/serve.js"))
+    .option("--port <n>", "0 picks a free one (default: 3500)", count)
+    .option("--host <address>", "anything but loopback needs API keys (default: 127.0.0.1)")
+    .option("--config <file>", "a YAML file");
+  command(program, "mcp", "an MCP server for one user, on standard input and output", () => import("./commands/mcp.js"))
+    .addOption(userOption())
+    .option("-c, --collection <name>", "knowledge that may be searched", collect)
+    .option("--http", "serve streamable HTTP instead")
+    .option("--port <n>", "with --http", count)
+    .option("--host <address>", "with --http")
+    .option("--config <file>", "a YAML file");
   command(program, "worker", "run background jobs until stopped", () => import("./commands/worker.js"))
     .option("--once", "run what is waiting, then exit")
     .option("--consolidate-every <hours>", "also consolidate on this schedule", count);

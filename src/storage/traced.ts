@@ -1,4 +1,4 @@
-import { traced } from "../telemetry.js";
+import { isObserved, traced } from "../telemetry.js";
 import type { Storage } from "./port/index.js";
 
 const GROUPS = ["threads", "items", "jobs"] as const;
@@ -16,7 +16,8 @@ export function tracedStorage<S extends Storage>(storage: S): S {
     const instrument = (name: string, method: Method): Method =>
       POLLED.has(`${group}.${name}`)
         ? method
-        : (...args) => traced(`storage.${group}.${name}`, attributes, () => method(...args));
+        : (...args) =>
+            isObserved() ? traced(`storage.${group}.${name}`, attributes, () => method(...args)) : method(...args);
     groups.set(group, target && withMethods(target, instrument));
   }
   const bound = withMethods(storage, (_, method) => method);
