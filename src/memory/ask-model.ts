@@ -1,6 +1,7 @@
-import { abortError, throwIfAborted } from "../errors.js";
+import { throwIfAborted } from "../errors.js";
 import { withoutCache } from "../models/cache/index.js";
 import { type GenerateObjectOptions, generateObject } from "../models/structured/generate-object.js";
+import { untilAborted } from "../until-aborted.js";
 import { detached } from "./jobs/detached.js";
 
 const DEADLINE_MS = 5 * 60_000;
@@ -15,10 +16,8 @@ export function askModel<T>({ signal, ...options }: GenerateObjectOptions<T>): P
   const forward = (): void => call.abort(signal?.reason);
   signal?.addEventListener("abort", forward);
   const deadline = setTimeout(() => call.abort(new DOMException("", "TimeoutError")), DEADLINE_MS).unref();
-  return new Promise<T>((resolve, reject) => {
-    call.signal.addEventListener("abort", () => reject(abortError(call.signal)));
-    detached(() => withoutCache(() => generateObject({ ...options, signal: call.signal }))).then(resolve, reject);
-  }).finally(() => {
+  const asking = detached(() => withoutCache(() => generateObject({ ...options, signal: call.signal })));
+  return untilAborted(asking, call.signal).finally(() => {
     clearTimeout(deadline);
     signal?.removeEventListener("abort", forward);
   });

@@ -1,4 +1,5 @@
 import { badRequest } from "../errors.js";
+import { storedName } from "../storage/names.js";
 
 /** A Date, an ISO 8601 string, or milliseconds since the epoch. */
 export type Time = Date | string | number;
@@ -9,6 +10,11 @@ export function checkText(what: string, value: unknown, maxLength: number): stri
   if (typeof value !== "string" || value.trim() === "") throw badRequest(`${what} must be a non-empty string.`);
   if (value.length > maxLength) throw badRequest(`${what} is longer than the limit of ${maxLength} characters.`);
   return value;
+}
+
+export function checkId(id: string): string {
+  storedName("The id", id);
+  return id;
 }
 
 export function checkQuery(query: unknown): string {

@@ -4,7 +4,7 @@ import type { StoredItem } from "../storage/items.js";
 import type { MessageRef } from "./facts/types.js";
 import { isStoredMessage, messageKey, type StoredMessage } from "./messages/index.js";
 import type { UserSpace } from "./space.js";
-import { storedString } from "./stored-values.js";
+import { storedString, storedTime } from "./stored-values.js";
 
 export interface RecordedMessage extends Omit<StoredMessage, "at"> {
   at: Date;
@@ -12,7 +12,9 @@ export interface RecordedMessage extends Omit<StoredMessage, "at"> {
 
 /** Items of another shape are passed over. */
 export function readRecorded({ value }: StoredItem<unknown>): RecordedMessage | undefined {
-  return isStoredMessage(value) ? { ...value, at: new Date(value.at) } : undefined;
+  return isStoredMessage(value) && storedTime(value.at) !== undefined
+    ? { ...value, at: new Date(value.at) }
+    : undefined;
 }
 
 export function refKey(ref: MessageRef): string {

@@ -2,6 +2,7 @@ import { END, MessagesAnnotation, START, StateGraph } from "@langchain/langgraph
 import { ChatOpenAI } from "@langchain/openai";
 import { describe, expect, test, vi } from "vitest";
 import { MnemographError } from "../../src/errors.js";
+import { createModel } from "../../src/models/index.js";
 import { runtimeOf } from "../../src/open-memory.js";
 import { openaiServer } from "../support/openai-server.js";
 import { scriptedModel } from "../support/scripted-model.js";
@@ -60,6 +61,21 @@ describe("what is extracted", () => {
     expect(requests).toHaveLength(1);
     expect(texts(await user.facts.list())).toEqual(["Lives in Oslo"]);
     expect(await user.facts.list({ history: true })).toHaveLength(2);
+  });
+
+  test("a remembered fact can be made the successor of an outdated one", async () => {
+    const { user } = await converse(
+      [
+        proposing({ text: "Lives in Rome" }),
+        ({ text }) => proposing({ text: "I moved to Oslo", replaces: labelOf(text, "Lives in Rome") }),
+      ],
+      "I live in Rome",
+      "Remember: I moved to Oslo",
+    );
+    expect(await user.facts.list({ history: true })).toMatchObject([
+      { status: "superseded" },
+      { text: "I moved to Oslo", status: "current" },
+    ]);
   });
 
   test("an old conversation, imported late, does not displace the present", async () => {
@@ -173,12 +189,23 @@ describe("the job", () => {
   });
 
   test("is retried by itself after a failure, which is reported without content", async () => {
-    const model = scriptedModel([new MnemographError("unavailable", "secret"), proposing({ text: "Likes tea" })]);
+    const model = scriptedModel([new MnemographError("auth", "secret"), proposing({ text: "Likes tea" })]);
     const { user, warnings } = await setUp({ model, extraction: LATER });
     await user.record([said("I like secret tea")], { threadId: "t" });
-    expect(await user.settle()).toEqual({ unfinished: [{ userId: user.id, threadId: "t", error: "unavailable" }] });
-    expect(warnings).toEqual([{ code: "unavailable", message: expect.not.stringContaining("secret") }]);
+    expect(await user.settle()).toEqual({ unfinished: [{ userId: user.id, threadId: "t", error: "auth" }] });
+    expect(warnings).toEqual([{ code: "auth", message: expect.not.stringContaining("secret") }]);
     await vi.waitFor(async () => expect(await user.facts.list()).toHaveLength(1), WAIT);
+  });
+
+  test("is waited for through a rate limit, with one layer retrying", async () => {
+    const { baseUrl, apiKey, requests } = await openaiServer([{ status: 429 }, proposing({ text: "Likes tea" })]);
+    const { user, warnings } = await setUp({
+      model: await createModel("openai:gpt-4o-mini", { baseUrl, apiKey }),
+      worker: false,
+    });
+    await user.record([said("I like tea")]);
+    expect(await user.settle()).toEqual({ unfinished: [] });
+    expect([requests.length, warnings.length, (await user.facts.list()).length]).toEqual([2, 1, 1]);
   });
 
   test("that failed for good keeps its messages, and settle revives it", async () => {

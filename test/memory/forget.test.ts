@@ -68,6 +68,14 @@ test("its source and the reply go too, and recording the thread again does not b
   expect(texts(await user.facts.list())).toEqual(["Has asthma"]);
 });
 
+test("a remembered fact takes with it what extraction made of the same words", async () => {
+  const { user } = await setUp({ model: scriptedModel(proposing({ text: "Has asthma" })), worker: false });
+  await user.record([said("Remember: I have asthma")]);
+  const [{ id }] = await user.facts.list();
+  await user.settle();
+  expect(await user.facts.forget(id)).toEqual({ facts: 2, messages: 1, episodes: 0 });
+});
+
 test("an extraction in flight does not teach it again", async () => {
   const call = gate();
   const { user } = await setUp({ model: scriptedModel(call.pass), worker: false });

@@ -24,7 +24,7 @@ export async function consolidate(
     throwIfAborted(signal);
     const fact = readFact(item);
     if (!fact) return;
-    run.facts.set(fact.id, fact);
+    if (!run.facts.has(fact.id)) run.facts.set(fact.id, fact);
     itemIds.set(fact.id, item.id);
   });
   run.report.examined = run.facts.size;

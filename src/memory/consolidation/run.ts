@@ -29,7 +29,7 @@ export async function apply<T>(
   for (const batch of batchesOf(plan, BATCH)) {
     throwIfAborted(run.signal);
     const work = async (transaction: Transaction): Promise<[FactTable, ConsolidationChange[]]> => {
-      const table = new FactTable(transaction);
+      const table = new FactTable(transaction, run.report.dryRun ? run.facts : undefined);
       return [table, await change(table, batch)];
     };
     const [table, changes] = await (run.report.dryRun

@@ -1,4 +1,4 @@
-import { FRAME, heading, inDisplayOrder, render, renderEntry } from "./render.js";
+import { excerpt, FRAME, heading, inDisplayOrder, render, renderEntry } from "./render.js";
 import type { Candidate, ContextEntry, MemoryContext, Section } from "./types.js";
 
 /** No search hit takes more of the budget than this, so that one pasted document cannot crowd out the rest. */
@@ -49,12 +49,12 @@ function within(candidate: Candidate, room: number, count: Count): ContextEntry 
   // Half of a fact may say the opposite of the whole, so only a long one is cut.
   if (room < SHORTEST_EXCERPT_TOKENS || (candidate.kind === "fact" && candidate.text.length < 1000)) return undefined;
 
-  const excerpt = (length: number): string => `${candidate.text.slice(0, length).replace(/[\ud800-\udbff]$/, "")}…`;
   let [fits, tooLong] = [0, Math.min(candidate.text.length, longest)];
   while (tooLong - fits > 1) {
     const middle = (fits + tooLong) >> 1;
-    if (cost(excerpt(middle)) <= room) fits = middle;
+    if (cost(excerpt(candidate.text, middle)) <= room) fits = middle;
     else tooLong = middle;
   }
-  return fits > 0 ? { ...candidate, text: excerpt(fits), tokens: cost(excerpt(fits)), truncated: true } : undefined;
+  const text = excerpt(candidate.text, fits);
+  return fits > 0 ? { ...candidate, text, tokens: cost(text), truncated: true } : undefined;
 }

@@ -6,6 +6,7 @@ import { markedFacts, newestFacts } from "../facts/standing.js";
 import { PREFERENCE, STANDING } from "../facts/table.js";
 import type { RecordedMessage } from "../message-log.js";
 import { type Recallable, recallMessages } from "../recall.js";
+import { excerpt } from "./render.js";
 import type { Candidate, Reason, Section, Situation } from "./types.js";
 
 const LIMITS = {
@@ -15,6 +16,7 @@ const LIMITS = {
 };
 /** Preferences and background are chosen from this many of the newest. */
 const POOL = 100;
+const LONGEST_DETAIL = 160;
 const SECTION_OF = new Map<string, Section>([
   ["instruction", "instructions"],
   ["preference", "preferences"],
@@ -38,13 +40,15 @@ export async function gather(memory: Recallable, request: Gathering): Promise<Ca
   const limits = LIMITS[urgency];
   const query = [request.query, ...topics].join("\n");
   const accept = (fact: FactRecord): boolean => statusAt(fact, now) === "current";
+  const isWorthRecalling = (message: RecordedMessage): boolean =>
+    message.role !== "system" && !request.isVisible(message);
   const [standing, matches, preferences, newest, episodes, messages] = await Promise.all([
     markedFacts(space, STANDING, now),
     searchFacts(space, ranking, { query: `${query}\n${taskType ?? ""}`, limit: limits.facts, now, accept, signal }),
     markedFacts(space, PREFERENCE, now, POOL),
     newestFacts(space, now, POOL),
     findEpisodes(memory, query, taskType, { limit: limits.episodes, now, signal }),
-    recallMessages(memory, { query, limit: limits.messages, now, signal }, (message) => !request.isVisible(message)),
+    recallMessages(memory, { query, limit: limits.messages, now, signal }, isWorthRecalling),
   ]);
 
   const offered = new Set<string>();
@@ -91,15 +95,11 @@ async function findEpisodes(
 }
 
 function factCandidate({ record, score, signals }: RankedFact, why: Reason): Candidate {
-  const { id, text, category, validFrom } = record;
+  const { id, text, key, category, validFrom } = record;
   return {
     kind: "fact",
     section: SECTION_OF.get(category) ?? "facts",
-    id,
-    text,
-    why,
-    score,
-    signals,
+    ...{ id, text, key, why, score, signals },
     at: new Date(validFrom),
   };
 }
@@ -107,12 +107,17 @@ function factCandidate({ record, score, signals }: RankedFact, why: Reason): Can
 function episodeCandidate({ episode, score, signals }: EpisodeHit): Candidate {
   const { id, at, threadId } = episode;
   // The outcome and lessons come last in a narrative, and must survive its being cut short.
-  const text = narrate({ ...episode, events: episode.events.slice(-3).map(briefly) });
+  const text = narrate({
+    ...episode,
+    title: briefly(episode.title),
+    situation: episode.situation && briefly(episode.situation),
+    events: episode.events.slice(-3).map((event) => ({ ...event, text: briefly(event.text) })),
+  });
   return { kind: "episode", section: "episodes", why: "match", id, text, score, signals, at, threadId };
 }
 
-function briefly<T extends { text: string }>(event: T): T {
-  return event.text.length > 160 ? { ...event, text: `${event.text.slice(0, 159)}…` } : event;
+function briefly(text: string): string {
+  return text.length > LONGEST_DETAIL ? excerpt(text, LONGEST_DETAIL) : text;
 }
 
 function workingCandidate(text: string): Candidate {

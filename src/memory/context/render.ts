@@ -25,11 +25,17 @@ export function quote(text: string): string {
   return JSON.stringify(text).replace(UNSAFE, (character) => character.split("").map(unicodeEscape).join(""));
 }
 
-export function renderEntry({ section, text, at, role, name }: Candidate): string {
+/** The start of a text, never ending in half a character. */
+export function excerpt(text: string, length: number): string {
+  return `${text.slice(0, length).replace(/[\ud800-\udbff]$/, "")}…`;
+}
+
+export function renderEntry({ section, text, at, key, role, name }: Candidate): string {
   if (section === "working") return text.split("\n").filter(Boolean).map(quote).join("\n");
   const date = at && (section === "facts" || section === "messages") ? `${isoDay(at)} ` : "";
-  const speaker = name ?? role;
-  const label = speaker === undefined ? "" : `${/^[a-z]{1,20}$/.test(speaker) && !name ? speaker : quote(speaker)}: `;
+  const subject = key ?? name ?? role;
+  const label =
+    subject === undefined ? "" : `${/^[a-z]{1,20}$/.test(subject) && subject === role ? role : quote(subject)}: `;
   return `- ${date}${label}${quote(text)}`;
 }
 

@@ -46,6 +46,8 @@ export interface ContextEntry {
   /** Whether the text was cut short to fit. */
   truncated: boolean;
   at?: Date;
+  /** A fact's key. */
+  key?: string;
   threadId?: string;
   role?: string;
   name?: string;

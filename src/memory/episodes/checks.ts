@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { plainObject } from "../../arguments.js";
-import { checkChoice, checkList, checkText, checkTime, optional } from "../input.js";
+import { checkChoice, checkId, checkList, checkText, checkTime, optional } from "../input.js";
 import type { EpisodeRecord } from "./record.js";
 import { type EpisodeFilter, type EpisodeInput, OUTCOMES } from "./types.js";
 
@@ -22,7 +22,7 @@ export function checkEpisode(input: EpisodeInput, now: number): EpisodeRecord {
   const times = events.flatMap((event) => event.at ?? []);
   const at = optional(input.at, (time) => checkTime("at", time)) ?? (times.length > 0 ? Math.max(...times) : now);
   return {
-    id: text("An episode's id", input.id ?? randomUUID()),
+    id: checkId(input.id ?? randomUUID()),
     title: text("An episode's title", input.title),
     situation: optional(input.situation, (situation) => text("situation", situation)),
     tags: texts("tags", input.tags),

@@ -2,7 +2,7 @@ import { wholeNumber } from "../../arguments.js";
 import type { ItemContext } from "../../search/types.js";
 import type { StoredItem } from "../../storage/items.js";
 import type { ForgetReport } from "../facts/types.js";
-import { checkQuery, checkTime, type Time } from "../input.js";
+import { checkId, checkQuery, checkTime, type Time } from "../input.js";
 import { forgottenItemKey } from "../ledger.js";
 import { type PageOptions, readAll, readPage } from "../page.js";
 import { forgetEpisode } from "../privacy/forget.js";
@@ -36,7 +36,7 @@ export class Episodes {
   }
 
   async get(id: string): Promise<Episode | undefined> {
-    const item = await this.#space.runtime.items.get(this.#space.namespace("episodes"), id);
+    const item = await this.#space.runtime.items.get(this.#space.namespace("episodes"), checkId(id));
     return item && reader({})(item);
   }
 
@@ -77,7 +77,7 @@ export class Episodes {
 
   /** Removes an episode, and the facts that came from it alone. */
   forget(id: string): Promise<ForgetReport> {
-    return this.#space.traced("episodes.forget", () => forgetEpisode(this.#space, id));
+    return this.#space.traced("episodes.forget", () => forgetEpisode(this.#space, checkId(id)));
   }
 }
 

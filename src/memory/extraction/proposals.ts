@@ -15,6 +15,7 @@ const SYSTEM = `You keep long-term memory for an assistant. From a user's new me
 - Propose nothing for small talk, questions, one-off tasks, pasted material, passwords or keys, or what a known fact already says. An empty list is the usual answer.
 - Write each fact as one short sentence that stands alone, in the user's language. Name people. Give dates, not "yesterday".
 - "supersede" only when a fact stops being true because of the new one, as with a move, a changed taste or a correction. When both can be true, "add".
+- If a known fact already gives the news but an outdated one is still listed, supersede that one with the known fact's exact text.
 - To supersede a fact from your own list, name it by position: n1 is the first.`;
 
 const proposal = z.object({
@@ -61,6 +62,8 @@ export async function propose(
     ...{ model, signal, schema: reply, name: "facts" },
     system: instructions ? `${SYSTEM}\n\n${instructions}` : SYSTEM,
     prompt: promptFor(turns, known),
+    // The job retries, so the model must not.
+    config: { maxRetries: 0 },
     check: (value) =>
       value.facts
         .flatMap((entry, index) => [problem(entry, index) ?? []].flat().map((text) => `facts[${index}]: ${text}.`))
@@ -71,8 +74,8 @@ export async function propose(
 
 function promptFor(turns: Turn[], known: FactRecord[]): string {
   const facts = known.map(
-    ({ text, validFrom }, index) =>
-      `f${index + 1} (since ${isoDay(validFrom)}): ${quote(text.slice(0, LONGEST_FACT_SHOWN))}`,
+    ({ text, key, validFrom }, index) =>
+      `f${index + 1} (${key ? `${quote(key)}, ` : ""}since ${isoDay(validFrom)}): ${quote(text.slice(0, LONGEST_FACT_SHOWN))}`,
   );
   const messages = turns.flatMap(({ message, excerpt, question }, index) => [
     ...(question ? [`The assistant asked: ${quote(question)}`] : []),

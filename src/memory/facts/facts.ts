@@ -1,6 +1,6 @@
 import { wholeNumber } from "../../arguments.js";
 import type { StoredItem } from "../../storage/items.js";
-import { checkFlag, checkQuery } from "../input.js";
+import { checkFlag, checkId, checkQuery } from "../input.js";
 import { type RecordedMessage, readMessages } from "../message-log.js";
 import { type PageOptions, readAll, readPage } from "../page.js";
 import { forgetFact } from "../privacy/forget.js";
@@ -34,12 +34,12 @@ export class Facts {
   /** Corrects a fact in place. To record that something changed, `add` its successor instead. */
   async update(id: string, update: FactUpdate): Promise<Fact> {
     const correction = checkCorrection(update);
-    return this.#write("facts.update", (table) => correctFact(table, id, correction));
+    return this.#write("facts.update", (table) => correctFact(table, checkId(id), correction));
   }
 
   /** Whatever its status. */
   async get(id: string): Promise<Fact | undefined> {
-    const record = await this.#table().get(id);
+    const record = await this.#table().get(checkId(id));
     return record && toFact(record, this.#space.now());
   }
 
@@ -58,13 +58,13 @@ export class Facts {
   /** Every version of a fact, itself included, oldest first. */
   async history(id: string): Promise<Fact[]> {
     const table = this.#table();
-    const record = await table.get(id);
+    const record = await table.get(checkId(id));
     return (record ? await table.history(record) : []).map((version) => toFact(version, this.#space.now()));
   }
 
   /** The recorded messages that a fact came from, as far as they still exist. */
   async sources(id: string): Promise<RecordedMessage[]> {
-    const sources = (await this.#table().get(id))?.sources ?? [];
+    const sources = (await this.#table().get(checkId(id)))?.sources ?? [];
     return readMessages(
       this.#space,
       sources.filter((source) => "messageId" in source),
@@ -88,7 +88,7 @@ export class Facts {
   /** Removes a fact and whatever would bring it back. With `history`, its other versions go too. */
   async forget(id: string, { history = false }: { history?: boolean } = {}): Promise<ForgetReport> {
     checkFlag("history", history);
-    return this.#space.traced("facts.forget", () => forgetFact(this.#space, id, history));
+    return this.#space.traced("facts.forget", () => forgetFact(this.#space, checkId(id), history));
   }
 
   #table(): FactTable {

@@ -32,10 +32,15 @@ export class FactTable {
   /** What this transaction has saved or removed. */
   readonly written = new Map<string, FactRecord | undefined>();
 
-  constructor(readonly transaction: Transaction) {}
+  /** `assumed` stands in for what is stored, so that a dry run can build on its earlier steps. */
+  constructor(
+    readonly transaction: Transaction,
+    private readonly assumed?: ReadonlyMap<string, FactRecord>,
+  ) {}
 
   async get(id: string): Promise<FactRecord | undefined> {
     if (this.written.has(id)) return this.written.get(id);
+    if (this.assumed?.has(id)) return this.assumed.get(id);
     const item = await this.transaction.stored("facts", id);
     return item && readFact(item);
   }
@@ -50,7 +55,7 @@ export class FactTable {
   async save(fact: FactRecord): Promise<FactRecord> {
     await this.#relink(fact.id, fact);
     const stored = await this.transaction.stored("facts", fact.id);
-    this.transaction.put("facts", fact.id, fact, { ...SEARCHABLE, ttlMs: stored?.ttlMs });
+    this.transaction.put("facts", fact.id, fact, { ...SEARCHABLE, ttlMs: stored?.ttlMs, expiresAt: stored?.expiresAt });
     return fact;
   }
 

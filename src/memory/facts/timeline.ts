@@ -67,6 +67,11 @@ export async function place(table: FactTable, timeline: string, statement: FactR
 /** Puts an imported fact in its timeline as it is, ending versions only where they would overlap. */
 export async function graft(table: FactTable, timeline: string, fact: FactRecord): Promise<FactRecord> {
   const { versions, index, before, after } = await gapAt(table, timeline, fact.validFrom);
+  if (before?.validFrom === fact.validFrom && fact.validTo === fact.validFrom && overlaps(before, fact)) {
+    // It was replaced in the moment that it began, so it goes ahead of the version that lasted.
+    table.setVersions(timeline, versions.toSpliced(index - 1, 0, [fact.id, fact.validFrom]));
+    return fact;
+  }
   if (before && overlaps(before, fact)) await table.save({ ...before, validTo: fact.validFrom, supersededBy: fact.id });
   table.setVersions(timeline, versions.toSpliced(index, 0, [fact.id, fact.validFrom]));
   return after && overlaps(fact, after) ? { ...fact, validTo: after.validFrom, supersededBy: after.id } : fact;

@@ -1,24 +1,23 @@
 import { codeOf } from "../../errors.js";
 import type { UserSpace } from "../space.js";
-import { transact } from "../transaction.js";
-import { FactTable } from "./table.js";
+import { type Transaction, transact } from "../transaction.js";
+import { readFact } from "./record.js";
 
 /** Counts one use of each fact. A failure, such as a full disk, must not cost the caller what was recalled. */
 export async function countUse(space: UserSpace, ids: readonly string[]): Promise<void> {
-  if (ids.length === 0) return;
+  const count = async (transaction: Transaction): Promise<void> => {
+    await transaction.load("facts", ids);
+    for (const id of ids) {
+      const item = await transaction.stored("facts", id);
+      const fact = item && readFact(item);
+      if (!item || !fact) continue;
+      const { value, fields, updatedAt, expiresAt, ttlMs } = item;
+      const use = { accessCount: fact.accessCount + 1, lastAccessedAt: space.now() };
+      transaction.put("facts", id, { ...value, ...use }, { fields, updatedAt, expiresAt, ttlMs });
+    }
+  };
   try {
-    await transact(
-      space,
-      async (transaction) => {
-        const table = new FactTable(transaction);
-        await transaction.load("facts", ids);
-        for (const id of ids) {
-          const fact = await table.get(id);
-          if (fact) await table.save({ ...fact, accessCount: fact.accessCount + 1, lastAccessedAt: space.now() });
-        }
-      },
-      { embed: false },
-    );
+    await transact(space, count, { embed: false });
   } catch (error) {
     space.runtime.warn({ code: codeOf(error), message: "The use of recalled facts could not be counted." });
   }

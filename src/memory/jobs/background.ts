@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from "node:timers/promises";
+import { plainObject } from "../../arguments.js";
 import { codeOf, throwIfAborted } from "../../errors.js";
 import { escapeName, unescapeName } from "../../storage/names.js";
 import type { JobRow } from "../../storage/port/index.js";
@@ -11,6 +11,9 @@ import { type JobHandler, JobRunner, MAX_ATTEMPTS } from "./runner.js";
 const EXTRACT = "extract";
 const CONSOLIDATE = "consolidate";
 const LONGEST_SETTLE_PAUSE_MS = 250;
+/** Long enough for the first two retries after a failure that tends to pass. */
+const SETTLE_PATIENCE_MS = 7000;
+const PASSING: readonly (string | null)[] = ["transient_network", "unavailable", "resource_exhausted"];
 
 export interface SettleOptions {
   /** Stops the wait. The jobs stay queued. */
@@ -65,8 +68,9 @@ export class Background {
     this.#runner.claimAfter(delayMs);
   }
 
-  /** Gives one try to each job that is outstanding now, or to whatever replaces it, here or in another process. */
-  async settle(userId: string | undefined, { signal }: SettleOptions): Promise<SettleReport> {
+  /** Gives a try to each job that is outstanding now, or to whatever replaces it, here or in another process. */
+  async settle(userId: string | undefined, options: SettleOptions): Promise<SettleReport> {
+    plainObject("The options", options);
     const { jobs } = this.runtime.storage;
     const list = async (): Promise<JobRow[]> =>
       (await jobs.list(userId === undefined ? undefined : escapeName(userId))).filter((job) => job.kind === EXTRACT);
@@ -74,19 +78,22 @@ export class Background {
     const keys = new Set(current.map((job) => job.key));
     const attemptsBefore = new Map(current.map((job) => [job.id, job.attempts - (job.state === "running" ? 1 : 0)]));
     const untried = (job: JobRow): boolean => job.attempts <= (attemptsBefore.get(job.id) ?? 0);
+    const patientUntil = performance.now() + SETTLE_PATIENCE_MS;
+    const retriesSoon = (job: JobRow): boolean =>
+      job.attempts < 3 && PASSING.includes(job.error) && performance.now() < patientUntil;
+    const isAwaited = (job: JobRow): boolean => job.state === "running" || untried(job) || retriesSoon(job);
     const hurried = new Set<string>();
 
     for (let pause = 5; this.settings.extraction; pause = Math.min(pause * 2, LONGEST_SETTLE_PAUSE_MS)) {
-      throwIfAborted(signal);
-      if (this.#runner.stopped || !current.some((job) => job.state === "running" || untried(job))) break;
+      throwIfAborted(options.signal);
+      if (this.#runner.stopped || !current.some(isAwaited)) break;
       const idle = current.filter((job) => job.state !== "running" && untried(job) && !hurried.has(job.id));
       for (const { id, kind, key, owner, payload, state } of idle) {
         hurried.add(id);
         if (state === "failed") await jobs.enqueue({ kind, key, owner, payload }, 0);
       }
       for (const owner of new Set(idle.flatMap((job) => job.owner ?? []))) await jobs.expedite(owner);
-      this.#runner.claim();
-      await this.#runner.progress(sleep(pause));
+      await this.#runner.work(pause);
       if (this.#runner.stopped) break;
       current = (await list()).filter((job) => keys.has(job.key));
     }

@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, MnemographError, type Warn } from "../../errors.js";
 import type { JobRow, JobStorage } from "../../storage/port/index.js";
 import { detached } from "./detached.js";
@@ -46,7 +47,7 @@ export class JobRunner {
   }
 
   /** Starts the jobs that are due, as far as there is room. */
-  claim(): void {
+  private claim(): void {
     this.#claimAgain = true;
     this.#claiming ??= detached(() => this.#claimAll()).finally(() => {
       this.#claiming = undefined;
@@ -54,10 +55,15 @@ export class JobRunner {
     });
   }
 
-  /** Resolves when a job that is running here ends. */
-  async progress(otherwise: Promise<void>): Promise<void> {
-    await this.#claiming;
-    await Promise.race([...this.#running, otherwise]);
+  /** Runs due jobs for `ms`, or until the last of them has ended. With none to run it waits, for other processes. */
+  async work(ms: number): Promise<void> {
+    const timeUp = sleep(ms, true);
+    for (let ran = false; ; ran = true) {
+      this.claim();
+      await this.#claiming;
+      if (ran && this.#running.size === 0) return;
+      if (await Promise.race([...this.#running, timeUp])) return;
+    }
   }
 
   async stop(): Promise<void> {

@@ -1,11 +1,12 @@
 import { clearUnownedCache } from "../../models/cache/index.js";
 import { EPISODE_FIELDS, type EpisodeRecord, readEpisode } from "../episodes/record.js";
 import { type FactRecord, readFact, wording } from "../facts/record.js";
+import { parseRemember } from "../facts/remember.js";
 import { FactTable, says } from "../facts/table.js";
 import { unplace } from "../facts/timeline.js";
 import type { FactSource, ForgetReport, MessageRef } from "../facts/types.js";
 import { forgottenItemKey, forgottenWordingKey, learnedKey, pendingKey } from "../ledger.js";
-import { readRecorded, refKey } from "../message-log.js";
+import { readMessages, readRecorded, refKey } from "../message-log.js";
 import { readAll } from "../page.js";
 import type { Area, UserSpace } from "../space.js";
 import { Transaction, transact } from "../transaction.js";
@@ -20,14 +21,18 @@ export async function forgetFact(space: UserSpace, id: string, withHistory: bool
   if (!target) return { facts: 0, messages: 0, episodes: 0 };
   const versions = withHistory ? await reading.history(target) : [target];
   const texts = versions.flatMap((version) => [version.text, ...version.aliases]);
+  const wordings = new Set(texts.map(wording));
   // The same words under another key are another fact.
-  const facts = await findFacts(
-    space,
-    (fact) => (fact.key === undefined || fact.key === target.key) && texts.some((text) => says(fact, text)),
-  );
+  const repeats = (fact: FactRecord): boolean =>
+    (fact.key === undefined || fact.key === target.key) &&
+    [fact.text, ...fact.aliases].some((text) => wordings.has(wording(text)));
+  const commands = await rememberCommands(space, target);
+  const isExtractedFromIt = ({ sources }: FactRecord): boolean =>
+    sources.length > 0 && sources.every((source) => "messageId" in source && commands.has(refKey(source)));
+  const facts = await findFacts(space, (fact) => repeats(fact) || isExtractedFromIt(fact));
   const quotes = quoteFinder(texts);
   const messages = await findMessages(space, facts, quotes);
-  const wordings = new Set(texts.map(wording));
+
   const tells = (text: string): boolean => quotes(text) || wordings.has(wording(text));
   const episodeIds = await readAll(space, "episodes", (item) => {
     const episode = readEpisode(item);
@@ -122,14 +127,24 @@ async function removeFact(table: FactTable, id: string, report: ForgetReport): P
 
 async function removeMessage(transaction: Transaction, ref: MessageRef, report: ForgetReport): Promise<void> {
   if (!(await transaction.stored("messages", refKey(ref)))) return;
-  bury(transaction, "messages", refKey(ref));
+  bury(transaction, "messages", refKey(ref), ref.threadId);
   transaction.delete("ledger", pendingKey(ref));
   report.messages++;
 }
 
-function bury(transaction: Transaction, area: Area, key: string): void {
+function bury(transaction: Transaction, area: Area, key: string, threadId?: string): void {
   transaction.delete(area, key);
-  transaction.put("ledger", forgottenItemKey(area, key), { at: transaction.space.now() });
+  transaction.put("ledger", forgottenItemKey(area, key), { at: transaction.space.now(), threadId });
+}
+
+/** The keys of the messages that said "Remember: " and this fact. */
+async function rememberCommands(space: UserSpace, fact: FactRecord): Promise<Set<string>> {
+  const messages = await readMessages(
+    space,
+    fact.sources.filter((source) => "messageId" in source),
+  );
+  const commands = messages.filter(({ text }) => says(fact, parseRemember(text) ?? ""));
+  return new Set(commands.map(({ threadId, id }) => refKey({ threadId, messageId: id })));
 }
 
 function findFacts(space: UserSpace, accept: (fact: FactRecord) => boolean): Promise<FactRecord[]> {

@@ -2,10 +2,12 @@ import { prepareRestore } from "../../checkpoint/dump.js";
 import { badRequest, MnemographError } from "../../errors.js";
 import { type ItemPut, MAX_VALUE_BYTES } from "../../storage/items.js";
 import { storedName, storedNamespace } from "../../storage/names.js";
+import { searchableText } from "../../storage/searchable-text.js";
 import { readFact } from "../facts/record.js";
 import { FactTable } from "../facts/table.js";
 import { graft } from "../facts/timeline.js";
-import { forgottenItemKey, PENDING } from "../ledger.js";
+import { forgottenItemKey, PENDING, pendingKey } from "../ledger.js";
+import { isStoredMessage } from "../messages/index.js";
 import { batchesOf, readAll } from "../page.js";
 import { type Area, fingerprint, type UserSpace } from "../space.js";
 import { storedString } from "../stored-values.js";
@@ -39,18 +41,27 @@ export async function importUser(
 
   for (const restore of restores) await restore();
   report.threads = restores.length;
-  const inArea = (area: Area): ItemLine[] =>
-    parsed.items.filter(({ namespace }) => namespace.length === 1 && namespace[0] === area);
-  const known = new Set<ItemLine>();
+  const settled = new Set<string>();
   for (const area of COUNTED) {
-    const lines = inArea(area);
-    for (const batch of batchesOf(lines, BATCH)) {
-      report[area] += await transact(space, (transaction) => addMissing(transaction, area, batch));
+    for (const batch of batchesOf(
+      parsed.items.filter((line) => areaOf(line) === area),
+      BATCH,
+    )) {
+      const skipped = await transact(space, (transaction) => addMissing(transaction, area, batch));
+      report[area] += batch.length - skipped.length;
+      report.skipped += skipped.length;
+      // A message that was here already is not queued for extraction a second time.
+      for (const { value } of skipped) {
+        if (isStoredMessage(value)) settled.add(pendingKey({ threadId: value.threadId, messageId: value.id }));
+      }
     }
-    report.skipped += lines.length - report[area];
-    for (const line of lines) known.add(line);
   }
-  const others = parsed.items.filter((line) => !known.has(line) && line.namespace[0] !== "lookup");
+  const others = parsed.items.filter((line) => {
+    const area = areaOf(line);
+    return area === "ledger"
+      ? !settled.has(line.key)
+      : area !== "lookup" && !COUNTED.some((counted) => counted === area);
+  });
   for (const batch of batchesOf(others, BATCH)) {
     await space.runtime.search.write({ puts: batch.map((line) => toPut(space, line)) });
   }
@@ -58,14 +69,19 @@ export async function importUser(
   return { report, pendingThreads: [...new Set(pending)] };
 }
 
-function checkItem(space: UserSpace, { namespace, key, value }: ItemLine): void {
+function areaOf({ namespace }: ItemLine): string | undefined {
+  return namespace.length === 1 ? namespace[0] : undefined;
+}
+
+function checkItem(space: UserSpace, { namespace, key, value, fields }: ItemLine): void {
   storedNamespace([...space.root, ...namespace]);
   storedName("The key of an exported item", key);
   let bytes: number;
   try {
     bytes = Buffer.byteLength(JSON.stringify(value));
+    searchableText(value, fields ?? []);
   } catch {
-    throw badRequest("An exported item is nested too deeply.");
+    throw badRequest("An exported item is nested too deeply, or names a field that cannot be searched.");
   }
   if (bytes > MAX_VALUE_BYTES) throw badRequest(`An exported item is larger than ${MAX_VALUE_BYTES / 2 ** 20} MiB.`);
 }
@@ -89,15 +105,18 @@ async function prepareThreads(
   return restores;
 }
 
-async function addMissing(transaction: Transaction, area: Area, lines: ItemLine[]): Promise<number> {
+/** Returns the lines that it did not add. */
+async function addMissing(transaction: Transaction, area: Area, lines: ItemLine[]): Promise<ItemLine[]> {
   const keys = lines.map((line) => line.key);
   const graves = keys.map((key) => forgottenItemKey(area, key));
   await Promise.all([transaction.load(area, keys), transaction.load("ledger", graves)]);
   const table = new FactTable(transaction);
-  let added = 0;
+  const skipped: ItemLine[] = [];
   for (const [index, line] of lines.entries()) {
-    if (await transaction.get(area, line.key)) continue;
-    if (await transaction.get("ledger", graves[index] as string)) continue;
+    if ((await transaction.get(area, line.key)) || (await transaction.get("ledger", graves[index] as string))) {
+      skipped.push(line);
+      continue;
+    }
     const { key, value, fields, createdAt, updatedAt, expiresAt, ttlMs } = line;
     const fact = area === "facts" ? readFact(line) : undefined;
     const placed = fact?.timeline === undefined ? fact : await graft(table, fact.timeline, fact);
@@ -109,9 +128,8 @@ async function addMissing(transaction: Transaction, area: Area, lines: ItemLine[
       expiresAt,
       ttlMs,
     });
-    added++;
   }
-  return added;
+  return skipped;
 }
 
 function toPut(space: UserSpace, { type: _, namespace, ...item }: ItemLine): ItemPut {

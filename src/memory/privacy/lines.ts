@@ -105,7 +105,7 @@ async function* jsonValues(source: ExportSource): AsyncGenerator<unknown> {
     open = pieces.pop() as string;
     for (const piece of pieces) if (piece.trim() !== "") yield parse(piece);
     // A line reader strips the line feeds. No part of a JSON object is itself JSON, so a whole one ends its line.
-    const whole = /\}\r?$/.test(open.slice(-2)) ? tryParse(open) : undefined;
+    const whole = typeof chunk === "string" && /\}\r?$/.test(chunk.slice(-2)) ? tryParse(open) : undefined;
     if (whole === undefined) continue;
     open = "";
     count++;

@@ -1,7 +1,9 @@
 import { threadRows } from "../../checkpoint/thread-rows.js";
 import { escapeName, MAX_NAME_BYTES, unescapeName } from "../../storage/names.js";
 import { readRecorded } from "../message-log.js";
+import { readAll } from "../page.js";
 import type { UserSpace } from "../space.js";
+import { storedString } from "../stored-values.js";
 
 /** The threads that a user owns, and those without an owner that their messages were recorded from. Sorted. */
 export async function threadsOf(space: UserSpace): Promise<string[]> {
@@ -15,6 +17,9 @@ export async function threadsOf(space: UserSpace): Promise<string[]> {
     const threadId = readRecorded(item)?.threadId;
     if (threadId !== undefined) recorded.add(threadId);
   }
+  // The ledger still names a thread whose messages were all forgotten.
+  for (const threadId of await readAll(space, "ledger", (item) => storedString(item.value?.threadId)))
+    recorded.add(threadId);
   for (const id of [...recorded].map(escapeName)) {
     if (found.has(id) || Buffer.byteLength(id) > MAX_NAME_BYTES) continue;
     if ((await storage.threads.getThread(id))?.userId === null) found.add(id);
