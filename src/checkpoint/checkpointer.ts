@@ -20,8 +20,8 @@ import { HeldWrites, type TaskWrites } from "./held-writes.js";
 import { channelHistories, inOrder } from "./history.js";
 import { listThread } from "./list.js";
 import { readSteadily, ThreadReader } from "./reader.js";
-import { notOwner } from "./refusals.js";
-import { Runs, runLabels, runUser, timeOfUse } from "./runs.js";
+import { clockBehind, notOwner } from "./refusals.js";
+import { outwait, Runs, runLabels, runUser, timeOfUse } from "./runs.js";
 import { StateCache } from "./state-cache.js";
 import { threadRows } from "./thread-rows.js";
 import { Tuples } from "./tuples.js";
@@ -64,10 +64,13 @@ export class Checkpointer extends BaseCheckpointSaver {
     const read = async (): Promise<CheckpointTuple | undefined> => {
       const found = await this.#storage.readCheckpoint(threadId, namespace, id);
       if (userId !== undefined && (found?.userId ?? userId) !== userId) throw notOwner(threadId);
-      const reader = new ThreadReader(this.#storage, threadId, this.#cache.nearest(threadId, namespace));
+      const cached = this.#cache.nearest(threadId, namespace);
+      const reader = new ThreadReader(this.#storage, threadId, cached);
       const tuple = found && (await new Tuples(reader, this.#codec).build(found.checkpoint, inOrder(found.writes)));
       if (found) this.#cache.set(threadId, await reader.state(found.checkpoint));
       this.#runs.start(config, address, found?.checkpoint.id);
+      const writtenElsewhere = tuple && cached?.revision !== found.checkpoint.revision;
+      if (writtenElsewhere && this.#runs.of(config, address)) await outwait(tuple.checkpoint.ts);
       return tuple;
     };
     return this.#inTurn(threadId, () => readSteadily(read));
@@ -121,6 +124,7 @@ export class Checkpointer extends BaseCheckpointSaver {
     const tasks = this.#held.release(threadId, run);
     const saved = this.#turns.run(threadId, async () => {
       try {
+        if (run?.head && id < run.head) throw clockBehind(threadId);
         const [tree = null, metadataTree] = await encoded;
         const writes: NewWrite[][] = [];
         for (const task of tasks) writes.push(await task.writes);

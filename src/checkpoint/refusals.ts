@@ -26,3 +26,11 @@ export function overtaken(threadId: string): MnemographError {
     { retryable: true },
   );
 }
+
+export function clockBehind(threadId: string): MnemographError {
+  return new MnemographError(
+    "conflict",
+    `${named(threadId)} was last written at a time that this machine's clock has not reached, so the run was not saved. Check the clocks.`,
+    { retryable: true },
+  );
+}

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { RunnableConfig } from "@langchain/core/runnables";
 import { type CheckpointMetadata, EXCLUDED_METADATA_KEYS } from "@langchain/langgraph-checkpoint";
@@ -36,6 +37,14 @@ export function timeOfUse(run: Run | undefined, now: number): number {
   if (!run) return now;
   if (run.usedAt === undefined || Math.abs(now - run.usedAt) >= 1000) run.usedAt = now;
   return run.usedAt;
+}
+
+const LONGEST_CLOCK_WAIT_MS = 5000;
+
+/** Checkpoints sort by the time in their ids, so a run waits for its clock to pass that of the last writer. */
+export async function outwait(lastWrittenAt: string): Promise<void> {
+  const ahead = Date.parse(lastWrittenAt) - Date.now();
+  if (ahead >= 0 && ahead <= LONGEST_CLOCK_WAIT_MS) await sleep(ahead + 2);
 }
 
 function runKey(config: RunnableConfig, { namespace }: Address): object | undefined {

@@ -95,3 +95,17 @@ test("withLock serves in order, nests, survives a failure and can be given up", 
   expect(order).toEqual(["another", "first", "last"]);
   expect(await threads.withLock("t", () => "free", { timeoutMs: 0 })).toBe("free");
 });
+
+test("a clock that is a little ahead elsewhere is waited out, and one far ahead is an error rather than a lost turn", async () => {
+  const url = tempFile();
+  const memory = await testMemory({ url });
+  const graph = echoGraph(memory.checkpointer);
+  await child(talk, [url, "ahead", "1", "lock", "700"]).next();
+  await graph.invoke(say("here"), thread("t"));
+  expect(texts(await memory.threads.messages("t"))).toEqual(["ahead-0", "re: ahead-0", "here", "re: here"]);
+  await child(talk, [url, "far", "1", "lock", "3600000"]).next();
+  await expect(graph.invoke(say("again"), thread("t"))).rejects.toMatchObject({
+    code: "conflict",
+    message: expect.stringContaining("clock"),
+  });
+});

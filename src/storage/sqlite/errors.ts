@@ -19,6 +19,11 @@ export function translateError(cause: unknown, path: string): unknown {
     const message = `Cannot open ${path} for writing (${code}). Check that it is a file, and that it and its folder are writable.`;
     return new MnemographError("unavailable", message, { cause, retryable: false });
   }
+  if (code === "ERR_DLOPEN_FAILED" || String(cause).includes("Could not locate the bindings file")) {
+    const message =
+      "The SQLite driver is not built for this Node. Let its install script run, then: npm rebuild better-sqlite3";
+    return new MnemographError("not_supported", message, { cause });
+  }
   if (code === "SQLITE_NOTADB") return notOurs(path);
   if (code.startsWith("SQLITE_CORRUPT")) {
     return new MnemographError("corrupt_data", `${path} is damaged. Restore it from a backup.`, { cause });

@@ -1,9 +1,18 @@
-// Takes turns on one thread and prints each once it is acknowledged: talk <file> <name> <turns> [lock | wait | large]
+// Takes turns on one thread and prints each once it is acknowledged: talk <file> <name> <turns> [lock | wait | large] [clock offset in ms]
 import { once } from "node:events";
 import { openMemory } from "../../../src/open-memory.js";
 import { echoGraph, say, thread } from "../../support/graphs.js";
 
-const [url, name, turns, mode] = process.argv.slice(2);
+const [url, name, turns, mode, offset] = process.argv.slice(2);
+if (offset) {
+  const SystemDate = Date;
+  globalThis.Date = class extends SystemDate {
+    static now = () => SystemDate.now() + Number(offset);
+    constructor(time = Date.now()) {
+      super(time);
+    }
+  };
+}
 const memory = await openMemory({ url });
 const waitForParent = async () => {
   console.log("running");
