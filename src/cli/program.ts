@@ -13,7 +13,7 @@ function command(parent: Command, usage: string, description: string, load: Load
 }
 
 export function buildProgram(): Command {
-  const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
+  const { version } = createRequire(import.meta.url)("mnemograph/package.json") as { version: string };
   const program = new Command("mnemograph")
     .description("Durable memory for LangGraph.js agents. Settings are also read from .env.")
     .version(version)

@@ -1,0 +1,89 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join, relative, resolve, sep } from "node:path";
+import { build } from "esbuild";
+import ts from "typescript";
+import { expect, test } from "vitest";
+
+const src = resolve(import.meta.dirname, "../src");
+
+/** A folder imports only from those before it. Files at the top that are not named here come first. */
+const LAYERS = [
+  "storage",
+  "search",
+  "checkpoint",
+  "store",
+  "models",
+  "memory",
+  "knowledge",
+  "open-memory",
+  "agent",
+  "index",
+  "inspector",
+  "server",
+  "cli",
+  "testing",
+];
+const layerOf = (path) =>
+  LAYERS.indexOf(
+    relative(src, path)
+      .split(sep)[0]
+      .replace(/\.[jt]s$/, ""),
+  );
+
+test("no import goes against the layers", () => {
+  const files = readdirSync(src, { recursive: true })
+    .filter((name) => /\.tsx?$/.test(name))
+    .map((name) => join(src, name));
+  const wrong = files
+    // The page is a program of its own, which takes only types from the server.
+    .filter((file) => !file.startsWith(join(src, "inspector", "page")))
+    .flatMap((file) =>
+      ts
+        .preProcessFile(readFileSync(file, "utf8"))
+        .importedFiles.filter(
+          ({ fileName }) => fileName.startsWith(".") && layerOf(resolve(dirname(file), fileName)) > layerOf(file),
+        )
+        .map(({ fileName }) => `${relative(src, file)} imports ${fileName}`),
+    );
+  expect(files.length).toBeGreaterThan(100);
+  expect(wrong).toEqual([]);
+});
+
+/** The packages that load before anything is called. */
+async function eagerPackages(entry) {
+  const { metafile } = await build({
+    entryPoints: [join(src, entry)],
+    absWorkingDir: src,
+    bundle: true,
+    write: false,
+    metafile: true,
+    packages: "external",
+    format: "esm",
+    platform: "node",
+  });
+  const reached = new Set([entry]);
+  const packages = new Set();
+  for (const file of reached) {
+    for (const { path, kind, external } of metafile.inputs[file].imports) {
+      if (kind !== "import-statement") continue;
+      if (!external) reached.add(path);
+      else if (!/^(node:|\.)/.test(path)) packages.add(/^(@[^/]+\/)?[^/]+/.exec(path)[0]);
+    }
+  }
+  return [...packages].sort();
+}
+
+test("importing the library loads no server, reader, provider or driver", async () => {
+  expect(await eagerPackages("index.ts")).toEqual([
+    "@langchain/core",
+    "@langchain/langgraph",
+    "@langchain/langgraph-checkpoint",
+    "@opentelemetry/api",
+    "lru-cache",
+    "zod",
+  ]);
+});
+
+test("the command's help loads only its parser", async () => {
+  expect(await eagerPackages("cli/main.ts")).toEqual(["commander"]);
+});
