@@ -56,10 +56,11 @@ test("facts that a node put through the store become full facts", async () => {
   const { memory, user, clock } = await setUp();
   await user.facts.add({ text: "Rome", key: "home" });
   clock.advance(DAY);
-  await memory.store.put(userNamespace(user.id, "facts"), "a", { text: "Oslo", key: "home" });
+  await memory.store.put(userNamespace(user.id, "facts"), "a", { text: "Oslo", key: "home", by: "crm" });
   await memory.store.put(userNamespace(user.id, "facts"), "b", { text: "Likes tea" }, false);
   await user.consolidate();
   expect(texts(await user.facts.list())).toEqual(["Oslo", "Likes tea"]);
+  expect((await memory.store.get(userNamespace(user.id, "facts"), "a")).value.by).toBe("crm");
   expect(texts(await user.recall("tea"))).toEqual(["Likes tea"]);
   expect((await user.facts.add({ text: "Likes tea" })).id).toBe("b");
 });

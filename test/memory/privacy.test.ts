@@ -1,5 +1,6 @@
 import { Readable } from "node:stream";
 import { describe, expect, test } from "vitest";
+import { seededRandom } from "../../bench/support/measure.js";
 import { userNamespace } from "../../src/memory/index.js";
 import { scriptedModel } from "../support/scripted-model.js";
 import { tempFile } from "../support/temp.js";
@@ -54,6 +55,29 @@ describe("erase", () => {
     expect(await memory.user(id).erase()).toEqual({ facts: 0, episodes: 0, messages: 0, threads: 0, jobs: 0 });
     await memory.close();
     expect(leftovers()).toEqual([]);
+  });
+
+  test("reaches a saved index, and another memory that has it loaded does not save it again", async () => {
+    const url = tempFile();
+    const messages = Array.from({ length: 12_000 }, (_, n) => said(`zorblax number ${n}`));
+    const other = await setUp({ url });
+    await other.user.record(messages);
+    await other.user.recall("zorblax");
+    await other.memory.reindex();
+    expect(filesHolding(url, "zorblax").filter((name) => name.includes("-index"))).not.toEqual([]);
+    await other.user.record(messages);
+    await other.user.recall("zorblax");
+    await (await setUp({ url })).user.erase();
+    await other.memory.close();
+    expect(filesHolding(url, "zorblax")).toEqual([]);
+  });
+
+  test("reaches a thread without an owner whose messages were all forgotten", async () => {
+    const { memory, user } = await setUp();
+    await chat(memory, "t", "zorblax");
+    await user.record([said("zorblax", "1")], { threadId: "t" });
+    await user.messages.forget({ threadId: "t", messageId: "1" });
+    expect((await user.erase()).threads).toBe(1);
   });
 
   test("is not undone by a job in flight, even when the same message id is recorded again", async () => {
@@ -120,6 +144,8 @@ describe("export and import", () => {
     await user.facts.add({ text: "Migrate first" });
     expect(await user.facts.list()).toHaveLength(3);
     await user.settle();
+    await user.import(source.lines);
+    await user.settle();
     expect(model.calls).toHaveLength(1);
   });
 
@@ -132,6 +158,24 @@ describe("export and import", () => {
       const { user } = await setUp({ url: ":memory:" });
       await user.import(source);
       expect(await collect(user.export())).toEqual(lines);
+    }
+  });
+
+  test("timelines with ties, edits and gaps come back as they were", async () => {
+    const { memory } = await setUp({ url: ":memory:" });
+    for (let seed = 1; seed <= 40; seed++) {
+      const random = seededRandom(seed);
+      const pick = (count: number) => Math.floor(random() * count);
+      const [from, to] = [memory.user(`from ${seed}`), memory.user(`to ${seed}`)];
+      for (let step = 0; step < 10; step++) {
+        const { id } = await from.facts.add({ text: `v${pick(3)}`, key: "k", validFrom: pick(4) });
+        if (pick(5) === 0) await from.facts.update(id, { validFrom: pick(4) });
+        else if (pick(8) === 0) await from.facts.forget(id);
+      }
+      await to.import(from.export());
+      expect(await to.facts.list({ history: true })).toEqual(await from.facts.list({ history: true }));
+      await to.facts.add({ text: "late", key: "k", validFrom: pick(4) });
+      for (const asOf of [0, 1, 2, 3]) expect((await to.facts.list({ asOf })).length).toBeLessThanOrEqual(1);
     }
   });
 

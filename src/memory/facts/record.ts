@@ -45,7 +45,6 @@ export function readFact({
   if (typeof value?.text !== "string" || value.text.trim() === "") return undefined;
   const importance = fraction(value.importance) ?? DEFAULT_IMPORTANCE;
   return {
-    ...value,
     id: key,
     text: value.text,
     key: storedString(value.key),
@@ -112,7 +111,13 @@ export function joinSources(...lists: FactSource[][]): FactSource[] {
 export function toFact(record: FactRecord, now: number): Fact {
   const { id, text, key, category, importance, pinned, supersededBy, sources, accessCount } = record;
   const fact: Fact = {
-    ...{ id, text, category, importance, pinned, sources, accessCount },
+    id,
+    text,
+    category,
+    importance,
+    pinned,
+    sources,
+    accessCount,
     status: statusAt(record, now),
     validFrom: new Date(record.validFrom),
     learnedAt: new Date(record.learnedAt),

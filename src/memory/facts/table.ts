@@ -55,7 +55,13 @@ export class FactTable {
   async save(fact: FactRecord): Promise<FactRecord> {
     await this.#relink(fact.id, fact);
     const stored = await this.transaction.stored("facts", fact.id);
-    this.transaction.put("facts", fact.id, fact, { ...SEARCHABLE, ttlMs: stored?.ttlMs, expiresAt: stored?.expiresAt });
+    // Fields that a node added through the store are kept.
+    this.transaction.put(
+      "facts",
+      fact.id,
+      { ...stored?.value, ...fact },
+      { ...SEARCHABLE, ttlMs: stored?.ttlMs, expiresAt: stored?.expiresAt },
+    );
     return fact;
   }
 

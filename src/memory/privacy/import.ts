@@ -121,7 +121,7 @@ async function addMissing(transaction: Transaction, area: Area, lines: ItemLine[
     const fact = area === "facts" ? readFact(line) : undefined;
     const placed = fact?.timeline === undefined ? fact : await graft(table, fact.timeline, fact);
     if (placed) await table.save(placed);
-    transaction.put(area, key, placed && placed !== fact ? placed : value, {
+    transaction.put(area, key, placed && placed !== fact ? { ...value, ...placed } : value, {
       fields,
       createdAt,
       updatedAt,
