@@ -1,5 +1,5 @@
 import type { ToolCall } from "@langchain/core/messages";
-import { interrupt } from "@langchain/langgraph";
+import { getConfig, interrupt } from "@langchain/langgraph";
 import { z } from "zod";
 import { badRequest } from "../errors.js";
 
@@ -41,6 +41,9 @@ export function declaredMode(tool: { name: string; metadata?: Record<string, unk
 /** Interrupts the run. Once it is resumed, returns what to tell the model about each declined call. */
 export function askApproval(calls: readonly ToolCall[], modeOf: (call: ToolCall) => ToolMode): Map<ToolCall, string> {
   if (calls.length === 0) return new Map();
+  if (!getConfig().configurable?.__pregel_checkpointer) {
+    return new Map(calls.map((call) => [call, "Not run: it needs approval, and this run has no thread to wait in."]));
+  }
   const request: ApprovalRequest = {
     type: "approval",
     calls: calls.map((call) => ({ id: call.id ?? "", name: call.name, args: call.args, mode: modeOf(call) })),

@@ -4,6 +4,7 @@ import { AIMessage, type BaseMessage, BaseMessageChunk } from "@langchain/core/m
 import { Command, type LangGraphRunnableConfig } from "@langchain/langgraph";
 import { failedCall } from "../memory/short-term/tool-calls.js";
 import { invokeModel } from "../models/traced-call.js";
+import { untilAborted } from "../until-aborted.js";
 import type { Meter, Stop } from "./budget.js";
 import { type Compaction, compact } from "./compact.js";
 import type { Setup } from "./options.js";
@@ -12,7 +13,6 @@ import { NO_MODEL, Responder } from "./responder.js";
 import { contextOf, userIdOf } from "./run-context.js";
 import type { NodeState, NodeUpdate } from "./state.js";
 import { knowledgeOf } from "./toolbox.js";
-import { untilAborted } from "./until-aborted.js";
 
 /** One step of the model: summarise if need be, build the request, and reply or end the run at its budget. */
 export async function callModel(

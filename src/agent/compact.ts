@@ -4,12 +4,12 @@ import { codeOf, throwIfAborted } from "../errors.js";
 import { foldCount, foldMessages, type Summary, unsummarised } from "../memory/short-term/summary.js";
 import { openingInstructions, turnStart } from "../memory/short-term/turns.js";
 import { invokeModel } from "../models/traced-call.js";
+import { untilAborted } from "../until-aborted.js";
 import type { Meter } from "./budget.js";
 import type { Setup } from "./options.js";
 import type { Prompt } from "./prompt.js";
 import { recordMessages } from "./remember.js";
 import type { NodeConfig, NodeState } from "./state.js";
-import { untilAborted } from "./until-aborted.js";
 
 export interface Compaction {
   summary?: Summary;

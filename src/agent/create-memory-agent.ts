@@ -1,5 +1,12 @@
-import { type CompiledStateGraph, END, type LangGraphRunnableConfig, START, StateGraph } from "@langchain/langgraph";
-import type { z } from "zod";
+import {
+  type AnnotationRoot,
+  type BaseChannel,
+  type CompiledStateGraph,
+  END,
+  type LangGraphRunnableConfig,
+  START,
+  StateGraph,
+} from "@langchain/langgraph";
 import { wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import { toolCallsOf } from "../memory/short-term/tool-calls.js";
@@ -21,9 +28,7 @@ export interface MemoryAgentOptions extends MemoryNodesOptions {
   name?: string;
 }
 
-type ContextSchema = z.ZodObject<{
-  [Key in keyof RunContext]-?: z.ZodOptional<z.ZodType<RunContext[Key], RunContext[Key]>>;
-}>;
+type ContextSchema = AnnotationRoot<{ [Key in keyof RunContext]: BaseChannel<RunContext[Key]> }>;
 
 export type MemoryAgent = CompiledStateGraph<
   typeof MemoryState.State,
@@ -56,8 +61,11 @@ export function createMemoryAgent(options: MemoryAgentOptions): MemoryAgent {
       runs.current.state = state;
       return node(state, config);
     };
-  const remember: typeof nodes.remember = async (state, config) =>
-    (await runs.threadIsGone(config)) ? {} : nodes.remember(state, config);
+  const remember: typeof nodes.remember = async (state, config) => {
+    const update = (await runs.threadIsGone(config)) ? {} : await nodes.remember(state, config);
+    runs.current.stopReason = update.stopReason;
+    return update;
+  };
 
   const graph = new StateGraph(MemoryState, RunContextSchema)
     .addNode("recall", noted(nodes.recall))

@@ -8,7 +8,7 @@ export type McpServer =
   | { url: string; headers?: Record<string, string> };
 
 export interface McpTools {
-  /** Named `<server>__<tool>`. Those that the server does not mark read-only are destructive. */
+  /** Named `<server>_<tool>`. Those that the server does not mark read-only are destructive. */
   tools: StructuredToolInterface[];
   /** Disconnects, and ends the commands that were started. */
   close(): Promise<void>;

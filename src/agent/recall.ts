@@ -2,6 +2,7 @@ import type { BaseMessage } from "@langchain/core/messages";
 import { codeOf, throwIfAborted } from "../errors.js";
 import type { ContextEntry } from "../memory/context/types.js";
 import { lastQuestion } from "../memory/short-term/turns.js";
+import { untilAborted } from "../until-aborted.js";
 import type { Knowledge } from "./knowledge.js";
 import type { Setup } from "./options.js";
 import { threadIdOf, userIdOf } from "./run-context.js";
@@ -59,10 +60,13 @@ export async function recall(setup: Setup, request: RecallRequest, config: NodeC
       throwIfAborted(config.signal);
       setup.runtime.warn({ code: codeOf(error), message: `${what} failed. The turn went on without it.` });
     };
-  const [memories, ...passages] = await Promise.all([
-    recallMemories(setup, query, request, config).catch(orWarn("Recall")),
-    ...knowledge.injected.map((link) => searchPassages(link, query, config).catch(orWarn("A knowledge search"))),
-  ]);
+  const [memories, ...passages] = await untilAborted(
+    Promise.all([
+      recallMemories(setup, query, request, config).catch(orWarn("Recall")),
+      ...knowledge.injected.map((link) => searchPassages(link, query, config).catch(orWarn("A knowledge search"))),
+    ]),
+    config.signal,
+  );
   const recalled = { text: "", memories: [], ...memories, passages: passages.flatMap((found) => found ?? []) };
   held.set(question, { setup, knowledge, key, recalled });
   return recalled;

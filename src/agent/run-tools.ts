@@ -3,12 +3,12 @@ import { Command, isCommand, isGraphBubbleUp, type LangGraphRunnableConfig } fro
 import { ToolNode } from "@langchain/langgraph/prebuilt";
 import { failedCall, openCalls } from "../memory/short-term/tool-calls.js";
 import { traced } from "../telemetry.js";
+import { untilAborted } from "../until-aborted.js";
 import { askApproval } from "./approval.js";
 import type { Meter } from "./budget.js";
 import type { Setup, Tool } from "./options.js";
 import type { NodeState, NodeUpdate } from "./state.js";
 import type { Toolbox } from "./toolbox.js";
-import { untilAborted } from "./until-aborted.js";
 
 type Result = ToolMessage | Command;
 

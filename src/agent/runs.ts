@@ -11,7 +11,7 @@ import type { Guard } from "./guarded-graph.js";
 import type { Setup } from "./options.js";
 import { remember } from "./remember.js";
 import { checkContext, contextOf, threadIdOf, userIdOf } from "./run-context.js";
-import type { NodeConfig, NodeState } from "./state.js";
+import type { NodeConfig, NodeState, StopReason } from "./state.js";
 import { knowledgeOf } from "./toolbox.js";
 
 type Config = LangGraphRunnableConfig;
@@ -20,6 +20,7 @@ interface Run {
   meter: Meter;
   /** As the newest node saw it. */
   state?: NodeState;
+  stopReason?: StopReason | null;
 }
 
 /** LangGraph's steps in a run of n model calls: two for each, and a few around them. */
@@ -47,18 +48,19 @@ export class Runs implements Guard {
 
   run(input: unknown, config: Config, start: (changes: Config) => Promise<void>): Promise<void> {
     const userId = contextOf(config).userId;
-    return traced("run", userAttribute(typeof userId === "string" ? userId : undefined), async () => {
+    return traced("run", userAttribute(typeof userId === "string" ? userId : undefined), async (span) => {
       checkInput(input);
       checkContext(config);
       knowledgeOf(this.setup, config);
       const budget = runBudget(this.options.budget, contextOf(config).budget);
       await this.update(config, async () => {
         const threadId = this.#thread(config);
-        if (threadId !== undefined) await this.setup.memory.threads.claim(threadId, userIdOf(config));
+        if (threadId !== undefined) await this.setup.memory.threads.create(threadId, { userId: userIdOf(config) });
         const run: Run = { meter: new Meter(budget) };
         const recursionLimit = Math.max(config.recursionLimit ?? 0, graphSteps(budget.steps));
         try {
           await current.run(run, () => start({ recursionLimit }));
+          if (run.stopReason) span.setAttribute("mnemograph.stop_reason", run.stopReason);
         } catch (error) {
           if (run.state && !isGraphBubbleUp(error as Error)) await this.#rememberFailure(run.state, config, error);
           throw error;

@@ -44,7 +44,7 @@ export class MemoryChatHistory extends BaseListChatMessageHistory {
 
   override async addMessages(messages: BaseMessage[]): Promise<void> {
     await this.#memory.threads.withLock(this.#threadId, async () => {
-      await this.#memory.threads.claim(this.#threadId, this.#userId);
+      await this.#memory.threads.create(this.#threadId, { userId: this.#userId });
       await this.#append(messages);
     });
   }
@@ -57,7 +57,7 @@ export class MemoryChatHistory extends BaseListChatMessageHistory {
   /** Throws if the thread is someone else's. */
   async #isThere(): Promise<boolean> {
     const thread = await this.#memory.threads.get(this.#threadId);
-    if (thread?.userId != null) await this.#memory.threads.claim(this.#threadId, this.#userId);
+    if (thread?.userId != null) await this.#memory.threads.create(this.#threadId, { userId: this.#userId });
     return thread !== undefined;
   }
 }

@@ -39,6 +39,11 @@ export function foldCount(messages: readonly BaseMessage[], overhead: number, wi
   // Half is kept, so that the next fold is some turns away.
   const cut = newestThatFit(messages, room / 2, window.maxMessages / 2, window);
   const current = turnStart(messages);
+  // A follow-up often points at the last reply, so that turn stays word for word while the window can hold it.
+  const previous = turnStart(messages, current - 1);
+  const whole = window.maxTokens - overhead - summaryTokens(window);
+  const holdsPrevious = previous < current && newestThatFit(messages, whole, window.maxMessages, window) <= previous;
+  if (cut > previous && holdsPrevious) return previous;
   if (cut <= current) return messages.findIndex((message, index) => index >= cut && message.type === "human");
   if (window.count.messages(messages.slice(current)) <= room) return current;
   // The turn in progress is itself too long: its earlier rounds go too, but never the newest.

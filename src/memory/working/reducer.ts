@@ -11,7 +11,10 @@ function emptyWorkingMemory(): WorkingMemory {
  * Entries merge by key or text, so parallel writers lose nothing, and writing a value back
  * (as a subgraph or a middleware hook does) changes nothing.
  */
-export function workingMemoryReducer(current: WorkingMemory, update: WorkingMemoryUpdate): WorkingMemory {
+export function workingMemoryReducer(
+  current: WorkingMemory = emptyWorkingMemory(),
+  update: WorkingMemoryUpdate = {},
+): WorkingMemory {
   const base = update.reset ? emptyWorkingMemory() : without(current, new Set(update.remove));
   const plan = update.plan ?? base.plan;
   const samePlan = plan.length === base.plan.length && plan.every((step, index) => step === base.plan[index]);
@@ -39,7 +42,7 @@ export function workingMemoryReducer(current: WorkingMemory, update: WorkingMemo
 /** The state field for working memory. The nodes and the tool expect it under the name `working`. */
 export const WorkingMemoryValue: ReducedValue<WorkingMemory, WorkingMemoryUpdate> = new ReducedValue(
   workingMemorySchema.default(emptyWorkingMemory),
-  { inputSchema: workingUpdateSchema, reducer: workingMemoryReducer },
+  { inputSchema: workingUpdateSchema.default({}), reducer: workingMemoryReducer },
 );
 
 function without(memory: WorkingMemory, removed: ReadonlySet<string>): WorkingMemory {
