@@ -24,6 +24,8 @@ export function registerBackend(scheme: string, open: OpenStorage): void {
 
 export async function openStorage(url: string, options: StorageOptions = {}): Promise<Storage> {
   if (typeof url !== "string" || url.trim() === "") throw badRequest("The storage URL must be a non-empty string.");
+  // As a path, such a URL would put its password into a folder's name.
+  if (/^[\s"']+[a-z][a-z0-9+.-]+:\/\//i.test(url)) throw badRequest("The storage URL starts with a space or a quote.");
   // One letter before the colon is a Windows drive, not a scheme.
   const scheme = /^([a-z][a-z0-9+.-]+):/i.exec(url)?.[1]?.toLowerCase() ?? "sqlite";
   const open = backends.get(scheme);

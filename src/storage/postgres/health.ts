@@ -3,6 +3,10 @@ import type { StorageReport } from "../port/index.js";
 import { type Connection, SLOW } from "./connection.js";
 import { FORMAT_VERSION } from "./schema/migrate.js";
 
+const CONTENT_TABLES = ["threads", "checkpoints", "writes", "scopes", "items", "vectors"];
+/** A vacuum reads a table's indexes whole, so a larger table is left to autovacuum. */
+const LARGEST_VACUUMED_BYTES = 256 * 2 ** 20;
+
 interface Settings {
   version: string;
   encoding: string;
@@ -63,4 +67,15 @@ export async function inspect(sql: Connection, check: boolean): Promise<StorageR
     problems,
     warnings: unsafe.map((name) => `${name} is off, so a crash can lose acknowledged writes.`),
   };
+}
+
+/** Frees deleted rows for reuse. Only VACUUM FULL overwrites them, and it would stop every other process. */
+export async function vacuum(sql: Connection): Promise<void> {
+  const tables = await sql.query<{ name: string }>(
+    `SELECT relname AS name FROM pg_class WHERE relnamespace = $1::regnamespace AND relname = ANY ($2)
+       AND pg_has_role(relowner, 'USAGE') AND pg_total_relation_size(oid) < $3`,
+    [sql.schema, CONTENT_TABLES, LARGEST_VACUUMED_BYTES],
+  );
+  const names = tables.map(({ name }) => `${sql.schema}.${name}`).join(", ");
+  if (names) await sql.query(`VACUUM (SKIP_LOCKED) ${names}`, undefined, SLOW);
 }

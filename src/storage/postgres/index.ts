@@ -1,16 +1,14 @@
 import { Leases } from "../network/leases.js";
 import type { FullStorage, StorageOptions } from "../port/index.js";
 import { resolveAddress } from "./address.js";
-import { Connection, SLOW } from "./connection.js";
-import { checkServer, inspect } from "./health.js";
+import { Connection } from "./connection.js";
+import { checkServer, inspect, vacuum } from "./health.js";
 import { PostgresItems } from "./items.js";
 import { PostgresJobs } from "./jobs.js";
 import { PostgresLeases } from "./locks.js";
 import { openPgvector } from "./pgvector.js";
 import { migrate } from "./schema/migrate.js";
 import { PostgresThreads } from "./threads.js";
-
-const CONTENT_TABLES = ["threads", "checkpoints", "writes", "scopes", "items", "vectors"];
 
 export async function openPostgres(url: string, options: StorageOptions = {}): Promise<FullStorage> {
   const sql = new Connection(resolveAddress(url, options));
@@ -35,12 +33,10 @@ async function assemble(sql: Connection): Promise<FullStorage> {
     items: new PostgresItems(sql, pgvector?.nearest),
     jobs: new PostgresJobs(sql, locks),
     locks,
-    // Only VACUUM FULL overwrites, and it would stop every other process while it runs.
     async reclaim(): Promise<void> {
       await sql.query(`SELECT ${sql.schema}.sweep()`);
       await pgvector?.indexes.dropUnused();
-      const tables = CONTENT_TABLES.map((table) => `${sql.schema}.${table}`).join(", ");
-      await sql.query(`VACUUM (SKIP_LOCKED) ${tables}`, undefined, SLOW);
+      await vacuum(sql);
     },
     inspect: ({ check }) => inspect(sql, check),
     async close(): Promise<void> {

@@ -50,25 +50,23 @@ export class PostgresItems implements ItemStorage {
   list({ prefix, exact, keyPrefix, descending, after, limit }: ItemQuery): Promise<ItemRow[]> {
     const values: unknown[] = [];
     const bind = (value: unknown): string => `$${values.push(value)}`;
-    const within = (column: string, [from, to]: string[]): string =>
-      `${column} >= ${bind(from)} AND ${column} < ${bind(to)}`;
-    const [direction, beyond, upTo, first] = descending
-      ? ["DESC", "<", ">=", Number.MAX_SAFE_INTEGER]
-      : ["ASC", ">", "<=", 0];
-    const scopes = exact ? `namespace = ${bind(prefix)}` : within("namespace", prefixRange(prefix));
+    const bindRange = (text: string): string[] => prefixRange(text).map(bind);
+    const [direction, beyond, first] = descending ? ["DESC", "<", Number.MAX_SAFE_INTEGER] : ["ASC", ">", 0];
+    const [from, to] = exact ? [bind(prefix)] : bindRange(prefix);
+    const scopes = exact ? `namespace = ${from}` : `namespace >= ${from} AND namespace < ${to}`;
     const resumed = after ? `AND namespace ${beyond}= ${bind(after.namespace)}` : "";
     const start = after
       ? `CASE s.namespace WHEN ${bind(after.namespace)} THEN ${bind(after.id)}::bigint ELSE ${first} END`
       : first;
-    // Written as a range on (scope, id), or the planner may walk every scope's items in order of id.
-    const page = keyPrefix
-      ? `scope = s.id AND ${within("key", prefixRange(keyPrefix))} AND id + 0 ${beyond} ${start} ORDER BY id + 0 ${direction}`
-      : `(scope, id) ${beyond} (s.id, ${start}) AND scope ${upTo} s.id ORDER BY scope ${direction}, id ${direction}`;
     const count = bind(limit);
+    const page = keyPrefix
+      ? `items_with_keys(s.id, ${bindRange(keyPrefix)}) i WHERE i.id ${beyond} ${start}`
+      : `items_beyond(s.id, ${start}, ${Boolean(descending)}, ${count}) i`;
+    // No scope is empty, so without a key prefix a page spans at most one more scope than it has rows.
+    const enough = keyPrefix ? "" : `LIMIT ${count} + 1`;
     return this.sql.query(
-      `SELECT ${ITEM} FROM (SELECT * FROM ${this.#scopes} WHERE ${scopes} ${resumed} ORDER BY namespace ${direction}) s,
-         LATERAL (SELECT * FROM ${this.#items} WHERE ${page} LIMIT ${count}) i
-       ORDER BY s.namespace ${direction}, i.id ${direction} LIMIT ${count}`,
+      `SELECT ${ITEM} FROM (SELECT * FROM ${this.#scopes} WHERE ${scopes} ${resumed} ORDER BY namespace ${direction} ${enough}) s,
+         LATERAL ${this.sql.schema}.${page} ORDER BY s.namespace ${direction}, i.id ${direction} LIMIT ${count}`,
       values,
     );
   }
@@ -117,7 +115,8 @@ export class PostgresItems implements ItemStorage {
   }
 
   changes(scopeId: number, after: number, limit: number): Promise<ItemRow[]> {
-    const query = `SELECT ${ITEM} FROM ${this.#scopedItems} WHERE s.id = $1 AND i.version > $2 ORDER BY i.version LIMIT $3`;
+    const query = `SELECT ${ITEM} FROM ${this.#scopes} s, ${this.sql.schema}.item_changes($1, $2, $3) i
+      WHERE s.id = $1 ORDER BY i.version`;
     return this.sql.query(query, [scopeId, after, limit]);
   }
 
@@ -137,18 +136,21 @@ export class PostgresItems implements ItemStorage {
   }
 
   getVectors(itemIds: number[]): Promise<VectorRow[]> {
-    return this.#selectVectors("item = ANY ($1)", [itemIds]);
+    return this.#selectVectors(`${this.#vectors} WHERE item = ANY ($1)`, [itemIds]);
   }
 
   vectorChanges(scopeId: number, after: number, limit: number): Promise<VectorRow[]> {
-    return this.#selectVectors("scope = $1 AND version > $2 ORDER BY version LIMIT $3", [scopeId, after, limit]);
+    return this.#selectVectors(`${this.sql.schema}.vector_changes($1, $2, $3)`, [scopeId, after, limit]);
   }
 
   missingVectors(query: { model: string; prefix: string; afterId: number; limit: number }): Promise<ItemRow[]> {
+    // Under a prefix it goes scope by scope, or it would read every other scope's items too.
+    const source = query.prefix
+      ? `${this.#scopes} s, LATERAL ${this.sql.schema}.items_without_vector(s.id, $3, $4, $5) i`
+      : `${this.#scopedItems} AND i.id > $3 AND i.digest IS NOT NULL
+           AND (SELECT model FROM ${this.#vectors} WHERE item = i.id) IS DISTINCT FROM $4`;
     return this.sql.query(
-      `SELECT ${ITEM} FROM ${this.#scopedItems} WHERE ${UNDER_PREFIX} AND i.id > $3 AND i.digest IS NOT NULL
-         AND NOT EXISTS (SELECT FROM ${this.#vectors} WHERE item = i.id AND item > $3 AND model = $4)
-       ORDER BY i.id LIMIT $5`,
+      `SELECT ${ITEM} FROM ${source} WHERE ${UNDER_PREFIX} ORDER BY i.id LIMIT $5`,
       [...prefixRange(query.prefix), query.afterId, query.model, query.limit],
       SLOW,
     );
@@ -164,10 +166,10 @@ export class PostgresItems implements ItemStorage {
     return { searchable: counts?.searchable ?? 0, byModel: counts?.byModel ?? {} };
   }
 
-  async #selectVectors(where: string, values: unknown[]): Promise<VectorRow[]> {
+  async #selectVectors(source: string, values: unknown[]): Promise<VectorRow[]> {
     const records = await this.sql.query<Omit<VectorRow, "vector"> & { vector: string }>(
       `SELECT item AS "itemId", version, digest, model, encode(array_send(vector), 'base64') AS vector
-       FROM ${this.#vectors} WHERE ${where}`,
+       FROM ${source}`,
       values,
     );
     return records.map((record) => ({ ...record, vector: decodeReals(record.vector) }));

@@ -23,6 +23,8 @@ interface Index {
   valid: boolean;
   /** Whether it still has a scope. */
   used: boolean;
+  /** Whether this role may drop it. */
+  owned: boolean;
 }
 
 /**
@@ -78,7 +80,8 @@ export class VectorIndexes {
 
   /** Drops the indexes of scopes that are gone: they hold copies of the vectors. */
   async dropUnused(): Promise<void> {
-    for (const { name, used } of await this.#list(this.sql.query)) if (!used) await this.#drop(this.sql.query, name);
+    const unused = (await this.#list(this.sql.query)).filter(({ used, owned }) => owned && !used);
+    for (const { name } of unused) await this.#drop(this.sql.query, name);
   }
 
   async close(): Promise<void> {
@@ -126,7 +129,7 @@ export class VectorIndexes {
 
   #list(query: Query): Promise<Index[]> {
     return query(
-      `SELECT relname AS name, indisvalid AS valid,
+      `SELECT relname AS name, indisvalid AS valid, pg_has_role(relowner, 'USAGE') AS owned,
          EXISTS (SELECT FROM ${this.sql.schema}.scopes WHERE id = substring(relname FROM '^nearest_([0-9]+)_')::bigint) AS used
        FROM pg_index JOIN pg_class c ON c.oid = indexrelid
        WHERE indrelid = $1::regclass AND relname ~ '^nearest_[0-9]+_[0-9a-f]+$'`,

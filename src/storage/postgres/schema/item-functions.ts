@@ -30,13 +30,6 @@ export const ITEM_FUNCTIONS = `
     END LOOP;
   END $$;
 
-  CREATE FUNCTION find_item(_scope bigint, _key text) RETURNS items STABLE ${FUNCTION} AS $$
-  DECLARE _item items;
-  BEGIN
-    SELECT * INTO _item FROM items WHERE scope = _scope AND key = _key;
-    RETURN _item;
-  END $$;
-
   -- Guards, deletes and puts name their scope by its slot in _namespaces.
   CREATE FUNCTION write_items(_namespaces text[], _guards json, _deletes json, _puts json) RETURNS json ${FUNCTION} AS $$
   DECLARE

@@ -4,12 +4,13 @@ import { queueTables } from "../boss.js";
 import { type Connection, type Query, SLOW } from "../connection.js";
 import { ITEM_FUNCTIONS } from "./item-functions.js";
 import { LEASE_FUNCTIONS } from "./lease-functions.js";
+import { READ_FUNCTIONS } from "./read-functions.js";
 import { TABLES } from "./tables.js";
 import { THREAD_FUNCTIONS } from "./thread-functions.js";
 
 /** Entry n takes a schema from format version n to n + 1. A released entry never changes. */
 const MIGRATIONS: readonly (() => Promise<string>)[] = [
-  async () => TABLES + THREAD_FUNCTIONS + ITEM_FUNCTIONS + LEASE_FUNCTIONS + (await queueTables()),
+  async () => [TABLES, THREAD_FUNCTIONS, READ_FUNCTIONS, ITEM_FUNCTIONS, LEASE_FUNCTIONS, await queueTables()].join(""),
 ];
 
 export const FORMAT_VERSION = MIGRATIONS.length;
