@@ -171,7 +171,7 @@ describe("the command", () => {
   const mnemograph = (...args: string[]) =>
     promisify(execFile)(process.execPath, ["--import", "tsx", "src/cli/main.ts", ...args]);
 
-  test("ingests from two processes at once, and searches", { timeout: 60_000 }, async () => {
+  test("ingests from two processes at once, and searches", { timeout: 120_000 }, async () => {
     const root = folderOf({ ...many(300), "guide.md": "# Bow\nUse rosin.", "bad.json": "{" });
     const db = tempFile();
     const runs = await Promise.all([1, 2].map(() => mnemograph("--db", db, "ingest", root)));

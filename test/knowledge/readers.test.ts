@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { deflateSync } from "node:zlib";
+import { deflateRawSync, deflateSync } from "node:zlib";
 import { Document, HeadingLevel, Packer, Paragraph, Table, TableCell, TableRow, TextRun } from "docx";
 import { zipSync } from "fflate";
 import iconv from "iconv-lite";
@@ -202,9 +202,11 @@ describe("hostile files", () => {
   const tooLarge = { code: "resource_exhausted", message: expect.stringContaining("limit") };
 
   test("a zip that expands hugely is refused, whatever size it declares", async () => {
-    const zip = Buffer.from(zipSync({ "word/document.xml": new Uint8Array(65 * 2 ** 20) }, { level: 1 }));
-    zip.writeUInt32LE(10, 22);
-    zip.writeUInt32LE(10, zip.lastIndexOf("PK\x01\x02") + 24);
+    // Stored, and then marked as deflated, so that it declares its packed size.
+    const packed = deflateRawSync(Buffer.alloc(65 * 2 ** 20), { level: 1 });
+    const zip = Buffer.from(zipSync({ "word/document.xml": packed }, { level: 0 }));
+    zip.writeUInt16LE(8, 8);
+    zip.writeUInt16LE(8, zip.lastIndexOf("PK\x01\x02") + 10);
     await expect(read("docx", zip)).rejects.toMatchObject(tooLarge);
   });
 

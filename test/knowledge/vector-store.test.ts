@@ -123,3 +123,12 @@ test("the store follows a writer that lacks it; an empty one is filled and a ful
   expect(full.embeddings.texts).toEqual([]);
   expect(await found(memory.knowledge("k", { vectorStore: new ListStore() }), "feline")).toEqual(["pets", "both"]);
 });
+
+test("a signal ends the wait for a store that hangs", async () => {
+  const vectorStore = new ListStore();
+  const docs = (await testMemory()).knowledge("k", { vectorStore });
+  await docs.add(documents);
+  const stop = new AbortController();
+  vectorStore.similaritySearchVectorWithScore = () => new Promise(() => stop.abort());
+  await expect(docs.search("cat", { signal: stop.signal })).rejects.toMatchObject({ code: "cancelled" });
+});

@@ -1,6 +1,7 @@
-import { codeOf, throwIfAborted } from "../../errors.js";
+import { codeOf } from "../../errors.js";
 import type { Runtime } from "../../memory/runtime.js";
 import type { StoredItem } from "../../storage/items.js";
+import { untilAborted } from "../../until-aborted.js";
 import { inGroups } from "../batch.js";
 import { type ChunkRecord, digestOf, type Shelf } from "../shelf.js";
 import { LinkedStore, type VectorStore } from "./linked-store.js";
@@ -54,28 +55,32 @@ export class Mirror {
 
   /** Sends the changes to these documents. After a failure they are left to `catchUp`, as the store may be down. */
   async follow(ids: string[], signal?: AbortSignal): Promise<void> {
-    if (!this.#behind) await this.#attempt(() => this.#send(ids, "new"), signal);
+    if (!this.#behind)
+      await untilAborted(
+        this.#attempt(() => this.#send(ids, "new")),
+        signal,
+      );
   }
 
-  /** Compares every document with its receipt: at first use, soon after a failure, and otherwise once a minute. */
+  /**
+   * Compares every document with its receipt: at first use, soon after a failure, and otherwise once a minute.
+   * Callers share one pass, so a signal ends only the caller's wait.
+   */
   async catchUp(signal?: AbortSignal): Promise<void> {
     if (!this.#checking && this.shelf.runtime.clock().getTime() < this.#nextCheck) return;
-    // Another caller's abort is not this one's failure.
-    if (this.#checking) return this.#checking.catch(() => {});
-    this.#checking = this.#attempt(() => this.#compareAll(signal), signal).finally(() => {
+    this.#checking ??= this.#attempt(() => this.#compareAll()).finally(() => {
       this.#checking = undefined;
     });
-    await this.#checking;
+    await untilAborted(this.#checking, signal);
   }
 
-  async #attempt(work: () => Promise<void>, signal?: AbortSignal): Promise<void> {
+  async #attempt(work: () => Promise<void>): Promise<void> {
     const { locks, clock, warn } = this.shelf.runtime;
     try {
-      await locks.hold(this.#lockName, work, { signal });
+      await locks.hold(this.#lockName, work);
     } catch (error) {
       this.#behind = true;
-      this.#nextCheck = signal?.aborted ? 0 : clock().getTime() + RETRY_MS;
-      throwIfAborted(signal);
+      this.#nextCheck = clock().getTime() + RETRY_MS;
       warn({
         code: codeOf(error),
         message: "The vector store could not be updated. The documents are kept, found by keyword, and sent later.",
@@ -83,7 +88,7 @@ export class Mirror {
     }
   }
 
-  async #compareAll(signal?: AbortSignal): Promise<void> {
+  async #compareAll(): Promise<void> {
     const { items, clock } = this.shelf.runtime;
     const version = JSON.stringify((await items.watch(this.shelf.documents)).expected ?? null);
     if (this.#behind || version !== this.#checkedVersion) {
@@ -91,7 +96,6 @@ export class Mirror {
       const sources = [this.shelf.scan(), items.scan<Receipt>(this.#receipts, { pageSize: PAGE })];
       for (const source of sources) {
         for await (const group of inGroups<StoredItem<{ id: string }>>(source, PAGE)) {
-          throwIfAborted(signal);
           await this.#send(
             group.map(({ value }) => value.id),
             source === sources[0] ? mode : "retry",

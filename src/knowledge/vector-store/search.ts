@@ -1,4 +1,5 @@
 import { codeOf, throwIfAborted } from "../../errors.js";
+import { untilAborted } from "../../until-aborted.js";
 import { toHit } from "../hits.js";
 import { type ChunkRecord, digestOf } from "../shelf.js";
 import type { KnowledgeHit, Metadata } from "../types.js";
@@ -40,8 +41,7 @@ async function resolve({ shelf }: Mirror, neighbours: Neighbour[]): Promise<Know
 /** Stores share no filter syntax and some have none, so this asks for more until enough hits pass. */
 async function nearest(mirror: Mirror, { query, limit, matches, signal }: Request): Promise<KnowledgeHit[]> {
   for (let count = Math.max(limit, FUSION_DEPTH); ; count = Math.min(count * 4, DEEPEST)) {
-    const { neighbours, exhausted } = await mirror.store.nearest(query, count);
-    throwIfAborted(signal);
+    const { neighbours, exhausted } = await untilAborted(mirror.store.nearest(query, count), signal);
     const passing = (await resolve(mirror, neighbours)).filter(({ metadata }) => matches?.(metadata) ?? true);
     const hits = [...new Map(passing.map((hit) => [hit.id, hit])).values()];
     if (hits.length >= limit || exhausted || count >= DEEPEST) return hits;
