@@ -55,7 +55,7 @@ async function onConversations(path: string): Promise<void> {
     for (const { id, at, turns } of sessions) await user.record(turns, { threadId: id, at });
 
     const turns = sessions.flatMap((session) => session.turns.map((turn) => ({ ...turn, threadId: session.id })));
-    const plain = plainBm25(turns.map((turn) => turn.content));
+    const plain = plainBm25(turns.map((turn) => `${turn.name ?? ""} ${turn.content}`));
     for (const question of questions) {
       overall.add(
         PLAIN,

@@ -8,8 +8,8 @@ import { Ranking } from "./keywords/ranking.js";
 import type { Weights } from "./keywords/weights.js";
 import { cosine } from "./vectors/math.js";
 
-/** Each side offers at least this many, so that the first pages of results agree with each other. */
-const MIN_POOL = 32;
+/** Each side offers this many more than are wanted, since the fused order differs from its own. */
+const MARGIN = 14;
 const SAMPLE_SIZE = 16;
 const PAGE = 2000;
 
@@ -52,7 +52,7 @@ export class HybridSearch {
 
   async find(index: KeywordIndex, nearest: (count: number) => Promise<number[]>, depth: number): Promise<Candidates> {
     const { question } = this;
-    const pool = Math.max(MIN_POOL, Math.ceil(depth * 1.5));
+    const pool = Math.max(depth, 10) + MARGIN + Math.floor(depth / 20);
     const near = await nearest(pool);
     const weights = question.nearest ? { ...question.weights, related: 0 } : question.weights;
     const query = readQuery(index, question.text, question.now, weights);

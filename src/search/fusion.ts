@@ -16,7 +16,7 @@ export interface Scored {
 export function baselineOf(sample: number[]): number {
   const low = sample.toSorted((a, b) => a - b)[Math.floor(sample.length / 4)] ?? 0;
   // A few items may well all be about the query, so a small sample is trusted less.
-  return Math.min(Math.max(low, 0) * (sample.length / (sample.length + 1.5)), MAX_BASELINE);
+  return Math.min(Math.max(low, 0) * (1 - 1 / Math.max(sample.length, 1) ** 2), MAX_BASELINE);
 }
 
 /** For recall: words and meaning are two independent reasons to think an item relevant. */

@@ -18,8 +18,6 @@ import type { SearchHit, SearchOptions, SearchRequest } from "./types.js";
 import type { Native } from "./vectors/vector-table.js";
 
 const MAX_PAGE = 1000;
-/** How much deeper each round looks when a filter has left too few hits. */
-const DEEPENING = 8;
 
 /** Answers queries. It is loaded at the first one, with the stemmer and whatever else it needs. */
 export class Searcher {
@@ -78,7 +76,7 @@ export class Searcher {
   ): Promise<SearchHit<T>[]> {
     const accepted = new Map<number, StoredItem<T> | undefined>();
     const pace = pacer();
-    for (let depth = wanted; ; depth = Math.max(depth, 16) * DEEPENING) {
+    for (let depth = wanted; ; ) {
       const { list, more } = await source(depth);
       const hits: SearchHit<T>[] = [];
       for (
@@ -100,6 +98,8 @@ export class Searcher {
         await pace();
       }
       if (!more) return hits;
+      // As deep as the share that has passed so far calls for, and half as much again.
+      depth = Math.ceil(depth * Math.min(Math.max((1.5 * wanted) / hits.length, 2), 16));
     }
   }
 

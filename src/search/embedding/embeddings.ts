@@ -1,11 +1,14 @@
 import { codeOf, type MnemographError, throwIfAborted, type Warn } from "../../errors.js";
 import type { ItemRow, ItemStorage } from "../../storage/port/index.js";
+import { untilAborted } from "../../until-aborted.js";
+import { pacer } from "../pacer.js";
 import type { Embedder, ReindexOptions, ReindexResult } from "../types.js";
 import { type Embedding, EmbeddingModel } from "./embedding-model.js";
 import { witnessOfSwap } from "./model-change.js";
 import { currentModel, reindex } from "./reindex.js";
 import { BATCH_SIZE, VectorMaker } from "./vector-maker.js";
 
+const MENDING_WAIT_MS = 1000;
 const MAX_MENDING_PAUSE_MS = 600_000;
 const MODEL_CHANGED =
   "Some vectors were made by another embedding model, or at another size. Their items are found by keyword only " +
@@ -66,21 +69,13 @@ export class Embeddings {
     }
   }
 
-  /** Makes the vectors that a prefix lacks: one batch before it resolves, the rest in the background. */
+  /** Makes the vectors that a prefix lacks: what takes longer than a moment goes on in the background. */
   async mend(gap: Gap, model: string): Promise<void> {
     const paused = (this.#setbacks.get(gap)?.until ?? 0) > performance.now();
     if (gap.unembeddedFrom === Number.POSITIVE_INFINITY || paused || this.#mending.has(gap)) return;
-    const batches = this.#mendBatches(gap, model);
-    const first = batches.next();
-    const rest = async (): Promise<void> => {
-      await first;
-      for await (const _ of batches) await new Promise(setImmediate);
-    };
-    this.#mending.set(
-      gap,
-      rest().finally(() => this.#mending.delete(gap)),
-    );
-    await first;
+    const work = this.#mendBatches(gap, model).finally(() => this.#mending.delete(gap));
+    this.#mending.set(gap, work);
+    await untilAborted(work, AbortSignal.timeout(MENDING_WAIT_MS)).catch(() => undefined);
   }
 
   async reindex(options: ReindexOptions): Promise<ReindexResult> {
@@ -103,12 +98,15 @@ export class Embeddings {
     await Promise.all(this.#mending.values());
   }
 
-  async *#mendBatches(gap: Gap, model: string): AsyncGenerator<void> {
+  async #mendBatches(gap: Gap, model: string): Promise<void> {
     const from = gap.unembeddedFrom;
+    const pace = pacer();
     let [failed, skipped] = [false, false];
     gap.unembeddedFrom = Number.POSITIVE_INFINITY;
     try {
       for await (const batch of this.#maker.lacking(model, gap.namespace, from - 1)) {
+        await pace();
+        throwIfAborted(this.#closing.signal);
         // Embedding everything anew can cost money, so after a change of model it waits to be asked for.
         const stored = await this.storage.getVectors(batch.map((row) => row.id));
         if (stored.some((row) => row.model !== model)) this.#warnOnce("model", "conflict", MODEL_CHANGED);
@@ -119,7 +117,6 @@ export class Embeddings {
         const embedded = await this.#embed(rows, this.#closing.signal);
         failed ||= embedded < rows.length;
         if (embedded === 0) break;
-        yield;
       }
     } catch {
       failed = true;

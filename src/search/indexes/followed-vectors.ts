@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { ScopeRow, VectorRow } from "../../storage/port/index.js";
-import { quantize } from "../vectors/math.js";
+import { quantize } from "../vectors/quantize.js";
 import { type GraphState, VectorGraph } from "../vectors/vector-graph.js";
 import { type Native, type TableSnapshot, VectorTable } from "../vectors/vector-table.js";
 import { type Cursor, follow } from "./change-feed.js";

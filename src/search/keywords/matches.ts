@@ -7,6 +7,9 @@ import { exact, Tally } from "./tally.js";
 import { askedIn, statedIn } from "./term-counter.js";
 import type { Weights } from "./weights.js";
 
+/** Beside rarer terms, one that this many items hold raises their neighbours but makes no new candidates of them. */
+const COMMON_FROM = 256;
+
 /** How well items, their surroundings and their dates match. The buffers serve one query after another. */
 export class Matches {
   /** By slot: BM25 of the item alone, and of a window around it. Every candidate has a window score. */
@@ -35,6 +38,7 @@ export class Matches {
     this.dateWeight = 0;
   }
 
+  /** Add the rarest first. */
   addTerm(index: KeywordIndex, term: QueryTerm, { isSentence, onlyStopWords }: Query, weights: Weights): void {
     const { documents, sessions } = index;
     const size = index.postings.read(term.id, this.#slots, this.#counts);
@@ -62,8 +66,10 @@ export class Matches {
       const answer = next[slot] ?? NONE;
       if (answer !== NONE && askedIn(counts) > 0) inWindow.add(answer, exact(reply * askedIn(counts) * scale));
     }
+    const findsNeighbours = size < COMMON_FROM || this.window.size === 0;
     for (let touched = 0; touched < inWindow.size; touched++) {
       const slot = inWindow.keys[touched] ?? 0;
+      if (!findsNeighbours && this.own.get(slot) === 0 && this.window.get(slot) === 0) continue;
       const count = inWindow.get(slot);
       this.window.add(slot, (worth * count) / (count + saturation));
     }

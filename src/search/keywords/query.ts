@@ -15,7 +15,7 @@ export interface QueryTerm {
 
 /** A query in the terms of one index. */
 export interface Query {
-  /** Those that some item holds. */
+  /** Those that some item holds, rarest first. */
   terms: QueryTerm[];
   /** The weight of all terms, held or not. */
   totalWeight: number;
@@ -63,7 +63,7 @@ export function readQuery(index: KeywordIndex, written: string, now: number, wei
     return { id, weight: discounts.get(term) ?? 1, frequency: index.postings.frequency[id] ?? 0 };
   });
   const held = terms.filter((term) => term.frequency > 0);
-  const kept = held.length > MAX_TERMS ? held.sort((a, b) => a.frequency - b.frequency).slice(0, MAX_TERMS) : held;
+  const kept = held.sort((a, b) => a.frequency - b.frequency).slice(0, MAX_TERMS);
   const counted = [...kept, ...terms.filter((term) => term.frequency === 0).slice(0, MAX_TERMS)];
   return {
     terms: kept,

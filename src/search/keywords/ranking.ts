@@ -135,8 +135,10 @@ export class Ranking {
 
   #related(slot: number): number {
     const session = this.#sessionOf(slot);
-    const ofSession = session === NONE ? 0 : this.weights.relatedSession * matches.relatedSession.get(session);
-    return this.#topScore * (this.weights.related * matches.related.get(slot) + ofSession);
+    const { related, relatedTurn, relatedSession } = this.weights;
+    const own = matches.related.get(slot);
+    if (session === NONE) return this.#topScore * related * own;
+    return this.#topScore * (relatedTurn * own + relatedSession * matches.relatedSession.get(session));
   }
 
   /** For "What did Ann say?", everything that Ann said is a match. */

@@ -51,7 +51,8 @@ export class TermCounter {
   }
 
   #countSentence(size: number, shift: number): void {
-    this.counts = withRoom(this.counts, this.vocabulary.terms.length);
+    const termCount = this.vocabulary.terms.length;
+    if (termCount > this.counts.length) this.counts = withRoom(this.counts, termCount);
     const { counts, vocabulary } = this;
     for (let index = 0; index < size; index++) {
       const term = this.#sentence[index] ?? 0;

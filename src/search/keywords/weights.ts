@@ -26,7 +26,8 @@ export const WEIGHTS = {
   dateFadeDays: 4,
 
   /** The terms that mark the best matches raise other matches, and sessions, that share them. */
-  related: 0.5,
+  related: 1,
+  relatedTurn: 0.5,
   relatedSession: 0.4,
 
   /** Each multiplies a turn's score by e to this power. */

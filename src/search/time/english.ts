@@ -60,6 +60,8 @@ const WHOLE_RULES = RULES.map(([pattern, resolve]) => [new RegExp(`^(?:${pattern
 
 export function englishDates(text: string, time: number): { text: string; period: Period }[] {
   return (text.match(ANY_RULE) ?? []).flatMap((found) => {
+    // In "these 2 may differ" it is a verb.
+    if (/^\d+ may$/.test(found)) return [];
     const phrase = found.toLowerCase();
     const [pattern, resolve] = WHOLE_RULES.find(([candidate]) => candidate.test(phrase)) ?? [];
     const period = resolve?.(pattern?.exec(phrase)?.slice(1) ?? [], dayOf(time));
@@ -72,7 +74,8 @@ const monthIndex = (name = ""): number => MONTHS.findIndex((month) => month.star
 const isFuture = (which?: string): boolean => which === "next" || which === "coming";
 
 function date(month: number, day: string | undefined, year: string | undefined, today: number): Period | undefined {
-  if (month < 0 || month > 11 || Number(day) < 1 || Number(day) > 31) return undefined;
+  // 2000 was a leap year, so every real day exists in it.
+  if (new Date(Date.UTC(2000, month, Number(day))).getUTCMonth() !== month) return undefined;
   const inYear = (candidate: number): number => dayOf(Date.UTC(candidate, month, Number(day)));
   // With no year, the past is likelier than anything more than two months ahead.
   const found = year

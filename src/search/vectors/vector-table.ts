@@ -1,6 +1,7 @@
 import type Usearch from "usearch";
 import { best, withRoom } from "../columns.js";
-import { cosine, quantize } from "./math.js";
+import { cosine } from "./math.js";
+import { quantize } from "./quantize.js";
 
 export type Native = typeof Usearch;
 
@@ -74,7 +75,7 @@ export class VectorTable {
     if (count >= size) return [...this.ids()];
     if (native) {
       const codes = this.#codes.subarray(0, size * dimensions);
-      const { keys } = native.exactSearch(codes, query.slice(), dimensions, count, native.MetricKind.Cos, 1);
+      const { keys } = native.exactSearch(codes, query.slice(), dimensions, count, native.MetricKind.L2sq, 1);
       return Array.from(keys, (row) => this.#ids[Number(row)] ?? 0);
     }
     const similarities = Float32Array.from({ length: size }, (_, row) => cosine(query, this.#row(row)));
