@@ -1,6 +1,6 @@
 import { plainObject, wholeNumber } from "../arguments.js";
-import { compareNames } from "../checkpoint/address.js";
 import { codeOf, throwIfAborted } from "../errors.js";
+import { compareNames } from "../storage/names.js";
 import { labelId, USERS } from "../storage/namespaces.js";
 import {
   type ConsolidateOptions,
