@@ -17,7 +17,7 @@ const ABLATIONS: Record<string, Partial<Weights>> = {
   thread: { session: 0, relatedSession: 0 },
   speaker: { speaker: 0, otherSpeaker: 0, user: 0, speakerTerm: 1 },
   date: { date: 0, dated: 0, dateTerm: 1 },
-  related: { related: 0, relatedSession: 0 },
+  related: { related: 0 },
   novelty: { novelty: 0 },
   opening: { opening: 0 },
   personal: { personal: 0 },

@@ -7,8 +7,8 @@ import type { Embedder } from "../types.js";
 /** Within the 8,192 tokens of the common hosted models, for most scripts. Keywords cover the rest of a text. */
 export const MAX_EMBEDDED_LENGTH = 8000;
 const CACHE_BYTES = 16 * 2 ** 20;
-const QUERY_DEADLINE_MS = 10_000;
-const DOCUMENTS_DEADLINE_MS = 60_000;
+/** A call gets this long, and more for each text and character, so that a slow local model can finish a batch. */
+const DEADLINE_MS = { call: 5000, text: 500, character: 0.5 };
 /** A failure that took this long is not tried again at once, or every call would wait as long. */
 const SLOW_FAILURE_MS = 3000;
 const REST_MS = 30_000;
@@ -42,22 +42,19 @@ export class EmbeddingModel {
   }
 
   async query(text: string, signal?: AbortSignal): Promise<Embedding> {
-    const [embedding] = await this.#embed("query", [text], QUERY_DEADLINE_MS, signal, async ([query = ""]) => [
+    const [embedding] = await this.#embed("query", [text], signal, async ([query = ""]) => [
       await this.embedder.embedQuery(query),
     ]);
     return embedding as Embedding;
   }
 
   documents(texts: string[], signal?: AbortSignal): Promise<Embedding[]> {
-    return this.#embed("document", texts, DOCUMENTS_DEADLINE_MS, signal, (batch) =>
-      this.embedder.embedDocuments(batch),
-    );
+    return this.#embed("document", texts, signal, (batch) => this.embedder.embedDocuments(batch));
   }
 
   async #embed(
     kind: string,
     texts: string[],
-    deadlineMs: number,
     signal: AbortSignal | undefined,
     call: (texts: string[]) => Promise<unknown>,
   ): Promise<Embedding[]> {
@@ -66,7 +63,7 @@ export class EmbeddingModel {
     const keys = new Map(inputs.map((text) => [text, createHash("sha256").update(`${kind} ${text}`).digest("base64")]));
     const found = new Map([...keys].map(([text, key]) => [text, cache.get(key)]));
     const missing = [...keys.keys()].filter((text) => !found.get(text));
-    const vectors = missing.length > 0 ? await this.#ask(missing, deadlineMs, signal, call) : [];
+    const vectors = missing.length > 0 ? await this.#ask(missing, signal, call) : [];
     for (const [place, vector] of vectors.entries()) {
       const [text, model] = [missing[place] ?? "", `${this.name}/${vector.length}`];
       if (this.current !== model) cache.clear();
@@ -79,7 +76,6 @@ export class EmbeddingModel {
 
   async #ask(
     texts: string[],
-    deadlineMs: number,
     signal: AbortSignal | undefined,
     call: (texts: string[]) => Promise<unknown>,
   ): Promise<Float32Array[]> {
@@ -89,7 +85,7 @@ export class EmbeddingModel {
     const deadline = new AbortController();
     const timer = setTimeout(
       () => deadline.abort(new MnemographError("deadline_exceeded", "The embedder did not answer in time.")),
-      deadlineMs,
+      texts.reduce((sum, text) => sum + DEADLINE_MS.text + DEADLINE_MS.character * text.length, DEADLINE_MS.call),
     );
     try {
       return checked(

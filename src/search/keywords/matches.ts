@@ -7,7 +7,7 @@ import { exact, Tally } from "./tally.js";
 import { askedIn, statedIn } from "./term-counter.js";
 import type { Weights } from "./weights.js";
 
-/** Beside rarer terms, one that this many items hold raises their neighbours but makes no new candidates of them. */
+/** Beside rarer terms, one that this many items hold raises close neighbours but makes no candidates of them. */
 const COMMON_FROM = 256;
 
 /** How well items, their surroundings and their dates match. The buffers serve one query after another. */
@@ -50,6 +50,9 @@ export class Matches {
     const [base, slope] = lengthNorm(documents.totalLength / documents.size, weights.lengthEffect);
     const { length } = documents.columns;
     const { next, previous } = sessions.turns;
+    const findsNeighbours = size < COMMON_FROM || this.window.size === 0;
+    const steps = findsNeighbours ? undefined : 2;
+    const [after, before] = [weights.after.slice(0, steps), weights.before.slice(0, steps)];
     const inWindow = this.#inWindow.reset(documents.slots);
     for (let posting = 0; posting < size; posting++) {
       const slot = this.#slots[posting] ?? 0;
@@ -61,12 +64,11 @@ export class Matches {
       inWindow.add(slot, exact(count));
       if (!inTurns) continue;
       const nearby = (statedIn(counts) + askedIn(counts)) * scale * reach;
-      spread(inWindow, next, slot, nearby, weights.after);
-      spread(inWindow, previous, slot, nearby, weights.before);
+      spread(inWindow, next, slot, nearby, after);
+      spread(inWindow, previous, slot, nearby, before);
       const answer = next[slot] ?? NONE;
       if (answer !== NONE && askedIn(counts) > 0) inWindow.add(answer, exact(reply * askedIn(counts) * scale));
     }
-    const findsNeighbours = size < COMMON_FROM || this.window.size === 0;
     for (let touched = 0; touched < inWindow.size; touched++) {
       const slot = inWindow.keys[touched] ?? 0;
       if (!findsNeighbours && this.own.get(slot) === 0 && this.window.get(slot) === 0) continue;

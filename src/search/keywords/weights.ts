@@ -10,11 +10,11 @@ export const WEIGHTS = {
   ownWords: 0.15,
   /** What a term counts for in the turns 1, 2, 3 and 4 places after and before the one that holds it. */
   after: [0.2, 0.4, 0.1, 0.1],
-  before: [0.25, 0.15, 0.1, 0.1],
+  before: [0.3, 0.2, 0.12, 0.12],
   /** A term in a question says less about that turn, and more about the next. */
   asked: 0.4,
   reply: 1.3,
-  session: 1,
+  session: 0.8,
 
   /** Query terms that name a speaker, belong to a date, or only frame the question. */
   speakerTerm: 0.12,
@@ -22,7 +22,7 @@ export const WEIGHTS = {
   framingTerm: 0.4,
 
   /** The query's date counts as a term, and fades over this many days. */
-  date: 1.5,
+  date: 1.8,
   dateFadeDays: 4,
 
   /** The terms that mark the best matches raise other matches, and sessions, that share them. */
