@@ -83,12 +83,17 @@ describe("langgraphjs dev", () => {
 
   it.each(["long_term", "agent"])("keeps the facts of %s in our storage, across threads", async (graph) => {
     const userId = `ann-${graph}`;
-    expect((await client.assistants.getSchemas(graph)).context_schema.properties).toHaveProperty("userId");
-    await run(graph, "Remember: I live in Oslo", { userId });
-    expect((await run(graph, "Where do I live?", { userId })).reply).toContain("I live in Oslo");
-    expect((await run(graph, "Where do I live?")).reply).not.toContain("Oslo");
+    await run(graph, "Remember: I live in Quorvath", { userId });
+    expect((await run(graph, "Where do I live?", { userId })).reply).toContain("I live in Quorvath");
+    expect((await run(graph, "Where do I live?")).reply).not.toContain("Quorvath");
     const memory = await testMemory({ url: join(project, "memory.db") });
-    expect(await memory.user(userId).facts.list()).toMatchObject([{ text: "I live in Oslo" }]);
+    expect(await memory.user(userId).facts.list()).toMatchObject([{ text: "I live in Quorvath" }]);
+  });
+
+  it("takes the user from an assistant, which Studio can pick", async () => {
+    const { assistant_id } = await client.assistants.create({ graphId: "agent", context: { userId: "eve" } });
+    await run(assistant_id, "Remember: I keep bees");
+    expect((await run("agent", "bees?", { userId: "eve" })).reply).toContain("I keep bees");
   });
 
   it("recalls an episode before the next task", async () => {
@@ -109,7 +114,7 @@ describe("langgraphjs dev", () => {
   it("answers from the manual through the tool loop", async () => {
     const { state, reply } = await run("semantic", "approval of tools");
     expect(state.messages.map(({ type }) => type)).toEqual(["human", "ai", "tool", "ai"]);
-    expect(reply).toContain("tools.md");
+    expect(reply).toMatch(/Knowledge:\n- ".*approv.*\.md/i);
   });
 
   it("streams the agent's reply, and refuses another user", async () => {

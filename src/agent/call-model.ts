@@ -8,10 +8,11 @@ import { untilAborted } from "../until-aborted.js";
 import type { Meter, Stop } from "./budget.js";
 import { type Compaction, compact } from "./compact.js";
 import type { Setup } from "./options.js";
-import { announce, buildPrompt, type Frame } from "./prompt.js";
+import { announce, buildPrompt, type ContextEvent, type Frame } from "./prompt.js";
+import { quotingAnalyzer } from "./quoting.js";
 import { NO_MODEL, Responder } from "./responder.js";
 import { contextOf, userIdOf } from "./run-context.js";
-import type { NodeState, NodeUpdate } from "./state.js";
+import type { NodeConfig, NodeState, NodeUpdate } from "./state.js";
 import { knowledgeOf } from "./toolbox.js";
 
 /** One step of the model: summarise if need be, build the request, and reply or end the run at its budget. */
@@ -49,10 +50,7 @@ export async function callModel(
 
     announce(setup, prompt, config);
     meter.steps++;
-    const { searchTools } = knowledgeOf(setup, config);
-    const replier = model
-      ? withTools(model, frame.tools)
-      : new Responder({ state, context: prompt.event, searchTools, hasUser: userIdOf(config) !== undefined });
+    const replier = model ? withTools(model, frame.tools) : await responder(setup, state, config, prompt.event);
     const reply = await untilAborted(invokeModel(replier, prompt.messages, bounded), bounded.signal);
     meter.tokens +=
       reply.usage_metadata?.total_tokens || prompt.event.tokens.total + setup.window.count.messages([reply]);
@@ -66,6 +64,22 @@ export async function callModel(
     if (late) return stopped(late);
     throw error;
   }
+}
+
+async function responder(
+  setup: Setup,
+  state: NodeState,
+  config: NodeConfig,
+  context: ContextEvent,
+): Promise<Responder> {
+  const { searchTools } = knowledgeOf(setup, config);
+  return new Responder({
+    state,
+    context,
+    searchTools,
+    hasUser: userIdOf(config) !== undefined,
+    analyzer: await quotingAnalyzer(),
+  });
 }
 
 function withTools(model: BaseChatModel, tools: readonly BindToolsInput[]): BaseChatModel {

@@ -5,7 +5,7 @@ import { pairToolCalls, toolCallsOf } from "../memory/short-term/tool-calls.js";
 import { currentTurn } from "../memory/short-term/turns.js";
 import type { WorkingMemory } from "../memory/working/schema.js";
 import { WORKING_MEMORY_TOOL } from "../memory/working/tool.js";
-import { excerpt } from "./excerpt.js";
+import { headline } from "./headline.js";
 import { MEMORY_TOOLS } from "./memory-tools.js";
 import { isWrittenByModel } from "./responder.js";
 import type { NodeState } from "./state.js";
@@ -39,8 +39,8 @@ export function episodeOf(state: NodeState, threadId: string | undefined, mishap
       .update(JSON.stringify([threadId, question.id, outcome]))
       .digest("hex")
       .slice(0, 32),
-    title: excerpt(state.working?.goal || question.text, 120) || "A task with tools",
-    situation: excerpt(question.text, 1000) || undefined,
+    title: headline(state.working?.goal || question.text, 120) || "A task with tools",
+    situation: headline(question.text, 1000) || undefined,
     tags: [...new Set(steps.map(({ call }) => call.name))].slice(0, MOST_EVENTS),
     participants: [question.name || "user", "assistant"],
     events: [...steps.slice(-MOST_EVENTS).map(toEvent), ...conclusions(state.working), ...(ending ? [ending] : [])],
@@ -70,20 +70,20 @@ function outcomeOf(steps: Step[], { stopReason }: NodeState): Outcome {
 
 function toEvent({ call, result }: Step): { text: string; at?: Date } {
   const at = new Date((result.response_metadata as { at?: string } | undefined)?.at ?? Number.NaN);
-  const verdict = result.status === "error" ? `failed: ${excerpt(result.text, 200)}` : "worked";
+  const verdict = result.status === "error" ? `failed: ${headline(result.text, 200)}` : "worked";
   return {
-    text: `${call.name} ${excerpt(JSON.stringify(call.args), 200)} ${verdict}`,
+    text: `${call.name} ${headline(JSON.stringify(call.args), 200)} ${verdict}`,
     at: Number.isNaN(at.getTime()) ? undefined : at,
   };
 }
 
 function closingWords(reply: BaseMessage, { stopReason }: NodeState): string | undefined {
-  if (isWrittenByModel(reply)) return reply.text.trim() ? `Replied: ${excerpt(reply.text, 300)}` : undefined;
+  if (isWrittenByModel(reply)) return reply.text.trim() ? `Replied: ${headline(reply.text, 300)}` : undefined;
   return (stopReason ?? "done") === "done" ? undefined : reply.text;
 }
 
 function conclusions(working: WorkingMemory | undefined): string[] {
   const decisions = (working?.decisions ?? []).map(({ text, reason }) => `Decided: ${text}${reason && ` (${reason})`}`);
   const blockers = (working?.blockers ?? []).map((text) => `Blocked: ${text}`);
-  return [...decisions, ...blockers].slice(0, 10).map((text) => excerpt(text, 300));
+  return [...decisions, ...blockers].slice(0, 10).map((text) => headline(text, 300));
 }

@@ -5,7 +5,7 @@ import { badRequest } from "../errors.js";
 import { lastQuestion } from "../memory/short-term/turns.js";
 import type { UserMemory } from "../memory/user.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
-import { excerpt } from "./excerpt.js";
+import { headline } from "./headline.js";
 import { dropRecalled } from "./recall.js";
 import { threadIdOf, userIdOf } from "./run-context.js";
 import type { NodeConfig } from "./state.js";
@@ -44,7 +44,7 @@ export function memoryTools(memory: Memory): StructuredToolInterface[] {
     async ({ query }, config) => {
       const hits = await userOf(config).recall(query, { limit: HITS, signal: config.signal });
       return JSON.stringify(
-        hits.map(({ kind, id, text, at }) => ({ kind, id, at, text: excerpt(text, HIT_CHARACTERS) })),
+        hits.map(({ kind, id, text, at }) => ({ kind, id, at, text: headline(text, HIT_CHARACTERS) })),
       );
     },
     {

@@ -7,13 +7,13 @@ import type { KnowledgeHit } from "../knowledge/types.js";
 import { parseRemember } from "../memory/facts/remember.js";
 import { currentTurn } from "../memory/short-term/turns.js";
 import { renderWorkingMemory } from "../memory/working/render.js";
-import { excerpt } from "./excerpt.js";
+import type { Analyzer } from "../search/text/analyzer.js";
 import type { ContextEvent } from "./prompt.js";
+import { bestExcerpt, shortSource } from "./quoting.js";
 import type { NodeState } from "./state.js";
 
 const LABEL = "[no model: quoting memory]";
 const MOST_QUOTES = 3;
-const QUOTE_CHARACTERS = 300;
 
 /** In the `response_metadata` of messages that no model wrote. They are not recorded as things that were said. */
 export const NO_MODEL = { model_provider: "mnemograph" } as const;
@@ -27,6 +27,7 @@ export interface Material {
   context: ContextEvent;
   searchTools: readonly string[];
   hasUser: boolean;
+  analyzer: Analyzer;
 }
 
 /** Stands in when there is no model. It searches the knowledge once, then quotes what memory gave it. */
@@ -72,10 +73,11 @@ export class Responder extends BaseChatModel {
 
 function respond(
   messages: BaseMessage[],
-  { state, context, searchTools, hasUser }: Material,
+  { state, context, searchTools, hasUser, analyzer }: Material,
 ): { text: string; calls: { id: string; name: string; args: { query: string } }[] } {
   const turn = currentTurn(state.messages);
   const query = turn[0]?.text ?? "";
+  const quote = (text: string): string => `"${bestExcerpt(text, query, analyzer)}"`;
   const fact = parseRemember(query);
   if (fact !== undefined) {
     const outcome = hasUser ? "Remembered:" : "This run has no userId, so only this thread keeps:";
@@ -97,7 +99,7 @@ function respond(
       `Recalled (${kind})`,
       context.memories.filter((memory) => memory.kind === kind).map(({ text }) => quote(text)),
     ]),
-    ["Knowledge", [...new Set(passages.map(({ text, source }) => `${quote(text)} (${source})`))]],
+    ["Knowledge", [...new Set(passages.map(({ text, source }) => `${quote(text)} (${shortSource(source)})`))]],
     ["Earlier in this thread", said.slice(-MOST_QUOTES).map(({ text }) => quote(text))],
   ];
   const lines = sections.flatMap(([title, quotes]) =>
@@ -106,8 +108,4 @@ function respond(
   const working = renderWorkingMemory(state.working);
   if (working) lines.push("Working memory:", working);
   return { text: lines.length > 0 ? [LABEL, ...lines].join("\n") : `${LABEL} Nothing was recalled.`, calls: [] };
-}
-
-function quote(text: string): string {
-  return `"${excerpt(text, QUOTE_CHARACTERS)}"`;
 }

@@ -62,7 +62,7 @@ export type RunContext = {
   budget?: Budget;
 };
 
-/** The part of the context that a form can fill in, as Studio's does. */
+/** Types and checks `context` in a graph of your own: `new StateGraph(state, RunContextSchema)`. */
 export const RunContextSchema = z.object({
   userId: z.string().optional().describe("Whose memory is used. Without it, only the thread is kept."),
   systemPrompt: z.string().optional(),

@@ -135,6 +135,15 @@ describe("with no model", () => {
     expect(replyOf(state)).toContain('"Annual leave is 25 days." (leave');
   });
 
+  it("quotes the part of a long passage that answers, with a short source", async () => {
+    const { agent, memory } = await testAgent(undefined, { knowledge: ["handbook"] });
+    const filler = "The office has a kitchen and the kitchen has a door. ".repeat(12);
+    const text = `${filler}Parents get sixteen weeks of leave. ${filler}`;
+    await memory.knowledge("handbook").add([{ text, metadata: { path: "/srv/files/hr/rules.md" } }]);
+    const reply = replyOf(await agent.invoke(say("What leave does a parent get?"), on("t")));
+    expect(reply).toMatch(/- "…Parents get sixteen weeks of leave\..{0,270}" \(rules\.md\)$/);
+  });
+
   it("takes the memory's model when it is given none", async () => {
     const { agent } = await testAgent(
       undefined,

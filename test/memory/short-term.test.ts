@@ -71,6 +71,15 @@ describe("the window", () => {
     },
   );
 
+  it("leaves room for the chat in 1,500 tokens with every built-in tool", async () => {
+    const { agent, model, warnings } = await testAgent("Ok.", { window: { maxTokens: 1500, model: false } });
+    const [{ tokens }] = await collect(agent.stream(ask(chat(40)), { ...on("t", "ann"), streamMode: "custom" }));
+    expect(tokens.total).toBeLessThanOrEqual(1500);
+    expect(model.calls[0].tools).toHaveLength(4);
+    expect(model.calls[0].text).toContain("question33");
+    expect(warnings).toEqual([]);
+  });
+
   it("is limited by count, in whole turns, and keeps the opening instructions", async () => {
     const { agent, model } = await windowed("Ok.", { maxMessages: 4, model: false });
     const state = await agent.invoke(ask([new SystemMessage("Speak French."), ...chat(5, 0)]), on("t"));

@@ -21,7 +21,11 @@ export class TokenCounter {
   }
 
   tools(tools: readonly BindToolsInput[]): number {
-    const size = (tool: BindToolsInput): number => this.text(JSON.stringify(convertToOpenAITool(tool)));
+    const size = (tool: BindToolsInput): number => {
+      const json = JSON.stringify(convertToOpenAITool(tool));
+      // The estimate counts each mark alone, but a tokenizer takes JSON's three or so at a time.
+      return this.text(this.text === estimateTokens ? json.replace(/[{}[\]":,]{1,4}/g, ",") : json);
+    };
     return tools.reduce((sum: number, tool) => sum + this.#once(tool, () => size(tool)), 0);
   }
 
