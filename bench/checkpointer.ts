@@ -38,6 +38,8 @@ const PARTS = {
     return { ms: median(times.slice(-21)), bytes: statSync(path).size };
   },
   async resume(setup: Setup, path: string) {
+    // Loads the driver, which SqliteSaver has done by being imported.
+    await (await openMemory({ url: ":memory:" })).close();
     const started = performance.now();
     const { turn, close } = await open(setup, path);
     await turn("long");
@@ -47,9 +49,16 @@ const PARTS = {
   },
   async first(_: Setup, folder: string) {
     const all = await Promise.all(SETUPS.map((setup, index) => open(setup, join(folder, `first-${index}.db`))));
-    const rounds = await repeat(1500, (round) => repeat(all.length, (index) => all[index]?.turn(`new-${round}`) ?? 0));
+    const times: number[][] = all.map(() => []);
+    // Each round starts with the next set-up, so that none always follows the same other.
+    for (let round = 0; round < 3000; round++) {
+      for (let step = 0; step < all.length; step++) {
+        const index = (round + (round % 2 ? step : all.length - step)) % all.length;
+        times[index]?.push((await all[index]?.turn(`new-${round}`)) as number);
+      }
+    }
     for (const { close } of all) await close();
-    return all.map((_, index) => median(rounds.slice(500).map((round) => round[index] as number)));
+    return times.map((samples) => median(samples.slice(500)));
   },
   async growth(setup: Setup, path: string, window: string) {
     return repeat(5, async () => {

@@ -85,7 +85,7 @@ test.each(["invoke", "stream"])(
     await memory.user(userId).erase();
 
     const [first, second] = spans("run");
-    expect(first.attributes).toEqual(userAttribute(userId));
+    expect(first.attributes).toEqual({ ...userAttribute(userId), "mnemograph.stop_reason": "done" });
     expect(second).toMatchObject({
       status: { code: SpanStatusCode.ERROR },
       attributes: { "error.type": "bad_request" },

@@ -50,8 +50,4 @@ export function keyOf({ namespace, id }: CheckpointKey): string {
 export function writeKey(write: { namespace: string; checkpointId: string }): CheckpointKey {
   return { namespace: write.namespace, id: write.checkpointId };
 }
-
-/** The order of the storage port: by UTF-8 bytes. */
-export function compareNames(a: string, b: string): number {
-  return a === b ? 0 : Buffer.compare(Buffer.from(a), Buffer.from(b));
-}
+export { compareNames } from "../storage/names.js";

@@ -16,7 +16,7 @@ import { escapeName, storedName, unescapeName } from "../storage/names.js";
 import type { ThreadStorage } from "../storage/port/index.js";
 import { Turns } from "../storage/turns.js";
 import { addressOf, configOf, storedCheckpointId, storedCheckpointNamespace, storedThreadId } from "./address.js";
-import { HeldWrites, type TaskWrites } from "./held-writes.js";
+import { HeldWrites, type TaskWrites, writesOfTask } from "./held-writes.js";
 import { channelHistories, inOrder } from "./history.js";
 import { listThread } from "./list.js";
 import { readSteadily, ThreadReader } from "./reader.js";
@@ -25,7 +25,8 @@ import { outwait, Runs, runLabels, runUser, timeOfUse } from "./runs.js";
 import { StateCache } from "./state-cache.js";
 import { threadRows } from "./thread-rows.js";
 import { Tuples } from "./tuples.js";
-import { Codec } from "./values/codec.js";
+import { Codec, type Encoded } from "./values/codec.js";
+import type { Tree } from "./values/tree.js";
 import { type NewWrite, ThreadWriter } from "./writer.js";
 
 /** A checkpointer for any graph that stores each checkpoint as a patch on its parent. */
@@ -36,7 +37,7 @@ export class Checkpointer extends BaseCheckpointSaver {
   readonly #cache = new StateCache();
   readonly #runs = new Runs();
   readonly #turns = new Turns();
-  readonly #held = new HeldWrites((threadId, task) => this.#saveWrites(threadId, task));
+  readonly #held = new HeldWrites(this.#turns, (threadId, task) => this.#saveWrites(threadId, task));
   readonly #writer: ThreadWriter;
   #lastCodec = new Codec();
 
@@ -118,6 +119,7 @@ export class Checkpointer extends BaseCheckpointSaver {
       this.#codec.encodeCheckpoint(
         threadId,
         isFirstInput && newVersions ? announcedOnly(checkpoint, newVersions) : checkpoint,
+        this.#cache.get(threadId, namespace)?.tree,
       ),
       this.#codec.encodeWhole(threadId, metadata && { ...labels, ...metadata }),
     ]);
@@ -127,7 +129,7 @@ export class Checkpointer extends BaseCheckpointSaver {
         if (run?.head && id < run.head) throw clockBehind(threadId);
         const [tree = null, metadataTree] = await encoded;
         const writes: NewWrite[][] = [];
-        for (const task of tasks) writes.push(await task.writes);
+        for (const task of tasks) writes.push(await writesOfTask(task));
         const now = timeOfUse(run, this.#clock().getTime());
         if (run?.head === null && !this.#codec.custom && Object.keys(labels).length > 0) {
           await this.#storage.ensureThread({
@@ -165,28 +167,26 @@ export class Checkpointer extends BaseCheckpointSaver {
     const address = addressOf(config);
     const { threadId, namespace, id: checkpointId } = address;
     if (checkpointId === undefined) throw badRequest("Writes need a checkpoint_id in config.configurable.");
-    const encoded = early(
-      writes.map(async ([channel, value], position) => ({
-        namespace,
-        checkpointId,
-        taskId: escapeName(taskId),
-        taskPath: escapeName(taskPath),
-        index: Object.hasOwn(WRITES_IDX_MAP, channel) ? (WRITES_IDX_MAP[channel] as number) : position,
-        channel: escapeName(channel),
-        tree: await this.#codec.encodeChannel(threadId, value),
-      })),
-    );
-    await new Promise((settle) =>
-      this.#held.hold(threadId, { run: this.#runs.of(config, address), writes: encoded, settle }),
-    );
+    const trees = early(writes.map(([, value]) => this.#codec.encodeChannel(threadId, value)));
+    const headers = writes.map(([channel], position) => ({
+      namespace,
+      checkpointId,
+      taskId: escapeName(taskId),
+      taskPath: escapeName(taskPath),
+      index: Object.hasOwn(WRITES_IDX_MAP, channel) ? (WRITES_IDX_MAP[channel] as number) : position,
+      channel: escapeName(channel),
+    }));
+    const run = this.#runs.of(config, address);
+    await new Promise((settle) => this.#held.hold(threadId, { run, headers, trees, settle }));
   }
 
-  #saveWrites(threadId: string, { run, writes }: TaskWrites): Promise<void> {
+  #saveWrites(threadId: string, task: TaskWrites): Promise<void> {
+    const { run } = task;
     return this.#turns.run(threadId, async () => {
       if (run?.failed) return;
       const now = timeOfUse(run, this.#clock().getTime());
       // A run that has a checkpoint must not bring its thread back after it was deleted.
-      await this.#writer.addWrites(threadId, await writes, { now, create: !run?.head });
+      await this.#writer.addWrites(threadId, await writesOfTask(task), { now, create: !run?.head });
     });
   }
 
@@ -242,7 +242,8 @@ export class Checkpointer extends BaseCheckpointSaver {
 }
 
 /** Work that starts now, while the caller's objects are as given, and is awaited when its turn comes. */
-function early<T>(work: Promise<T>[]): Promise<T[]> {
+function early(work: Encoded[]): Tree[] | Promise<Tree[]> {
+  if (!work.some((tree) => tree instanceof Promise)) return work as Tree[];
   const all = Promise.all(work);
   all.catch(() => {});
   return all;

@@ -1,5 +1,6 @@
+import { compareNames } from "../storage/names.js";
 import type { CheckpointKey, Payload, ThreadOutline, ThreadRewrite } from "../storage/port/index.js";
-import { compareNames, keyOf, writeKey } from "./address.js";
+import { keyOf, writeKey } from "./address.js";
 import { diffWrite } from "./delta/diff.js";
 import { WORTH_SHARING } from "./delta/sources.js";
 import type { State, ThreadReader } from "./reader.js";

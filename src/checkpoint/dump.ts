@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { badRequest, MnemographError } from "../errors.js";
-import { escapeName, MAX_NAME_BYTES, storedName, unescapeName } from "../storage/names.js";
+import { compareNames, escapeName, MAX_NAME_BYTES, storedName, unescapeName } from "../storage/names.js";
 import type { CheckpointRow, ThreadOutline, ThreadRow, ThreadStorage, WriteRow } from "../storage/port/index.js";
-import { compareNames, keyOf, storedThreadId, writeKey } from "./address.js";
+import { keyOf, storedThreadId, writeKey } from "./address.js";
 import { inOrder } from "./history.js";
 import { MissingBase, readSteadily } from "./reader.js";
 import { notOwner, threadExists } from "./refusals.js";

@@ -1,6 +1,7 @@
 import { MnemographError } from "../errors.js";
+import { compareNames } from "../storage/names.js";
 import type { CheckpointKey, ThreadRewrite, WriteRow } from "../storage/port/index.js";
-import { compareNames, keyOf, writeKey } from "./address.js";
+import { keyOf, writeKey } from "./address.js";
 import { detach } from "./detach.js";
 import { readRows } from "./dump.js";
 import { PRUNED_HISTORY } from "./history.js";

@@ -1,11 +1,19 @@
+import type { Turns } from "../storage/turns.js";
 import type { Run } from "./runs.js";
+import type { Tree } from "./values/tree.js";
 import type { NewWrite } from "./writer.js";
 
 /** One call of `putWrites`, which ends when `settle` is given the save that includes it. */
 export interface TaskWrites {
   run: Run | undefined;
-  writes: Promise<NewWrite[]>;
+  headers: Omit<NewWrite, "tree">[];
+  trees: Tree[] | Promise<Tree[]>;
   settle(saved: Promise<unknown>): void;
+}
+
+export async function writesOfTask(task: TaskWrites): Promise<NewWrite[]> {
+  const trees = await task.trees;
+  return task.headers.map((header, index) => Object.assign(header, { tree: trees[index] as Tree }));
 }
 
 /**
@@ -15,13 +23,21 @@ export interface TaskWrites {
 export class HeldWrites {
   readonly #byThread = new Map<string, TaskWrites[]>();
 
-  constructor(private readonly save: (threadId: string, task: TaskWrites) => Promise<void>) {}
+  constructor(
+    private readonly turns: Turns,
+    private readonly save: (threadId: string, task: TaskWrites) => Promise<void>,
+  ) {}
 
   hold(threadId: string, task: TaskWrites): void {
     this.#byThread.set(threadId, [...(this.#byThread.get(threadId) ?? []), task]);
-    // Asked for from a promise job, the callback runs once all such jobs are done.
-    if (task.run) queueMicrotask(() => process.nextTick(() => this.release(threadId)));
-    else this.release(threadId);
+    const release = (): unknown => this.release(threadId);
+    if (!task.run) release();
+    else
+      afterTick(() => {
+        // The run's next checkpoint is not handed over before the one under way is saved.
+        if (this.turns.isBusy(threadId)) void this.turns.run(threadId, async () => afterTick(release));
+        else release();
+      });
   }
 
   /** Saves what is held for a thread, except the writes of `run`, which it returns. */
@@ -39,4 +55,9 @@ export class HeldWrites {
   releaseAll(): void {
     for (const threadId of [...this.#byThread.keys()]) this.release(threadId);
   }
+}
+
+/** Asked for from a promise job, a tick callback runs once all such jobs are done. */
+function afterTick(work: () => void): void {
+  queueMicrotask(() => process.nextTick(work));
 }

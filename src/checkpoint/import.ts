@@ -1,8 +1,9 @@
 import type { RunnableConfig } from "@langchain/core/runnables";
 import type { BaseCheckpointSaver, CheckpointTuple, PendingWrite } from "@langchain/langgraph-checkpoint";
 import { throwIfAborted } from "../errors.js";
+import { compareNames } from "../storage/names.js";
 import type { ThreadStorage } from "../storage/port/index.js";
-import { compareNames, storedThreadId } from "./address.js";
+import { storedThreadId } from "./address.js";
 
 export interface ImportProgress {
   threads: number;

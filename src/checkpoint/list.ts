@@ -1,6 +1,6 @@
 import type { CheckpointTuple } from "@langchain/langgraph-checkpoint";
+import { compareNames } from "../storage/names.js";
 import type { CheckpointRow, ThreadStorage } from "../storage/port/index.js";
-import { compareNames } from "./address.js";
 import { writesOf } from "./history.js";
 import { readSteadily, ThreadReader } from "./reader.js";
 import { matchesMetadata } from "./runs.js";

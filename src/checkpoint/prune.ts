@@ -1,6 +1,6 @@
-import { escapeName } from "../storage/names.js";
+import { compareNames, escapeName } from "../storage/names.js";
 import type { CheckpointKey, ThreadOutline, ThreadRewrite, WriteRow } from "../storage/port/index.js";
-import { compareNames, keyOf, writeKey } from "./address.js";
+import { keyOf, writeKey } from "./address.js";
 import { detach } from "./detach.js";
 import { channelHistories, PRUNED_HISTORY } from "./history.js";
 import type { ThreadReader } from "./reader.js";

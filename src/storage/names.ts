@@ -55,3 +55,10 @@ export function namespaceLabels(stored: string): string[] {
 export function prefixRange(prefix: string): [from: string, to: string] {
   return [prefix, `${prefix}\u{10FFFF}\u{10FFFF}`];
 }
+
+/** The order of the storage port: by UTF-8 bytes. */
+export function compareNames(a: string, b: string): number {
+  let at = 0;
+  while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
+}

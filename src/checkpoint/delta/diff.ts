@@ -23,9 +23,9 @@ function diff(base: Tree | undefined, next: Tree, sources: Sources): Patch | und
 
 function diffNamed(base: Tree | undefined, next: Tree, name: string, sources: Sources): Patch | undefined {
   let best = diff(base, next, sources);
-  if (!best) return undefined;
+  if (!best || measure(best) < WORTH_SHARING) return best;
   for (const { path, tree } of sources.named(name)) {
-    if (tree === base || measure(best) < WORTH_SHARING) continue;
+    if (tree === base) continue;
     const patch = diff(tree, next, sources);
     const borrowed: Patch = patch ? ["from", path, patch] : ["from", path];
     if (measure(borrowed) < measure(best)) best = borrowed;

@@ -8,6 +8,10 @@ import { measure, type Tree, type TreeObject } from "./tree.js";
 
 export const INPUT_CHANNEL = "__start__";
 const SEALED_CACHE_BYTES = 32 * 2 ** 20;
+
+/** A promise only with a custom serialiser: inside a graph run, promises are a good part of a step's cost. */
+export type Encoded = Tree | Promise<Tree>;
+
 const stockSerializer = new JsonPlusSerializer();
 
 /**
@@ -23,23 +27,29 @@ export class Codec {
 
   constructor(readonly custom?: SerializerProtocol) {}
 
-  async encodeCheckpoint(threadId: string, { id: _, ...checkpoint }: Checkpoint): Promise<Tree> {
-    if (!this.custom) return new Encoder().encode(checkpoint);
+  encodeCheckpoint(threadId: string, { id: _, ...checkpoint }: Checkpoint, earlier?: Tree): Encoded {
+    if (!this.custom) return new Encoder().encode(checkpoint, earlier);
     const shell = new Encoder().encode({ ...checkpoint, channel_values: null }) as TreeObject;
-    return { ...shell, channel_values: await this.#sealChannels(threadId, checkpoint.channel_values) };
+    return this.#sealChannels(threadId, checkpoint.channel_values).then((values) => ({
+      ...shell,
+      channel_values: values,
+    }));
   }
 
-  async encodeChannel(threadId: string, value: unknown): Promise<Tree> {
+  encodeChannel(threadId: string, value: unknown): Encoded {
     if (!this.custom || !Array.isArray(value)) return this.encodeWhole(threadId, value);
     return Promise.all(Array.from(value, (item) => this.encodeWhole(threadId, item)));
   }
 
-  async encodeWhole(threadId: string, value: unknown): Promise<Tree> {
-    if (!this.custom) return new Encoder().encode(value);
+  encodeWhole(threadId: string, value: unknown): Encoded {
+    return this.custom ? this.#seal(this.custom, threadId, value) : new Encoder().encode(value);
+  }
+
+  async #seal(serializer: SerializerProtocol, threadId: string, value: unknown): Promise<Tree> {
     const key = fingerprint(threadId, value);
     const known = key && this.#sealed.get(key);
     if (known) return known;
-    const [type, bytes] = await this.custom.dumpsTyped(value);
+    const [type, bytes] = await serializer.dumpsTyped(value);
     const node = { $: "sealed", type, value: Buffer.from(bytes).toString("base64") };
     if (key) this.#sealed.set(key, node);
     return node;

@@ -1,7 +1,7 @@
 import { isDeltaSnapshot } from "@langchain/langgraph-checkpoint";
 import { badRequest } from "../../errors.js";
-import { exactMessageTag, isImplied, nearestMessageTag } from "./messages.js";
-import type { Tree, TreeObject } from "./tree.js";
+import { exactMessageTag, isStoredField, nearestMessageTag } from "./messages.js";
+import { child, isTreeObject, sameTree, type Tree, type TreeObject } from "./tree.js";
 
 const MAX_DEPTH = 500;
 const UNDEFINED: Tree = { $: "undefined" };
@@ -12,7 +12,8 @@ export class Encoder {
   exact = true;
   readonly #ancestors: object[] = [];
 
-  encode(value: unknown): Tree {
+  /** Messages that equal those at the same place in `earlier` reuse its nodes, which spares making and comparing them. */
+  encode(value: unknown, earlier?: Tree): Tree {
     switch (typeof value) {
       case "string":
       case "boolean":
@@ -23,46 +24,47 @@ export class Encoder {
       case "bigint":
         return { $: "bigint", value: String(value) };
       case "object":
-        return value === null ? null : this.#enter(value);
+        return value === null ? null : this.#enter(value, earlier);
       default:
         if (value !== undefined) this.exact = false;
         return UNDEFINED;
     }
   }
 
-  #enter(value: object): Tree {
+  #enter(value: object, earlier: Tree | undefined): Tree {
     if (this.#ancestors.includes(value)) {
       // LangGraph's own serialiser cuts cycles the same way.
       this.exact = false;
       return "[Circular]";
     }
     if (this.#ancestors.push(value) > MAX_DEPTH) throw badRequest(`State is nested deeper than ${MAX_DEPTH} levels.`);
-    const tree = this.#object(value);
+    const tree = this.#object(value, earlier);
     this.#ancestors.pop();
     return tree;
   }
 
-  #object(value: object): Tree {
-    if (Array.isArray(value)) return this.#list(value);
+  #object(value: object, earlier: Tree | undefined): Tree {
+    if (Array.isArray(value)) return this.#list(value, Array.isArray(earlier) ? earlier : undefined);
     const prototype = Object.getPrototypeOf(value);
     const tag = exactMessageTag(prototype);
-    if (tag) return this.#message(tag, value);
+    if (tag)
+      return isTreeObject(earlier) && this.#isUnchanged(tag, value, earlier) ? earlier : this.#message(tag, value);
     if (isDeltaSnapshot(value)) return { $: "delta-snapshot", value: this.encode(value.value) };
-    if (prototype === Object.prototype || prototype === null) return this.#plain(value);
+    if (prototype === Object.prototype || prototype === null) return this.#plain(value, earlier);
     return this.#builtIn(value) ?? this.#instance(value);
   }
 
-  #list(items: Iterable<unknown>): Tree[] {
+  #list(items: Iterable<unknown>, earlier?: Tree[]): Tree[] {
     const list: Tree[] = [];
-    for (const item of items) list.push(this.encode(item));
+    for (const item of items) list.push(this.encode(item, earlier?.[list.length]));
     return list;
   }
 
-  #plain(value: object): Tree {
+  #plain(value: object, earlier?: Tree): Tree {
     const tree: TreeObject = {};
     for (const key of Object.keys(value)) {
       if (key === "$" || key === "__proto__") return { $: "entries", value: this.#list(Object.entries(value)) };
-      tree[key] = this.encode((value as TreeObject)[key]);
+      tree[key] = this.encode((value as TreeObject)[key], child(earlier, key));
     }
     return tree;
   }
@@ -71,10 +73,24 @@ export class Encoder {
     const tree: TreeObject = { $: tag };
     for (const key in message) {
       const field = (message as TreeObject)[key];
-      if (field === undefined || isImplied(key, field) || key === "$" || key === "__proto__") continue;
+      if (!isStoredField(key, field)) continue;
       tree[key] = typeof field === "string" ? field : this.encode(field);
     }
     return tree;
+  }
+
+  #isUnchanged(tag: string, message: object, node: TreeObject): boolean {
+    if (node.$ !== tag) return false;
+    let keys = 1;
+    for (const key in message) {
+      const field = (message as TreeObject)[key];
+      if (!isStoredField(key, field)) continue;
+      if (typeof field === "string" ? field !== node[key] : !sameTree(this.encode(field), child(node, key)))
+        return false;
+      keys++;
+    }
+    for (const _ in node) keys--;
+    return keys === 0;
   }
 
   #builtIn(value: object): Tree | undefined {

@@ -46,24 +46,27 @@ export function nearestMessageTag(value: object): string | undefined {
   return CLASSES.has(tag) ? tag : undefined;
 }
 
-/** Whether a blank message has this field already. */
-export function isImplied(key: string, value: unknown): boolean {
+/** False for what a blank message has already. */
+export function isStoredField(key: string, value: unknown): boolean {
+  if (value === undefined) return false;
   switch (key) {
     case "type":
     case "lc_serializable":
     case "lc_kwargs":
     case "lc_namespace":
     case "lc_direct_tool_output":
-      return true;
+    case "$":
+    case "__proto__":
+      return false;
     case "additional_kwargs":
     case "response_metadata":
-      for (const _ in value as object) return false;
-      return true;
+      for (const _ in value as object) return true;
+      return false;
     case "tool_calls":
     case "invalid_tool_calls":
-      return !(value as unknown[] | undefined)?.length;
+      return (value as unknown[] | null)?.length !== 0;
     default:
-      return false;
+      return true;
   }
 }
 

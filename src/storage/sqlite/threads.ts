@@ -1,3 +1,4 @@
+import { compareNames } from "../names.js";
 import type {
   AddCheckpointOptions,
   AddCheckpointResult,
@@ -122,9 +123,15 @@ export class SqliteThreads implements ThreadStorage {
         if (thread.userId !== null) throw new Rollback("not-owner");
         this.sql.run("UPDATE threads SET user_id = ? WHERE key = ?", userId, thread.key);
       }
-      if (head !== undefined && head !== this.#head(thread.key, row.namespace)) throw new Rollback("overtaken");
-      if (this.#revision(thread.key, row) !== undefined) throw new Rollback("exists");
-      this.#requireBase(thread.key, row.base);
+      const newest = this.#newest(thread.key, row.namespace);
+      if (head !== undefined && head !== (newest?.id ?? null)) throw new Rollback("overtaken");
+      if (newest && compareNames(row.id, newest.id) <= 0 && this.#revision(thread.key, row) !== undefined) {
+        throw new Rollback("exists");
+      }
+      const { base } = row;
+      const buildsOnNewest =
+        base?.namespace === row.namespace && base.id === newest?.id && base.revision === newest.revision;
+      if (!buildsOnNewest) this.#requireBase(thread.key, base);
       this.#addWrites(thread.key, writes, false);
       this.#saveCheckpoint(thread.key, row);
       return "added";
@@ -185,9 +192,12 @@ export class SqliteThreads implements ThreadStorage {
     return { key: Number(this.sql.run(insert, id, now, now).lastInsertRowid), userId: null, updatedAt: now };
   }
 
-  #head(thread: number, namespace: string): string | null {
-    const query = "SELECT max(id) AS id FROM checkpoints WHERE thread = ? AND namespace = ?";
-    return this.sql.get<{ id: string | null }>(query, thread, namespace)?.id ?? null;
+  #newest(thread: number, namespace: string): Omit<Base, "namespace"> | undefined {
+    return this.sql.get(
+      "SELECT id, revision FROM checkpoints WHERE thread = ? AND namespace = ? ORDER BY id DESC LIMIT 1",
+      thread,
+      namespace,
+    );
   }
 
   #revision(thread: number, { namespace, id }: Base): number | undefined {
