@@ -12,7 +12,7 @@ import { chat } from "./support/conversation.js";
 import { machine, median, megabytes, rounded, timed } from "./support/measure.js";
 
 const LAST_TURNS = 10;
-const LOAD = { warmUpMs: 1_500, measureMs: 3_000, conversations: 8, turnsEach: 20 };
+const LOAD = { warmUpTurns: 600, measureMs: 3_000, conversations: 8, turnsEach: 20 };
 
 type Saver = "Mnemograph" | "PostgresSaver";
 
@@ -57,19 +57,21 @@ async function longThread(saver: Saver, url: string, schema: string, turns: numb
 /** One process of the load: short conversations, several at a time. */
 async function load(saver: Saver, url: string, schema: string): Promise<void> {
   const turn = chat((await open(saver, url, schema)).checkpointer);
-  const runFor = async (ms: number): Promise<number> => {
-    const deadline = performance.now() + ms;
+  const run = async (more: (turns: number) => boolean): Promise<number> => {
     let turns = 0;
     const converse = async (): Promise<void> => {
       const id = crypto.randomUUID();
-      for (let i = 0; performance.now() < deadline; i++, turns++) await turn(`${id}-${Math.floor(i / LOAD.turnsEach)}`);
+      for (let i = 0; more(turns); i++, turns++) await turn(`${id}-${Math.floor(i / LOAD.turnsEach)}`);
     };
     const took = await timed(() => Promise.all(Array.from({ length: LOAD.conversations }, converse)));
     return (turns / took) * 1000;
   };
-  await runFor(LOAD.warmUpMs);
+  await run((turns) => turns < LOAD.warmUpTurns);
   process.send?.("ready");
-  process.on("message", async () => process.send?.(await runFor(LOAD.measureMs)));
+  process.on("message", async () => {
+    const deadline = performance.now() + LOAD.measureMs;
+    process.send?.(await run(() => performance.now() < deadline));
+  });
   process.on("disconnect", () => process.exit());
 }
 
@@ -85,7 +87,6 @@ async function throughput(saver: Saver, url: string, schema: string): Promise<Re
     );
     return rounded(rates.reduce((sum, [rate]) => sum + rate, 0));
   };
-  await run(4);
   const rates = { "1 process": await run(1), "2 processes": await run(2), "4 processes": await run(4) };
   await Promise.all(workers.map((worker) => worker.kill() && once(worker, "exit")));
   return rates;
