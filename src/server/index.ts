@@ -1,0 +1,1 @@
+export { createMemoryServer, type MemoryServer, type MemoryServerOptions } from "./create-server.js";

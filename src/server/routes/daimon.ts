@@ -1,0 +1,151 @@
+import { randomUUID } from "node:crypto";
+import { z } from "zod";
+import { approvalEvent, type ChatEvent, textEvent, toolCallEvent } from "../chat/events.js";
+import { clientTool, message, resume } from "../chat/request.js";
+import { runTurn, type Turn } from "../chat/run.js";
+import { errorEvent } from "../http/errors.js";
+import { type Call, type Route, route } from "../http/route.js";
+import { dataLine, SERVER_SENT_EVENTS, stream } from "../http/streams.js";
+import { id, json, MOST_PER_PAGE } from "./shapes.js";
+
+const DEFAULT_HITS = 5;
+
+// Daimon's clients send null or "" for what is not set, and may send fields that we do not know.
+const optional = <T>(schema: z.ZodType<T>): z.ZodType<T | undefined> =>
+  schema.nullish().transform((value) => (value === "" ? undefined : (value ?? undefined)));
+
+const converseRequest = z.object({
+  messages: optional(z.array(message).min(1)),
+  session_id: optional(z.string()),
+  user_id: optional(z.string()).describe("Turns on this user's memory."),
+  resume: optional(resume),
+  model: optional(z.string()).describe("Another configured model, or another model of the same provider."),
+  system: optional(z.string()),
+  tools: optional(z.array(clientTool)),
+  max_tokens: optional(z.int()),
+  temperature: optional(z.number()),
+  top_p: optional(z.number()),
+  top_k: optional(z.int()),
+  stop: optional(z.union([z.array(z.string()), z.string()])),
+  frequency_penalty: optional(z.number()),
+  presence_penalty: optional(z.number()),
+  seed: optional(z.int()),
+});
+
+function toTurn(component: string, body: z.output<typeof converseRequest>, modelOverride: boolean): Turn {
+  const { messages, resume, system, tools, temperature, stop, seed } = body;
+  return {
+    ...{ messages, resume, system, tools },
+    threadId: body.session_id,
+    userId: body.user_id,
+    model: component,
+    modelId: modelOverride ? body.model : undefined,
+    parameters: {
+      ...{ temperature, seed },
+      maxTokens: body.max_tokens || undefined,
+      topP: body.top_p,
+      topK: body.top_k || undefined,
+      stop: typeof stop === "string" ? [stop] : stop,
+      frequencyPenalty: body.frequency_penalty,
+      presencePenalty: body.presence_penalty,
+    },
+  };
+}
+
+/** Leaves out the events that Daimon has no word for, except an approval, which a client may answer. */
+function encode(event: ChatEvent): string {
+  if (event.type === "done") return dataLine({ type: "done" });
+  return ["text", "tool_call", "approval"].includes(event.type) ? dataLine(event) : "";
+}
+
+const document = z.object({ content: z.string().min(1), metadata: optional(json) });
+
+async function save(
+  call: Call,
+  store: string,
+  documentId: string,
+  body: z.output<typeof document>,
+): Promise<{ id: string }> {
+  const collection = await call.service.knownCollection(call.tenant, store);
+  const { signal } = call.controller;
+  await collection.add([{ id: documentId, text: body.content, metadata: body.metadata }], { signal });
+  return { id: documentId };
+}
+
+export const daimonRoutes: Route[] = [
+  route({
+    method: "POST",
+    path: "/v1/converse/{component}",
+    summary: "Converse with a named model. With session_id, send only the new turn",
+    access: "write",
+    body: converseRequest,
+    events: z.union([textEvent, toolCallEvent, approvalEvent, errorEvent, z.object({ type: z.literal("done") })]),
+    handle(call) {
+      const turn = toTurn(call.params.component, call.body, call.service.settings.modelOverride);
+      return stream<ChatEvent>(call, { ...SERVER_SENT_EVENTS, encode }, (sink) => runTurn(call, turn, sink));
+    },
+  }),
+  route({
+    method: "DELETE",
+    path: "/v1/sessions/{threadId}",
+    summary: "Delete a session, which is a thread",
+    access: "write",
+    async handle({ service, tenant, params }) {
+      await service.memory.threads.delete(tenant.stored(params.threadId));
+    },
+  }),
+  route({
+    method: "POST",
+    path: "/v1/memory/{collection}",
+    summary: "Add a document under a new id",
+    access: "write",
+    body: document,
+    response: z.object({ id }),
+    handle: (call) => save(call, call.params.collection, randomUUID(), call.body),
+  }),
+  route({
+    method: "PUT",
+    path: "/v1/memory/{collection}/{documentId}",
+    summary: "Add or replace a document",
+    access: "write",
+    body: document,
+    response: z.object({ id }),
+    handle: (call) => save(call, call.params.collection, call.params.documentId, call.body),
+  }),
+  route({
+    method: "POST",
+    path: "/v1/memory/{collection}/query",
+    summary: "Find documents. A long one is represented by its best passage",
+    access: "read",
+    body: z.object({ query: z.string(), top_k: optional(z.int()) }),
+    response: z.object({ results: z.array(z.object({ id, content: z.string(), metadata: json, score: z.number() })) }),
+    async handle({ service, tenant, params, body: { query, top_k = 0 }, signal }) {
+      const collection = await service.knownCollection(tenant, params.collection);
+      const wanted = top_k > 0 ? Math.min(top_k, MOST_PER_PAGE) : DEFAULT_HITS;
+      // Hits are passages, and one document may have most of them.
+      for (let limit = wanted * 2; ; limit *= 4) {
+        const hits = await collection.search(query, { limit, signal });
+        const seen = new Set<string>();
+        const best = hits.filter(({ documentId }) => !seen.has(documentId) && seen.add(documentId)).slice(0, wanted);
+        if (best.length === wanted || hits.length < limit || limit > 10 * MOST_PER_PAGE)
+          return {
+            results: best.map(({ documentId, text, metadata, score }) => ({
+              id: documentId,
+              content: text,
+              metadata,
+              score,
+            })),
+          };
+      }
+    },
+  }),
+  route({
+    method: "DELETE",
+    path: "/v1/memory/{collection}/{documentId}",
+    summary: "Delete a document",
+    access: "write",
+    async handle({ service, tenant, params }) {
+      await (await service.knownCollection(tenant, params.collection)).delete(params.documentId);
+    },
+  }),
+];

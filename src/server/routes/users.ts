@@ -1,0 +1,171 @@
+import { z } from "zod";
+import { compareNames } from "../../storage/names.js";
+import { type Route, route } from "../http/route.js";
+import { stream } from "../http/streams.js";
+import {
+  contextEntry,
+  cursor,
+  forgotten,
+  hitLimit,
+  id,
+  memoryKind,
+  pageQuery,
+  recallHit,
+  recordedMessage,
+  time,
+} from "./shapes.js";
+
+const JSON_LINES = "application/x-ndjson";
+const countUse = z.boolean().default(true).describe("False, or a read-only key, leaves facts' access counts alone.");
+const number = z.number();
+
+export const userRoutes: Route[] = [
+  route({
+    method: "GET",
+    path: "/v1/users",
+    summary: "List the users about whom something is stored",
+    access: "read",
+    query: pageQuery.extend({ prefix: z.string().default("") }),
+    response: z.object({ users: z.array(id), cursor }),
+    async handle({ tenant, query: { limit, cursor, prefix } }) {
+      const rest = (await tenant.users()).filter(
+        (user) => user.startsWith(prefix) && (cursor === undefined || compareNames(user, cursor) > 0),
+      );
+      return { users: rest.slice(0, limit), cursor: rest.length > limit ? rest[limit - 1] : undefined };
+    },
+  }),
+  route({
+    method: "POST",
+    path: "/v1/users/{userId}/messages",
+    summary: "Record messages, for recall and fact extraction",
+    access: "write",
+    body: z.strictObject({
+      messages: z.array(z.object({ role: id, content: z.string(), id: id.optional(), name: z.string().optional() })),
+      threadId: id.default("default"),
+      at: time.optional(),
+      extract: z.boolean().optional(),
+    }),
+    response: z.object({ messages: z.array(recordedMessage).describe("Those that were new.") }),
+    async handle({ tenant, params, body: { messages, threadId, ...options }, signal }) {
+      const user = tenant.user(params.userId);
+      const added = await user.record(messages, { ...options, threadId: tenant.stored(threadId), signal });
+      return { messages: tenant.present(added) };
+    },
+  }),
+  route({
+    method: "DELETE",
+    path: "/v1/users/{userId}/messages/{messageId}",
+    summary: "Forget a recorded message, and the facts that came from it alone",
+    access: "write",
+    query: z.object({ threadId: id.default("default") }),
+    response: forgotten,
+    handle: ({ tenant, params: { userId, messageId }, query }) =>
+      tenant.user(userId).messages.forget({ threadId: tenant.stored(query.threadId), messageId }),
+  }),
+  route({
+    method: "POST",
+    path: "/v1/users/{userId}/recall",
+    summary: "Search a user's messages, facts and episodes",
+    access: "read",
+    body: z.strictObject({
+      query: z.string(),
+      limit: hitLimit,
+      kinds: z.array(memoryKind).optional(),
+      now: time.optional(),
+      countUse,
+    }),
+    response: z.object({ hits: z.array(recallHit) }),
+    async handle({ tenant, canWrite, params, body: { query, ...options }, signal }) {
+      const user = tenant.user(params.userId);
+      const hits = await user.recall(query, { ...options, countUse: canWrite && options.countUse, signal });
+      return { hits: tenant.present(hits) };
+    },
+  }),
+  route({
+    method: "POST",
+    path: "/v1/users/{userId}/context",
+    summary: "What a model should know for a turn, inside a token budget",
+    access: "read",
+    body: z.strictObject({
+      query: z.string().optional(),
+      budget: z.int().optional(),
+      situation: z
+        .strictObject({ taskType: z.string(), topics: z.array(z.string()), urgency: z.enum(["low", "normal", "high"]) })
+        .partial()
+        .optional(),
+      exclude: z.strictObject({ threadId: id, messageIds: z.array(id).optional() }).optional(),
+      now: time.optional(),
+      countUse,
+    }),
+    response: z.object({
+      text: z.string(),
+      tokens: number,
+      budget: number,
+      included: z.array(contextEntry),
+      omitted: z.array(contextEntry.pick({ kind: true, id: true, why: true, score: true })),
+    }),
+    async handle({ tenant, canWrite, params, body, signal }) {
+      const exclude = body.exclude && { ...body.exclude, threadId: tenant.stored(body.exclude.threadId) };
+      const options = { ...body, exclude, countUse: canWrite && body.countUse, signal };
+      return tenant.present(await tenant.user(params.userId).context(options));
+    },
+  }),
+  route({
+    method: "POST",
+    path: "/v1/users/{userId}/settle",
+    summary: "Run the user's outstanding fact extraction now",
+    access: "write",
+    response: z.object({ unfinished: number.describe("How many jobs failed and will be tried again.") }),
+    handle: async ({ tenant, params, signal }) => ({
+      unfinished: (await tenant.user(params.userId).settle({ signal })).unfinished.length,
+    }),
+  }),
+  route({
+    method: "POST",
+    path: "/v1/users/{userId}/consolidate",
+    summary: "Merge duplicates, learn lessons, and decay, promote and retire facts",
+    access: "write",
+    body: z.strictObject({ dryRun: z.boolean().optional() }),
+    response: z.object({
+      userId: id,
+      dryRun: z.boolean(),
+      ...{ examined: number, merged: number, learned: number, decayed: number, promoted: number, retired: number },
+      changes: z.array(
+        z.object({
+          action: z.enum(["merged", "learned", "decayed", "promoted", "retired"]),
+          factId: z.string(),
+          text: z.string(),
+          into: id.optional(),
+          from: number.optional(),
+          to: number.optional(),
+        }),
+      ),
+      failures: z.array(z.object({ code: z.string(), message: z.string() })),
+    }),
+    handle: async ({ tenant, params, body, signal }) =>
+      tenant.present(await tenant.user(params.userId).consolidate({ ...body, signal })),
+  }),
+  route({
+    method: "GET",
+    path: "/v1/users/{userId}/export",
+    summary: "Everything about a user, as JSON Lines that `mnemograph restore` reads",
+    access: "read",
+    produces: JSON_LINES,
+    handle: (call) =>
+      stream<string>(call, { headers: { "content-type": JSON_LINES }, encode: String }, async (sink) => {
+        for await (const line of call.tenant.user(call.params.userId).export()) {
+          call.signal.throwIfAborted();
+          sink.send(line);
+          await sink.behind();
+        }
+      }),
+  }),
+  route({
+    method: "DELETE",
+    path: "/v1/users/{userId}",
+    summary: "Erase everything about a user, threads included",
+    access: "write",
+    response: z.object({ ...forgotten.shape, threads: number, jobs: number }),
+    handle: ({ tenant, params }) => tenant.user(params.userId).erase(),
+  }),
+];

@@ -1,0 +1,91 @@
+import { z } from "zod";
+import { TOOL_MODES } from "../agent/approval.js";
+import { DEFAULT_TENANT, TENANT_NAME } from "./tenant.js";
+
+const MIB = 2 ** 20;
+const count = z.int().min(1);
+const milliseconds = count.max(2 ** 31 - 1);
+
+const limits = z.strictObject({
+  bodyBytes: count.default(16 * MIB),
+  uploadBytes: count.default(100 * MIB),
+  nesting: count.max(1000).default(64),
+  /** Requests a minute; 0 is no limit. Unset, only clients that are not on loopback are limited. */
+  perAddress: z.int().min(0).optional(),
+  perKey: z.int().min(0).optional(),
+  slowClientMs: milliseconds.default(30_000),
+  idleSocketMs: milliseconds.default(300_000),
+  drainMs: milliseconds.default(25_000),
+});
+
+const key = z.strictObject({
+  key: z.string().regex(/^[\x21-\x7e]{16,512}$/, "must be 16 to 512 ASCII characters, without spaces"),
+  tenant: z.string().regex(TENANT_NAME, "may hold up to 64 letters, digits, _ and -").default(DEFAULT_TENANT),
+  access: z.enum(["read-only", "read-write"]).default("read-write"),
+});
+
+const collection = z.strictObject({
+  description: z.string().optional(),
+  chunking: z
+    .strictObject({
+      strategy: z.enum(["structure", "semantic"]).optional(),
+      maxLength: count.optional(),
+      percentile: z.number().optional(),
+    })
+    .optional(),
+  /** Whether a model may add to it. */
+  writable: z.boolean().default(true),
+  /** The models that get its top hits for each message: all, none, or these. */
+  inject: z.union([z.boolean(), z.array(z.string())]).default(true),
+});
+
+const agent = z.strictObject({
+  systemPrompt: z.string().optional(),
+  recallTokens: z.int().min(0).optional(),
+  window: z.strictObject({ maxTokens: count }).optional(),
+  budget: z.strictObject({ steps: count, toolCalls: count, tokens: count, timeMs: milliseconds }).partial().optional(),
+  overlap: z.enum(["queue", "refuse"]).optional(),
+  requireApproval: z.array(z.enum(TOOL_MODES)).optional(),
+  toolModes: z.record(z.string(), z.enum(TOOL_MODES)).optional(),
+});
+
+const hostName = z
+  .string()
+  .toLowerCase()
+  .regex(/^([\w.-]+|\[[\da-f:.]+\])$/, "must be a host name, without a scheme or a port");
+
+const origin = z
+  .string()
+  .toLowerCase()
+  .regex(/^[a-z][a-z\d+.-]*:\/\/[^/\s*]+$/, "must be an origin, such as https://app.example.com");
+
+/** The options that are plain data, and so the same in code and in the YAML file. */
+export const settingsSchema = z.strictObject({
+  collections: z
+    .record(
+      z.string().min(1),
+      z.preprocess((given) => given ?? {}, collection),
+    )
+    .prefault({ default: {} }),
+  agent: agent.prefault({}),
+  /** Whether a request may ask a configured provider for another of its models. */
+  modelOverride: z.boolean().default(true),
+  keys: z
+    .array(key)
+    .refine((keys) => new Set(keys.map((entry) => entry.key)).size === keys.length, "holds the same key twice")
+    .default([]),
+  hosts: z.array(hostName).default([]),
+  origins: z.array(origin).default([]),
+  /** Takes the client's address from the last entry of X-Forwarded-For. */
+  trustProxy: z.boolean().default(false),
+  limits: limits.prefault({}),
+  /** Serves this user's memory at /mcp. */
+  mcp: z.strictObject({ user: z.string().min(1), collections: z.array(z.string().min(1)).optional() }).optional(),
+});
+
+export type Settings = z.output<typeof settingsSchema>;
+export type Limits = Settings["limits"];
+export type CollectionSettings = z.input<typeof collection>;
+export type SettingsInput = Omit<z.input<typeof settingsSchema>, "collections"> & {
+  collections?: Record<string, CollectionSettings>;
+};

@@ -1,0 +1,106 @@
+import { isPlainObject } from "../arguments.js";
+
+import { type ThreadInfo, toThreadInfo } from "../checkpoint/thread-info.js";
+import { threadRows } from "../checkpoint/thread-rows.js";
+import { badRequest, MnemographError } from "../errors.js";
+import type { Collection, CollectionInfo, CollectionOptions } from "../knowledge/index.js";
+import type { UserMemory } from "../memory/user.js";
+import { type Memory, runtimeOf } from "../open-memory.js";
+import { compareNames, storedName } from "../storage/names.js";
+
+export const DEFAULT_TENANT = "default";
+export const TENANT_NAME = /^[\w-]{1,64}$/;
+
+const PREFIXED = /^@@[\w-]{1,64}\//;
+const ID_FIELDS = new Set(["threadId", "userId"]);
+
+/**
+ * One tenant's view of a memory. Its users, threads and collections are stored as "@@<tenant>/<id>". The default
+ * tenant's keep their ids, so that the library sees them too, unless an id itself looks prefixed.
+ */
+export class Tenant {
+  readonly #memory: Memory;
+  readonly #prefix: string;
+
+  constructor(
+    memory: Memory,
+    readonly name: string,
+  ) {
+    this.#memory = memory;
+    this.#prefix = `@@${name}/`;
+  }
+
+  /** Where a client's id is stored. No two pairs of tenant and id give the same result. */
+  stored(id: string): string {
+    if (id === "") throw badRequest("An id must not be empty.");
+    return this.name === DEFAULT_TENANT && !PREFIXED.test(id) ? id : this.#prefix + id;
+  }
+
+  storedIf(id: string | null | undefined): string | undefined {
+    return id == null ? undefined : this.stored(id);
+  }
+
+  /** The inverse of `stored`. Undefined for what is another tenant's. */
+  visible(stored: string): string | undefined {
+    const id = stored.startsWith(this.#prefix) ? stored.slice(this.#prefix.length) : stored;
+    return id !== "" && this.stored(id) === stored ? id : undefined;
+  }
+
+  /** A copy of one of the library's results in which each `threadId` and `userId` is as the client knows it. */
+  present<T>(value: T): T {
+    if (Array.isArray(value)) return value.map((entry) => this.present(entry)) as T;
+    if (!isPlainObject(value)) return value;
+    const shown = (key: string, field: unknown): unknown => {
+      if (ID_FIELDS.has(key) && typeof field === "string") return this.visible(field) ?? field;
+      return key === "metadata" ? field : this.present(field);
+    };
+    return Object.fromEntries(Object.entries(value).map(([key, field]) => [key, shown(key, field)])) as T;
+  }
+
+  /** The library's errors quote stored ids. */
+  presentMessage(message: string): string {
+    return message.replace(`"${this.#prefix}`, '"');
+  }
+
+  user(id: string): UserMemory {
+    return this.#memory.user(this.stored(id));
+  }
+
+  async users(): Promise<string[]> {
+    return (await this.#memory.users()).flatMap((id) => this.visible(id) ?? []).sort(compareNames);
+  }
+
+  collection(name: string, options?: CollectionOptions): Collection {
+    return this.#memory.knowledge(this.stored(name), options);
+  }
+
+  async collections(): Promise<CollectionInfo[]> {
+    return (await this.#memory.collections()).flatMap((collection) => {
+      const name = this.visible(collection.name);
+      return name === undefined ? [] : { ...collection, name };
+    });
+  }
+
+  presentThread(thread: ThreadInfo): ThreadInfo {
+    return { ...this.present(thread), id: this.visible(thread.id) ?? thread.id };
+  }
+
+  async thread(id: string): Promise<ThreadInfo> {
+    const thread = await this.#memory.threads.get(this.stored(id));
+    if (!thread) throw new MnemographError("not_found", "There is no such thread.");
+    return this.presentThread(thread);
+  }
+
+  /** Most recently used first. */
+  async *threads(query: { userId?: string; after?: { id: string; updatedAt: number } }): AsyncGenerator<ThreadInfo> {
+    const { userId, after } = query;
+    for await (const row of threadRows(runtimeOf(this.#memory).storage.threads, {
+      order: "recent",
+      userId: userId === undefined ? undefined : storedName("The user id", this.stored(userId)),
+      after: after && { ...after, id: storedName("The cursor", this.stored(after.id)) },
+    })) {
+      const thread = toThreadInfo(row);
+      if (this.visible(thread.id) !== undefined) yield this.presentThread(thread);
+    }
+  }
+}
