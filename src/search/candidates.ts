@@ -2,6 +2,7 @@ import type { ItemStorage } from "../storage/port/index.js";
 import { best } from "./columns.js";
 import type { Embedding } from "./embedding/embedding-model.js";
 import { baselineOf, fuseNearest, fuseRelevant, type Scored } from "./fusion.js";
+import type { Nearest } from "./indexes/prefix-index.js";
 import type { KeywordIndex } from "./keywords/keyword-index.js";
 import { type Query, readQuery } from "./keywords/query.js";
 import { Ranking } from "./keywords/ranking.js";
@@ -26,6 +27,12 @@ export interface Candidates {
   more: boolean;
 }
 
+/** How many candidates are wanted and, if it is known, which items pass the filter. */
+export interface Reach {
+  depth: number;
+  among?: Set<number>;
+}
+
 export interface Question {
   text: string;
   now: number;
@@ -33,9 +40,9 @@ export interface Question {
   nearest: boolean;
 }
 
-export function byKeyword(index: KeywordIndex, { text, now, weights }: Question, depth: number): Candidates {
+export function byKeyword(index: KeywordIndex, { text, now, weights }: Question, { depth, among }: Reach): Candidates {
   const ranking = new Ranking(index, readQuery(index, text, now, weights), weights);
-  const list = ranking.top(depth).flatMap((id) => candidate(index, id, ranking.match(id)));
+  const list = ranking.top(depth, among).flatMap((id) => candidate(index, id, ranking.match(id)));
   return { list, more: list.length === depth };
 }
 
@@ -50,18 +57,18 @@ export class HybridSearch {
     private readonly embedding: Embedding,
   ) {}
 
-  async find(index: KeywordIndex, nearest: (count: number) => Promise<number[]>, depth: number): Promise<Candidates> {
+  async find(index: KeywordIndex, nearest: Nearest, { depth, among }: Reach): Promise<Candidates> {
     const { question } = this;
     const pool = Math.max(depth, 10) + MARGIN + Math.floor(depth / 20);
-    const near = await nearest(pool);
+    const near = await nearest(pool, among);
     const weights = question.nearest ? { ...question.weights, related: 0 } : question.weights;
     const query = readQuery(index, question.text, question.now, weights);
     const ranking = new Ranking(
       index,
-      question.nearest && near.length === pool ? withoutCommonTerms(query, index) : query,
+      question.nearest && near.length >= pool ? withoutCommonTerms(query, index) : query,
       weights,
     );
-    const worded = ranking.top(pool);
+    const worded = ranking.top(pool, among);
     const words = new Map([...near, ...worded].map((id) => [id, ranking.match(id)]));
     const sample = question.nearest ? [] : sampleOf(index);
     await this.#compare([...words.keys(), ...sample]);

@@ -6,7 +6,6 @@ import { traced } from "../telemetry.js";
 import { Embeddings } from "./embedding/embeddings.js";
 import type { Searcher } from "./searcher.js";
 import { languageCode } from "./text/languages.js";
-import type { DateMention } from "./time/dates.js";
 import type { ReindexOptions, ReindexResult, SearchHit, SearchOptions, SearchRequest, SearchStatus } from "./types.js";
 
 /** The one engine behind recall, the store's search and knowledge collections. */
@@ -44,11 +43,6 @@ export class SearchEngine {
       await this.#embeddings.afterWrite(ids, signal);
     }
     return result;
-  }
-
-  /** The dates in a text, in the configured language, resolved against `time`. */
-  async dates(text: string, time: number): Promise<DateMention[]> {
-    return (await this.searcher()).dates(text, time);
   }
 
   /** Call it after deleting: drops every index, cached or saved, and every cached vector that may hold the prefix's data. */

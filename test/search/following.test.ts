@@ -45,6 +45,26 @@ describe.each([
     expect(await found(["n"], { n: { $gte: 10 } })).toEqual(["a10", "a100"]);
   });
 
+  test("a selective filter gives the same hits however often it is used, and follows changes", async () => {
+    const { store } = await open();
+    const put = (n, group) => ({
+      namespace: ["n"],
+      key: `${n}`,
+      value: { text: `violin w${n} w${n % 7}`, group },
+      index: ["text"],
+    });
+    await store.batch(Array.from({ length: 1000 }, (_, n) => put(n, n % 100)));
+    const found = (limit) => store.search(["n"], { query: "violin w3", limit, filter: { group: 3 } });
+    const first = await found(4);
+    expect(first.map((hit) => hit.value.group)).toEqual([3, 3, 3, 3]);
+    for (let round = 0; round < 20; round++) expect(await found(4)).toEqual(first);
+    await store.batch([put(3, 4), put(4, 3), put(1000, 3), { namespace: ["n"], key: "103", value: null }]);
+    const keys = keysOf(await found(50))
+      .map(Number)
+      .sort((a, b) => a - b);
+    expect(keys).toEqual([4, 203, 303, 403, 503, 603, 703, 803, 903, 1000]);
+  });
+
   test("pages follow each other, and editing a hit changes nothing", async () => {
     const { store } = await open();
     for (let n = 0; n < 9; n++) await store.put(["n"], `${n}`, { text: `violin ${"word ".repeat(n % 4)}` });

@@ -1,5 +1,5 @@
 import { validDate } from "../../arguments.js";
-import { badRequest, throwIfAborted } from "../../errors.js";
+import { badRequest } from "../../errors.js";
 import type { ItemPut } from "../../storage/items.js";
 import type { Runtime } from "../runtime.js";
 import { type MessageInput, readMessage, type StoredMessage } from "./input.js";
@@ -30,17 +30,4 @@ export function messagePuts(
   return Array.from(messages, (input, position) => ({ ...readMessage(input, position), threadId, at: time }))
     .filter((value) => value.text.trim() !== "")
     .map((value) => ({ namespace, key: messageKey(threadId, value.id), value, fields: FIELDS, ifAbsent: true }));
-}
-
-/** Stores all of the messages or none, and returns those that are new. */
-export async function recordMessages(
-  runtime: Pick<Runtime, "search" | "clock">,
-  userId: string,
-  messages: readonly MessageInput[],
-  options: RecordOptions = {},
-): Promise<StoredMessage[]> {
-  const puts = messagePuts(runtime, userId, messages, options);
-  throwIfAborted(options.signal);
-  const result = await runtime.search.write({ puts }, options);
-  return puts.filter((_, index) => result?.ids[index] != null).map((put) => put.value);
 }

@@ -4,6 +4,7 @@ import { KeywordIndex, type Reading } from "../keywords/keyword-index.js";
 import { indexFrom, type KeywordSnapshot, snapshotOf } from "../keywords/snapshot.js";
 import { type Cursor, follow } from "./change-feed.js";
 import { type IndexContext, isWorthSaving, savedFolder } from "./context.js";
+import { HeldItems } from "./held-items.js";
 import { readData, writeData } from "./index-files.js";
 import { isCurrent, type Provenance, provenanceOf } from "./provenance.js";
 
@@ -14,6 +15,7 @@ type Saved = { provenance: Provenance; snapshot: KeywordSnapshot };
 /** A keyword index that is kept in step with the database. Its owner makes one call at a time. */
 export class FollowedKeywords {
   index: KeywordIndex;
+  readonly held: HeldItems;
   #cursor: Cursor = new Map();
   #unsaved = 0;
   #opened = false;
@@ -27,6 +29,7 @@ export class FollowedKeywords {
     language: string,
   ) {
     this.index = new KeywordIndex(reading);
+    this.held = new HeldItems(context.storage);
     this.#kind = `${reading.contextOf ? "timed" : "plain"}-${language}`;
   }
 
@@ -39,12 +42,15 @@ export class FollowedKeywords {
     if (!this.#opened) await this.#load(scopes);
     this.#unsaved += await follow<ItemRow>(storage, scopes, this.#cursor, {
       read: (scopeId, after, limit) => storage.changes(scopeId, after, limit),
-      apply: (rows) => this.index.put(rows),
-      remove: (id) => this.index.remove(id),
+      apply: (rows) => {
+        this.held.put(rows);
+        return this.index.put(rows);
+      },
+      remove: (id) => this.#remove(id),
       clear: (scopeIds) => {
         const { id, scopeId } = this.index.documents.columns;
         for (const slot of this.index.documents.liveSlots()) {
-          if (scopeIds.has(scopeId[slot] ?? 0)) this.index.remove(id[slot] ?? 0);
+          if (scopeIds.has(scopeId[slot] ?? 0)) this.#remove(id[slot] ?? 0);
         }
       },
     });
@@ -62,7 +68,7 @@ export class FollowedKeywords {
         const row = rows.get(id);
         if (row && (row.expiresAt ?? Number.POSITIVE_INFINITY) > now)
           documents.setExpiry(slots[place] ?? 0, row.expiresAt);
-        else this.index.remove(id);
+        else this.#remove(id);
       }
     }
     if (documents.slots > 2 * documents.size + 64) {
@@ -87,6 +93,11 @@ export class FollowedKeywords {
     const ids = [...this.index.documents.slotOf.keys()];
     const provenance = await provenanceOf(this.context.storage, this.#kind, this.#cursor, ids);
     await writeData(join(folder, this.#kind), { provenance, snapshot: snapshotOf(this.index) } satisfies Saved);
+  }
+
+  #remove(id: number): void {
+    this.index.remove(id);
+    this.held.remove(id);
   }
 
   async #load(scopes: ScopeRow[]): Promise<void> {

@@ -68,8 +68,9 @@ export class FollowedVectors {
   }
 
   /** In no particular order. */
-  nearest(vector: Float32Array, count: number): number[] {
+  nearest(vector: Float32Array, count: number, among?: Set<number>): number[] {
     const query = quantize(vector, new Int8Array(vector.length));
+    if (among) return this.table.only(among).nearest(query, count);
     return this.graph?.nearest(query, count) ?? this.table.nearest(query, count);
   }
 

@@ -1,4 +1,5 @@
 import { setTimeout } from "node:timers/promises";
+import type { StoredItem } from "../../storage/items.js";
 import type { ScopeRow } from "../../storage/port/index.js";
 import { Turns } from "../../storage/turns.js";
 import type { Embedding } from "../embedding/embedding-model.js";
@@ -9,6 +10,11 @@ import type { FollowedKeywords } from "./followed-keywords.js";
 import { FollowedVectors } from "./followed-vectors.js";
 
 const BUILD_SLICE_MS = 10;
+/** Where the database searches vectors, so few are quicker fetched than sought. */
+const MAX_FETCHED_VECTORS = 500;
+
+/** The ids of at least the `count` closest vectors. `among` says that no others are of use. */
+export type Nearest = (count: number, among?: Set<number>) => Promise<number[]>;
 
 /** Everything that is held in memory for one prefix. The database is the truth: each use first catches up with it. */
 export class PrefixIndex {
@@ -30,13 +36,15 @@ export class PrefixIndex {
   ) {}
 
   get bytes(): number {
-    return this.keywords.index.bytes + (this.#vectors?.bytes ?? 0) + 200 * this.#scopes.length;
+    return (
+      this.keywords.index.bytes + this.keywords.held.bytes + (this.#vectors?.bytes ?? 0) + 200 * this.#scopes.length
+    );
   }
 
   /** Runs `work` alone on indexes that are up to date. With `query`, the vectors of its model are too. */
   use<T>(
     query: { embedding: Embedding; native: Native | undefined } | undefined,
-    work: (keywords: KeywordIndex, nearest: (count: number) => Promise<number[]>) => Promise<T>,
+    work: (keywords: KeywordIndex, nearest: Nearest) => Promise<T>,
   ): Promise<T> {
     return this.#alone(async () => {
       const { storage } = this.context;
@@ -53,11 +61,21 @@ export class PrefixIndex {
       for (const id of this.keywords.takeChanged()) {
         if (id < this.unembeddedFrom && !this.#vectors?.table.has(id)) this.unembeddedFrom = id;
       }
-      return work(this.keywords.index, async (limit) => {
-        if (this.#vectors) return this.#vectors.nearest(vector, limit);
+      return work(this.keywords.index, async (limit, among) => {
+        if (this.#vectors) return this.#vectors.nearest(vector, limit, among);
+        if (among && among.size <= MAX_FETCHED_VECTORS) return [...among];
         const rows = await storage.nearest?.({ scopeIds: this.#scopes.map(({ id }) => id), model, vector, limit });
         return rows?.map((row) => row.itemId) ?? [];
       });
+    });
+  }
+
+  /** The items that pass a filter, if that is quickly known and they are few. See `HeldItems`. */
+  passing(filter: (item: StoredItem) => boolean, wasted: number): Promise<Set<number> | undefined> {
+    return this.#alone(async () => {
+      const { slotOf } = this.keywords.index.documents;
+      const ids = await this.keywords.held.passing(filter, slotOf, wasted);
+      return ids && ids.size <= slotOf.size / 4 ? ids : undefined;
     });
   }
 

@@ -45,8 +45,10 @@ export class Ranking {
   }
 
   /** The ids of the best items, best first. */
-  top(count: number): number[] {
-    return this.#best(count).map((slot) => this.index.documents.columns.id[slot] ?? 0);
+  top(count: number, among?: Set<number>): number[] {
+    const { columns, slotOf } = this.index.documents;
+    const allowed = among && [...among].flatMap((id) => slotOf.get(id) ?? []).filter((slot) => scores.get(slot) > 0);
+    return this.#best(count, allowed).map((slot) => columns.id[slot] ?? 0);
   }
 
   match(id: number): KeywordMatch | undefined {
@@ -62,8 +64,8 @@ export class Ranking {
     return { score, signals, coverage: matches.covered.get(slot) / this.query.totalWeight };
   }
 
-  #best(count: number): number[] {
-    return best(scores.keys.subarray(0, scores.size), count, scores.values, this.index.documents.columns.id);
+  #best(count: number, slots: ArrayLike<number> = scores.keys.subarray(0, scores.size)): number[] {
+    return best(slots, count, scores.values, this.index.documents.columns.id);
   }
 
   #consider(slot: number): void {

@@ -24,7 +24,7 @@ export class VectorTable {
     if (!saved) return;
     this.#ids = saved.ids;
     // usearch reads from the start of the underlying buffer, whatever the view's offset.
-    this.#codes = saved.codes.slice();
+    this.#codes = saved.codes.byteOffset === 0 ? saved.codes : saved.codes.slice();
     for (let row = 0; row < saved.ids.length; row++) this.#rowOf.set(saved.ids[row] ?? 0, row);
   }
 
@@ -67,6 +67,14 @@ export class VectorTable {
     this.#ids[row] = this.#ids[last] ?? 0;
     this.#rowOf.set(this.#ids[last] ?? 0, row);
     this.#rowOf.delete(id);
+  }
+
+  /** A copy that holds only these. */
+  only(wanted: Set<number>): VectorTable {
+    const ids = Float64Array.from([...wanted].filter((id) => this.has(id)));
+    const codes = new Int8Array(ids.length * this.dimensions);
+    for (const [row, id] of ids.entries()) codes.set(this.codesOf(id), row * this.dimensions);
+    return new VectorTable(this.dimensions, this.native, { ids, codes });
   }
 
   /** Compares the query with every row. */
