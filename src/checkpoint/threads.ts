@@ -65,7 +65,7 @@ export class Threads {
     return row && toThreadInfo(row);
   }
 
-  /** Makes an empty thread. One that exists is returned as it is, and gains `userId` only if it has no owner. */
+  /** Makes an empty thread. One that exists is returned, and gains `userId` if it has no owner; someone else's is refused. */
   async create(
     threadId: string,
     options: { userId?: string; metadata?: Record<string, unknown> } = {},
@@ -78,11 +78,6 @@ export class Threads {
       row = await this.#rows.ensureThread(this.#newRow(id, userId, metadata));
     if (row.userId !== userId) throw notOwner(id);
     return toThreadInfo(row);
-  }
-
-  /** Refuses a thread that is someone else's. Otherwise it exists afterwards, and is this user's. */
-  claim(threadId: string, userId: string | undefined): Promise<ThreadInfo> {
-    return this.create(threadId, { userId });
   }
 
   /** Replaces the thread's metadata. */

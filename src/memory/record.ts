@@ -14,7 +14,7 @@ import { type Transaction, transact } from "./transaction.js";
 const REMEMBERED_IMPORTANCE = 0.8;
 
 export interface RecordOptions {
-  /** Default "default". */
+  /** Default: "(no thread)". */
   threadId?: string;
   /** When the messages were said. Default: now. */
   at?: Time;

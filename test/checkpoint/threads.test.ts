@@ -69,7 +69,7 @@ test("a thread belongs to the first user who runs it", async () => {
   await graph.invoke(say("mine"), thread("t", as("ann")));
   await expect(graph.invoke(say("theirs"), thread("t", as("bob")))).rejects.toMatchObject({ code: "auth" });
   await expect(collect(checkpointer.list(thread("t", as("bob"))))).rejects.toMatchObject({ code: "auth" });
-  await expect(threads.claim("t", undefined)).rejects.toMatchObject({ code: "auth" });
+  await expect(threads.create("t")).rejects.toMatchObject({ code: "auth" });
   expect(before).toHaveBeenCalledTimes(1);
   expect(texts(await threads.messages("t"))).toEqual(["mine", "re: mine"]);
 });
