@@ -43,5 +43,5 @@ test("waiting jobs do not keep a process alive", async () => {
   const url = tempFile();
   expect(await once(start(url, "idle"), "exit")).toEqual([0, null]);
   const { memory } = await setUp({ url });
-  expect((await memory.settle()).unfinished).toEqual([{ userId: USER, threadId: "default" }]);
+  expect((await memory.settle()).unfinished).toEqual([{ userId: USER, threadId: "(no thread)" }]);
 });

@@ -1,0 +1,229 @@
+import { resolve } from "node:path";
+import ts from "typescript";
+import { expect, test } from "vitest";
+import { openMemory } from "../src/index.js";
+
+// Whatever is listed here must keep working in every later release. Add on purpose; never remove.
+
+test("the exported names, types included, are these", () => {
+  const entries = ["index", "agent/langchain", "server/index", "testing/index"];
+  const files = entries.map((entry) => resolve(import.meta.dirname, `../src/${entry}.ts`));
+  const program = ts.createProgram(files, { module: ts.ModuleKind.NodeNext, types: [], noLib: true });
+  const checker = program.getTypeChecker();
+  const names = files.map((file) =>
+    checker
+      .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)))
+      .map(({ name }) => name)
+      .sort(),
+  );
+  expect(Object.fromEntries(entries.map((entry, index) => [entry, names[index]]))).toMatchInlineSnapshot(`
+    {
+      "agent/langchain": [
+        "MemoryChatHistory",
+        "MemoryMiddleware",
+        "MemoryRetriever",
+        "memoryMiddleware",
+      ],
+      "index": [
+        "ApprovalRequest",
+        "ApprovalResponse",
+        "Budget",
+        "CacheOptions",
+        "ChunkingOptions",
+        "ClientTool",
+        "Collection",
+        "CollectionInfo",
+        "CollectionOptions",
+        "ConsolidateOptions",
+        "ConsolidationChange",
+        "ConsolidationOptions",
+        "ConsolidationReport",
+        "ContextEntry",
+        "ContextEvent",
+        "ContextOptions",
+        "DocumentInfo",
+        "Embedder",
+        "EmbeddingsOptions",
+        "Episode",
+        "EpisodeFilter",
+        "EpisodeHit",
+        "EpisodeInput",
+        "EraseReport",
+        "ErrorCode",
+        "ExtractionOptions",
+        "Fact",
+        "FactFilter",
+        "FactHit",
+        "FactInput",
+        "FactSource",
+        "FactUpdate",
+        "ForgetReport",
+        "GenerateObjectOptions",
+        "ImportOptions",
+        "ImportProgress",
+        "ImportReport",
+        "IngestOptions",
+        "IngestProgress",
+        "IngestReport",
+        "KnowledgeDocument",
+        "KnowledgeHit",
+        "KnowledgeSearchOptions",
+        "KnowledgeSource",
+        "KnowledgeToolOptions",
+        "LockOptions",
+        "McpServer",
+        "McpTools",
+        "Memory",
+        "MemoryAgent",
+        "MemoryAgentOptions",
+        "MemoryCache",
+        "MemoryContext",
+        "MemoryKind",
+        "MemoryNodes",
+        "MemoryNodesOptions",
+        "MemoryOptions",
+        "MemoryState",
+        "MessageInput",
+        "MessageRef",
+        "MnemographError",
+        "ModelDefinition",
+        "ModelOptions",
+        "ModelParameters",
+        "Models",
+        "Outcome",
+        "PruneOptions",
+        "RecallHit",
+        "RecallOptions",
+        "RecordOptions",
+        "RecordedMessage",
+        "ReindexOptions",
+        "ReindexProgress",
+        "ReindexResult",
+        "Reranker",
+        "RunContext",
+        "RunContextSchema",
+        "SettleReport",
+        "Situation",
+        "StopReason",
+        "Store",
+        "StoreOptions",
+        "ThreadInfo",
+        "ThreadListOptions",
+        "ThreadPage",
+        "Threads",
+        "ToolMode",
+        "UserMemory",
+        "Warning",
+        "WindowOptions",
+        "WorkingMemory",
+        "WorkingMemoryUpdate",
+        "WorkingMemoryValue",
+        "connectMcpTools",
+        "createEmbeddings",
+        "createMemoryAgent",
+        "createMemoryNodes",
+        "createModel",
+        "createModels",
+        "detectCommands",
+        "generateObject",
+        "memoryTools",
+        "openMemory",
+        "registerBackend",
+        "renderWorkingMemory",
+        "userNamespace",
+        "workingMemoryReducer",
+        "workingMemoryTool",
+      ],
+      "server/index": [
+        "MemoryServer",
+        "MemoryServerOptions",
+        "createMemoryServer",
+      ],
+      "testing/index": [
+        "AddCheckpointOptions",
+        "AddCheckpointResult",
+        "BackendUnderTest",
+        "Base",
+        "Capabilities",
+        "CheckpointKey",
+        "CheckpointRead",
+        "CheckpointRow",
+        "FullStorage",
+        "GuardRow",
+        "HeldLock",
+        "ItemBatch",
+        "ItemBatchResult",
+        "ItemContent",
+        "ItemQuery",
+        "ItemRef",
+        "ItemRow",
+        "ItemStorage",
+        "JobContent",
+        "JobRow",
+        "JobStorage",
+        "LockStorage",
+        "OpenStorage",
+        "Payload",
+        "PostgresPool",
+        "REMOVAL_HORIZON",
+        "ScopeRow",
+        "ScriptedCall",
+        "ScriptedModel",
+        "ScriptedReply",
+        "ScriptedStep",
+        "Storage",
+        "StorageOptions",
+        "StorageReport",
+        "ThreadOutline",
+        "ThreadQuery",
+        "ThreadRewrite",
+        "ThreadRow",
+        "ThreadStorage",
+        "VectorContent",
+        "VectorRow",
+        "WriteRow",
+        "describeBackend",
+        "registerBackend",
+      ],
+    }
+  `);
+});
+
+test("the members of what they return are these", async () => {
+  const memory = await openMemory({ url: ":memory:" });
+  const user = memory.user("ann");
+  const members = (object) => {
+    const prototype = Object.getPrototypeOf(object);
+    const inherited = prototype === Object.prototype ? [] : Object.getOwnPropertyNames(prototype);
+    return [...Object.keys(object), ...inherited]
+      .filter((name) => name !== "constructor")
+      .sort()
+      .join(" ");
+  };
+  const { facts, episodes, messages } = user;
+  const all = {
+    memory,
+    threads: memory.threads,
+    cache: memory.cache,
+    user,
+    facts,
+    episodes,
+    messages,
+    collection: memory.knowledge("a"),
+  };
+  expect(
+    Object.fromEntries(Object.entries(all).map(([name, object]) => [name, members(object)])),
+  ).toMatchInlineSnapshot(`
+    {
+      "cache": "clear delete get mget models mset nodes set",
+      "collection": "add clear delete ingest list name search tools upload",
+      "episodes": "add forget get list narrate page search",
+      "facts": "add forget get history list page search sources update",
+      "memory": "cache checkpointer close collections consolidate knowledge reindex settle store threads user users",
+      "messages": "forget get",
+      "threads": "create delete expire fork get import list messages prune update withLock",
+      "user": "consolidate context episodes erase export facts id import messages recall record settle",
+    }
+  `);
+  await memory.close();
+});

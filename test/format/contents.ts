@@ -1,0 +1,55 @@
+// What the format's fixture holds, and the graphs that wrote it.
+import { AIMessage, HumanMessage, ToolMessage } from "@langchain/core/messages";
+import { PromptTemplate } from "@langchain/core/prompts";
+import { Annotation, interrupt, MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
+import { JsonPlusSerializer } from "@langchain/langgraph-checkpoint";
+import { say } from "../support/graphs.js";
+
+export const USER = "ann@example.com";
+export const clock = () => new Date("2025-06-01T12:00:00Z");
+export const longText = "All work and no play. ".repeat(1000);
+
+export const everyType = () => ({
+  date: new Date(0),
+  big: 2n ** 70n,
+  map: new Map([[1, new Set(["a"])]]),
+  bytes: new Uint8Array([1, 2]),
+  odd: [undefined, Number.NaN, /a/g, new URL("https://example.com/"), { $: 1 }, new Error("kept"), "\0\ud83d"],
+  prompt: PromptTemplate.fromTemplate("Hi {name}"),
+  messages: [
+    new HumanMessage({ id: "h", content: "Weather?" }),
+    new AIMessage({ id: "a", content: "", tool_calls: [{ id: "c", name: "weather", args: { city: "Oslo" } }] }),
+    new ToolMessage({ id: "t", content: "Rain", tool_call_id: "c" }),
+  ],
+});
+
+/** Each step changes the state in another way, so that each kind of patch is stored. */
+export const STEPS = [
+  { text: longText, list: [{ id: 1, body: longText }, "b"], map: { a: 1, b: 2, c: 3 } },
+  { text: `${longText}The end.`, list: ["b", { id: 1, body: longText, done: true }, "c"], map: { c: 3, a: 1 } },
+];
+
+export const holder = ({ checkpointer }) =>
+  new StateGraph(Annotation.Root({ value: Annotation() }))
+    .addNode("idle", () => ({}))
+    .addEdge(START, "idle")
+    .compile({ checkpointer });
+
+export function asking({ checkpointer }) {
+  const inner = new StateGraph(MessagesAnnotation).addNode("ask", () => say(interrupt("Sure?"))).addEdge(START, "ask");
+  return new StateGraph(MessagesAnnotation)
+    .addNode("inner", inner.compile())
+    .addEdge(START, "inner")
+    .compile({ checkpointer });
+}
+
+export const serde = new JsonPlusSerializer();
+
+const embed = (text) => [Number(/bee|honey/i.test(text)), Number(!/bee|honey/i.test(text)), 0.1];
+export const embeddings = {
+  model: "fixture",
+  async embedDocuments(texts) {
+    return texts.map(embed);
+  },
+  embedQuery: async (text) => embed(text),
+};

@@ -1,0 +1,83 @@
+import { copyFileSync } from "node:fs";
+import { Command } from "@langchain/langgraph";
+import { expect, test } from "vitest";
+import { runtimeOf } from "../../src/open-memory.js";
+import { collect, echoGraph, say, texts, thread } from "../support/graphs.js";
+import { testMemory } from "../support/memory.js";
+import { scriptedModel } from "../support/scripted-model.js";
+import { tempFile } from "../support/temp.js";
+import { asking, clock, embeddings, everyType, holder, longText, STEPS, serde, USER } from "./contents.js";
+
+function openFixture(options = {}) {
+  const url = tempFile();
+  copyFileSync(new URL("../fixtures/format-1.db", import.meta.url), url);
+  return testMemory({ url, clock, ...options });
+}
+
+test("format 1: threads open whole and go on", async () => {
+  const memory = await openFixture();
+  expect(await memory.threads.get("types")).toMatchObject({
+    userId: USER,
+    metadata: { topic: "types" },
+    createdAt: clock(),
+  });
+  const { prompt, messages, ...rest } = (await holder(memory).getState(thread("types"))).values.value;
+  const { prompt: _, messages: written, ...expected } = everyType();
+  expect(rest).toEqual(expected);
+  expect(await prompt.format({ name: "Ann" })).toBe("Hi Ann");
+  expect(messages.map((message) => message.toDict())).toEqual(written.map((message) => message.toDict()));
+
+  const history = await collect(holder(memory).getStateHistory(thread("patches"), { filter: { source: "loop" } }));
+  expect(history.map(({ values }) => JSON.stringify(values.value))).toEqual(
+    [1, 1, 0, 0].map((step) => JSON.stringify(STEPS[step])),
+  );
+  expect(texts((await asking(memory).invoke(new Command({ resume: "Yes" }), thread("waiting"))).messages)).toEqual([
+    longText,
+    "Yes",
+  ]);
+  const delta = await echoGraph(memory.checkpointer, { delta: true }).invoke(say("three"), thread("delta"));
+  expect(texts(delta.messages)).toEqual(["one", "re: one", "two", "re: two", "three", "re: three"]);
+  expect(texts(await (await openFixture({ serde })).threads.messages("sealed"))).toEqual(["sealed", "re: sealed"]);
+  expect((await runtimeOf(memory).storage.inspect({ check: true })).problems).toEqual([]);
+});
+
+test("format 1: a user's memory opens whole, with its ledger and its waiting job", async () => {
+  const model = scriptedModel(JSON.stringify({ facts: [] }));
+  const user = (await openFixture({ model, worker: false })).user(USER);
+  const facts = await user.facts.list();
+  expect(facts.map(({ text }) => text).sort()).toEqual(["I keep bees", "Lives in Oslo", "Strap the lids"]);
+  expect(await user.facts.list({ asOf: "2021-01-01" })).toMatchObject([
+    { text: "Lives in Rome", status: "superseded" },
+  ]);
+  expect((await user.facts.add({ text: "I keep bees" })).sources).toEqual([{ threadId: "chat", messageId: "m1" }]);
+  expect((await user.context()).included).toContainEqual(
+    expect.objectContaining({ text: "Lives in Oslo", why: "pinned" }),
+  );
+  expect(await user.episodes.list()).toMatchObject([
+    { id: "e1", outcome: "partial", events: [{ text: "One lid came off" }] },
+  ]);
+  expect(await user.recall("bees", { kinds: ["message"] })).toMatchObject([
+    { id: "m1", name: "Ann", threadId: "chat", at: clock() },
+  ]);
+  expect(
+    await user.record(
+      ["m0", "m1"].map((id) => ({ id, role: "user", content: "again" })),
+      { threadId: "chat", extract: false },
+    ),
+  ).toEqual([]);
+  expect(await user.settle()).toEqual({ unfinished: [] });
+  expect(model.calls[0].text).toContain("I keep bees");
+});
+
+test("format 1: items, vectors, knowledge and the cache open whole", async () => {
+  const memory = await openFixture({ embeddings });
+  expect(await memory.reindex()).toMatchObject({ embedded: 0 });
+  const [note, ...others] = await memory.store.search(["notes"], { query: "bee" });
+  expect([note.key, note.score > 0.9, others]).toEqual(["kept", true, []]);
+  expect(await memory.knowledge("guide").search("swarm")).toMatchObject([
+    { documentId: "guide.md", metadata: { heading: "Swarms" } },
+  ]);
+  expect(await memory.cache.get("answer")).toBe(42);
+  const later = await openFixture({ clock: () => new Date("2025-06-01T13:00:01Z") });
+  expect(await later.store.get(["notes"], "kept")).toBeNull();
+});
