@@ -7,7 +7,7 @@ const nodes = createMemoryNodes({ memory, memoryTools: false, workingMemory: fal
 // `nodes.remember` logs the tasks that use a tool. This graph counts every request as a task.
 async function logEpisode(
   { messages }: typeof MemoryState.State,
-  { context, configurable }: LangGraphRunnableConfig<{ userId?: string }>,
+  { context, configurable }: LangGraphRunnableConfig,
 ): Promise<typeof MemoryState.Update> {
   const request = messages.findLast(({ type }) => type === "human")?.text.trim();
   if (!context?.userId || !request) return {};

@@ -12,14 +12,16 @@ export interface ApprovalRequest {
   calls: { id: string; name: string; args: Record<string, unknown>; mode: ToolMode }[];
 }
 
-const responseSchema = z.strictObject({
+const verdictSchema = z.strictObject({
   /** All of the calls, none, or those with these ids. */
   approve: z.union([z.boolean(), z.array(z.string())]),
   /** Told to the model for each call that is declined. */
   reason: z.string().nullish(),
 });
 
-/** What to resume with: `new Command({ resume: { approve: true } })`. */
+const responseSchema = z.union([z.boolean(), verdictSchema]);
+
+/** What to resume with. A bare boolean stands for `{ approve }`. */
 export type ApprovalResponse = z.infer<typeof responseSchema>;
 
 export function checkMode(name: string, mode: unknown): ToolMode {
@@ -54,9 +56,10 @@ export function askApproval(calls: readonly ToolCall[], modeOf: (call: ToolCall)
   return new Map(declined.map((call) => [call, why]));
 }
 
-function answerTo(request: ApprovalRequest): ApprovalResponse {
+function answerTo(request: ApprovalRequest): z.infer<typeof verdictSchema> {
   try {
-    return interrupt(request, { responseSchema });
+    const answer: ApprovalResponse = interrupt(request, { responseSchema });
+    return typeof answer === "boolean" ? { approve: answer } : answer;
   } catch (error) {
     if (!(error instanceof z.core.$ZodError)) throw error;
     throw badRequest("Answer an approval with { approve: true | false | [call ids], reason? }. The calls still wait.");

@@ -64,8 +64,7 @@ export type RunContext = {
 
 /** Types and checks `context` in a graph of your own: `new StateGraph(state, RunContextSchema)`. */
 export const RunContextSchema = z.object({
-  userId: z.string().optional().describe("Whose memory is used. Without it, only the thread is kept."),
-  systemPrompt: z.string().optional(),
+  userId: z.string().nullish().describe("Whose memory is used. Without it, only the thread is kept."),
 });
 
 /** What the nodes read of LangGraph's config, or of a middleware's runtime. */

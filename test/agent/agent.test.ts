@@ -53,7 +53,7 @@ describe("memory across turns", () => {
   it("uses no user's memory without a userId", async () => {
     const { agent, model, memory } = await testAgent("Noted.");
     await agent.invoke(say("Remember: my parrot is Zanzibar"), { configurable: { thread_id: "a" } });
-    await agent.invoke(say("My parrot?"), { configurable: { thread_id: "b" } });
+    await agent.invoke(say("My parrot?"), on("b", null));
     expect(model.calls[1].text).not.toContain("Zanzibar");
     expect(model.calls[1].tools.map(({ name }) => name)).toEqual(["update_working_memory"]);
     expect(await memory.users()).toEqual([]);

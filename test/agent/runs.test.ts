@@ -134,6 +134,17 @@ describe("a thread's owner", () => {
     expect(model.calls).toHaveLength(1);
   });
 
+  it.each([
+    ["getState", (agent, config) => agent.getState(config)],
+    ["getStateHistory", (agent, config) => collect(agent.getStateHistory(config))],
+    ["updateState", (agent, config) => agent.updateState(config, say("edit"))],
+  ])("refuses %s as another user", async (_name, use) => {
+    const { agent, memory } = await testAgent(echo);
+    await agent.invoke(say("mine"), on("t", "ann"));
+    await expect(use(agent, on("t", "bob"))).rejects.toMatchObject({ code: "auth" });
+    expect(await texts(memory, "t")).toEqual(["mine", "re mine"]);
+  });
+
   it("is not brought back by a run that was going when they were erased", async () => {
     const { agent, memory, started, release } = await heldAgent();
     const run = agent.invoke(say("I keep bees"), on("t", "ann")).catch(() => {});

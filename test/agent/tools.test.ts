@@ -42,6 +42,14 @@ describe("approval", () => {
     expect([look.mock.calls.length, wipe.mock.calls.length]).toEqual([1, 1]);
   });
 
+  it.each([true, false])("takes a bare %s as the answer", async (answer) => {
+    const { wipe, options } = guarded();
+    const { agent } = await testAgent([calls("wipe"), "Done."], options);
+    await agent.invoke(say("Clean up"), on("t"));
+    expect(replyOf(await agent.invoke(resume(answer), on("t")))).toBe("Done.");
+    expect(wipe).toHaveBeenCalledTimes(Number(answer));
+  });
+
   it("runs only the approved ids, and tells the model why", async () => {
     const { agent } = await testAgent([calls("wipe", "wipe"), "Done."], guarded().options);
     await agent.invoke(say("Clean up"), on("t"));

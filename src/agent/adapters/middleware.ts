@@ -15,9 +15,8 @@ import { threadIdOf, userIdOf } from "../run-context.js";
 import { memoryFields, type NodeConfig, type NodeState, RunContextSchema } from "../state.js";
 
 const stateSchema = new StateSchema(memoryFields);
-const contextSchema = RunContextSchema.pick({ userId: true });
 
-export type MemoryMiddleware = AgentMiddleware<typeof stateSchema, typeof contextSchema>;
+export type MemoryMiddleware = AgentMiddleware<typeof stateSchema, typeof RunContextSchema>;
 
 /** The memory of `createMemoryAgent`, for LangChain's `createAgent({ middleware: [memoryMiddleware(memory)] })`. */
 export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {}): MemoryMiddleware {
@@ -27,7 +26,7 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
   return {
     name: "MnemographMemory",
     stateSchema,
-    contextSchema,
+    contextSchema: RunContextSchema,
     tools: [...userTools, ...(options.workingMemory === false ? [] : [workingMemoryTool()]), ...setup.knowledge.tools],
 
     async beforeAgent(state, runtime) {
