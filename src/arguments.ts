@@ -22,3 +22,10 @@ export function plainObject(name: string, value: unknown): Record<string, unknow
   if (isPlainObject(value)) return value;
   throw badRequest(`${name} must be a plain object.`);
 }
+
+/** For parts that callers bring, such as a model. One that is left out passes. */
+export function withMethods<T>(name: string, value: T, ...methods: string[]): T {
+  if (value == null || methods.every((method) => typeof (value as Record<string, unknown>)[method] === "function"))
+    return value;
+  throw badRequest(`${name} must be an object with ${methods.join(" and ")}. If it comes from a promise, await it.`);
+}

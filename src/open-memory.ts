@@ -1,6 +1,6 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import type { BaseCheckpointSaver, SerializerProtocol } from "@langchain/langgraph-checkpoint";
-import { plainObject, wholeNumber } from "./arguments.js";
+import { plainObject, wholeNumber, withMethods } from "./arguments.js";
 import { Checkpointer } from "./checkpoint/checkpointer.js";
 import { Threads } from "./checkpoint/threads.js";
 import { badRequest, type Warn } from "./errors.js";
@@ -131,19 +131,9 @@ const emitWarning: Warn = ({ code, message }) => process.emitWarning(message, { 
 function checkOptions(options: MemoryOptions): void {
   plainObject("The argument of openMemory", options);
   const { model, embeddings, serde, clock, threads } = options;
-  const needs = (name: string, value: unknown, ...methods: string[]): void => {
-    if (
-      value !== undefined &&
-      methods.some((method) => typeof (value as Record<string, unknown> | null)?.[method] !== "function")
-    ) {
-      throw badRequest(
-        `${name} must be an object with ${methods.join(" and ")}. If it comes from a promise, await it.`,
-      );
-    }
-  };
-  needs("model", model, "invoke");
-  needs("embeddings", embeddings, "embedDocuments", "embedQuery");
-  needs("serde", serde, "dumpsTyped", "loadsTyped");
+  withMethods("model", model, "invoke");
+  withMethods("embeddings", embeddings, "embedDocuments", "embedQuery");
+  withMethods("serde", serde, "dumpsTyped", "loadsTyped");
   if (clock !== undefined && typeof clock !== "function")
     throw badRequest("clock must be a function that returns a Date.");
   if (threads?.ttlMs !== undefined) wholeNumber("threads.ttlMs", threads.ttlMs, 1);

@@ -27,6 +27,9 @@ test("every TypeScript example type-checks", { timeout: 300_000 }, () => {
       files.set(join(root, `${page}.${index + 1}.ts`), `${code}\nexport {};`);
     }
   }
+  for (const name of readdirSync(join(root, "graphs")))
+    files.set(join(root, "graphs", name), read(join("graphs", name)));
+  files.set(join(root, "examples/tour.ts"), read("examples/tour.ts"));
   expect(files.size).toBeGreaterThan(20);
   const { options } = ts.parseJsonConfigFileContent(
     ts.readConfigFile(join(root, "tsconfig.json"), ts.sys.readFile).config,

@@ -1,14 +1,13 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import type { RunnableToolLike } from "@langchain/core/runnables";
 import type { StructuredToolInterface } from "@langchain/core/tools";
-import { plainObject, wholeNumber } from "../arguments.js";
+import { plainObject, wholeNumber, withMethods } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import type { Runtime } from "../memory/runtime.js";
 import { resolveWindow, type Window, type WindowOptions } from "../memory/short-term/options.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
 import type { ToolMode } from "./approval.js";
 import { type Knowledge, type KnowledgeSource, resolveKnowledge } from "./knowledge.js";
-import { checkModel } from "./run-context.js";
 
 export type Tool = StructuredToolInterface | RunnableToolLike;
 
@@ -57,8 +56,8 @@ export function resolveSetup(options: MemoryNodesOptions): Setup {
   const { memory, systemPrompt = "", recallTokens = 1500, knowledge = [], episodes = true } = options;
   const runtime = runtimeOf(memory);
   const window = resolveWindow(options.window);
-  checkModel("model", options.model);
-  checkModel("window.model", options.window?.model || undefined);
+  withMethods("model", options.model, "invoke");
+  withMethods("window.model", options.window?.model || undefined, "invoke");
   if (typeof systemPrompt !== "string") throw badRequest("systemPrompt must be a string.");
   return {
     memory,

@@ -1,4 +1,4 @@
-import { isPlainObject } from "../arguments.js";
+import { isPlainObject, withMethods } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import { idLabel } from "../storage/namespaces.js";
 import type { NodeConfig, RunContext } from "./state.js";
@@ -20,16 +20,11 @@ export function threadIdOf(config: NodeConfig): string | undefined {
   throw badRequest("configurable.thread_id must be a string.");
 }
 
-export function checkModel(name: string, model: unknown): void {
-  if (model == null || typeof (model as { invoke?: unknown }).invoke === "function") return;
-  throw badRequest(`${name} must be a LangChain chat model, such as the result of \`await createModel()\`.`);
-}
-
 export function checkContext(config: NodeConfig): void {
   if (typeof (config.context ?? {}) !== "object") throw badRequest("context must be an object, such as { userId }.");
   const { systemPrompt, model, clientTools = [] } = contextOf(config);
   userIdOf(config);
-  checkModel("context.model", model);
+  withMethods("context.model", model, "invoke");
   if (typeof (systemPrompt ?? "") !== "string") throw badRequest("context.systemPrompt must be a string.");
   const isTool = (tool: unknown): boolean =>
     isPlainObject(tool) && typeof tool.name === "string" && tool.name !== "" && isPlainObject(tool.parameters ?? {});

@@ -50,4 +50,3 @@ export function keyOf({ namespace, id }: CheckpointKey): string {
 export function writeKey(write: { namespace: string; checkpointId: string }): CheckpointKey {
   return { namespace: write.namespace, id: write.checkpointId };
 }
-export { compareNames } from "../storage/names.js";

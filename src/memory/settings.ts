@@ -1,6 +1,5 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
-import { plainObject, wholeNumber } from "../arguments.js";
-import { badRequest } from "../errors.js";
+import { plainObject, wholeNumber, withMethods } from "../arguments.js";
 import { checkRanking } from "./facts/ranking.js";
 import type { Ranking } from "./facts/types.js";
 import { checkFlag, checkFraction, checkText, optional } from "./input.js";
@@ -46,7 +45,7 @@ export function readSettings(options: UsersOptions, memoryModel: BaseChatModel |
   const extraction = options.extraction === false ? {} : (options.extraction ?? {});
   plainObject("extraction", extraction);
   plainObject("consolidation", consolidation);
-  const model = checkModel("extraction.model", extraction.model) ?? memoryModel;
+  const model = withMethods("extraction.model", extraction.model, "invoke") ?? memoryModel;
   const delayMs = wholeNumber("extraction.delayMs", extraction.delayMs ?? 2000, 0, 2 ** 31 - 1);
   const instructions = optional(extraction.instructions, (text) => checkText("extraction.instructions", text, 100_000));
   return {
@@ -55,17 +54,12 @@ export function readSettings(options: UsersOptions, memoryModel: BaseChatModel |
     extraction: model && options.extraction !== false ? { model, delayMs, instructions } : undefined,
     consolidation: {
       model:
-        consolidation.model === false ? undefined : (checkModel("consolidation.model", consolidation.model) ?? model),
+        consolidation.model === false
+          ? undefined
+          : (withMethods("consolidation.model", consolidation.model, "invoke") ?? model),
       everyMs: optional(consolidation.everyMs, (ms) => wholeNumber("consolidation.everyMs", ms, 1, 1e12)),
       retireAfterDays: wholeNumber("consolidation.retireAfterDays", consolidation.retireAfterDays ?? 180, 1),
       retireBelow: checkFraction("consolidation.retireBelow", consolidation.retireBelow ?? 0.2),
     },
   };
-}
-
-function checkModel(what: string, model: BaseChatModel | undefined): BaseChatModel | undefined {
-  if (model !== undefined && typeof model?.invoke !== "function") {
-    throw badRequest(`${what} must be a chat model. If it comes from a promise, await it.`);
-  }
-  return model;
 }

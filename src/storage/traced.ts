@@ -18,14 +18,14 @@ export function tracedStorage<S extends Storage>(storage: S): S {
         ? method
         : (...args) =>
             isObserved() ? traced(`storage.${group}.${name}`, attributes, () => method(...args)) : method(...args);
-    groups.set(group, target && withMethods(target, instrument));
+    groups.set(group, target && boundView(target, instrument));
   }
-  const bound = withMethods(storage, (_, method) => method);
+  const bound = boundView(storage, (_, method) => method);
   return new Proxy(bound, { get: (target, key) => groups.get(key) ?? Reflect.get(target, key) });
 }
 
 /** A view of an object or class instance whose methods are bound to it and replaced on first use. */
-function withMethods<T extends object>(target: T, replace: (name: string, method: Method) => Method): T {
+function boundView<T extends object>(target: T, replace: (name: string, method: Method) => Method): T {
   const replaced = new Map<PropertyKey, { original: unknown; method: Method }>();
   return new Proxy(target, {
     get(_, key): unknown {

@@ -4,7 +4,10 @@ import type { Items } from "../storage/items.js";
 
 const ANY_LABEL = "*";
 
-export async function listNamespaces(items: Items, operation: ListNamespacesOperation): Promise<string[][]> {
+export async function listNamespaces(
+  items: Pick<Items, "namespaces" | "deleteExpired">,
+  operation: ListNamespacesOperation,
+): Promise<string[][]> {
   const { matchConditions = [], maxDepth } = operation;
   const offset = wholeNumber("offset", operation.offset ?? 0);
   const limit = wholeNumber("limit", operation.limit ?? 100);
