@@ -6,14 +6,13 @@ import { type MessageInput, readMessage, type StoredMessage } from "./input.js";
 import { messageKey, messagesNamespace } from "./keys.js";
 
 /** The thread of messages that are recorded without one. */
-const DEFAULT_THREAD = "default";
+const DEFAULT_THREAD = "(no thread)";
 const FIELDS = ["text"];
 
 export interface RecordOptions {
   threadId?: string;
   /** When the messages were said. Default: now. */
   at?: Date;
-  signal?: AbortSignal;
 }
 
 /** Checks the messages and returns the puts that store each one once. Messages without text are passed over. */
