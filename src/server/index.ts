@@ -1,1 +1,2 @@
-export { createMemoryServer, type MemoryServer, type MemoryServerOptions } from "./create-server.js";
+export { createMemoryServer, type MemoryServer } from "./create-server.js";
+export type { MemoryServerOptions } from "./service.js";

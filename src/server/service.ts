@@ -1,12 +1,25 @@
 import { createMemoryAgent, type MemoryAgent, type MemoryAgentOptions } from "../agent/index.js";
 import type { KnowledgeLink } from "../agent/knowledge.js";
-import { MnemographError, type Warn } from "../errors.js";
+import { plainObject } from "../arguments.js";
+import { badRequest, MnemographError, type Warn } from "../errors.js";
 import type { Collection } from "../knowledge/index.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
 import { Activity } from "./activity.js";
-import type { ModelCatalog } from "./models.js";
-import type { Settings } from "./settings.js";
+import { BUILT_IN_GRAPH, type Graph, type GraphSource, openGraphs } from "./langgraph/graphs.js";
+import { ModelCatalog, type ModelSource } from "./models.js";
+import { type Settings, type SettingsInput, settingsSchema } from "./settings.js";
 import { Tenant } from "./tenant.js";
+import { validate } from "./validate.js";
+
+export interface MemoryServerOptions extends SettingsInput {
+  memory: Memory;
+  /** By name: a definition as for `createModels`, or a chat model. "default" is otherwise the memory's model. */
+  models?: Record<string, ModelSource>;
+  /** For the agent, in every tenant's runs. */
+  tools?: MemoryAgentOptions["tools"];
+  /** Your own graphs, by the name that the LangGraph SDK gives as assistant id. */
+  graphs?: Record<string, GraphSource>;
+}
 
 /** What every route, socket and MCP session shares. */
 export class Service {
@@ -14,21 +27,44 @@ export class Service {
   readonly agent: MemoryAgent;
   /** For requests that bring their whole conversation. */
   readonly threadlessAgent: MemoryAgent;
+  readonly graphs: ReadonlyMap<string, Graph>;
+  /** The SDK's runs that are going, by stored thread id. */
+  readonly runs = new Map<string, { runId: string; controller: AbortController }>();
   readonly warn: Warn;
   readonly #collections: ReadonlyMap<string, Settings["collections"][string]>;
   /** Kept, since the agent builds a list's tools once. */
   readonly #links = new Map<string, KnowledgeLink[]>();
 
-  constructor(
+  private constructor(
     readonly memory: Memory,
     readonly settings: Settings,
     readonly models: ModelCatalog,
+    graphs: ReadonlyMap<string, Graph>,
     tools: MemoryAgentOptions["tools"],
   ) {
     this.agent = createMemoryAgent({ ...settings.agent, memory, tools });
     this.threadlessAgent = createMemoryAgent({ ...settings.agent, memory, tools, checkpointer: false });
+    this.graphs = new Map([[BUILT_IN_GRAPH, this.agent as unknown as Graph], ...graphs]);
     this.warn = runtimeOf(memory).warn;
     this.#collections = new Map(Object.entries(settings.collections));
+    for (const [name, { inject, chunking }] of this.#collections) {
+      // Opened once here, so that bad settings stop the start rather than a request.
+      memory.knowledge(name, { chunking });
+      const unknown = Array.isArray(inject) && inject.find((model) => !models.names.includes(model));
+      if (unknown) throw badRequest(`collections.${name}.inject names "${unknown}", which is not one of the models.`);
+    }
+  }
+
+  static async open(options: MemoryServerOptions): Promise<Service> {
+    plainObject("The options", options);
+    const { memory, models = {}, graphs = {}, tools, ...rest } = options;
+    const settings = validate(settingsSchema, rest, "The server's options");
+    const catalog = await ModelCatalog.open(models, runtimeOf(memory).model);
+    return new Service(memory, settings, catalog, await openGraphs(memory, graphs), tools);
+  }
+
+  drain(): Promise<void> {
+    return this.activity.drain(this.settings.limits.drainMs);
   }
 
   get collectionNames(): string[] {

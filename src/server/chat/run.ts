@@ -6,10 +6,11 @@ import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
 import { openCalls, toolCallsOf } from "../../memory/short-term/tool-calls.js";
 import type { Call } from "../http/route.js";
 import type { Sink } from "../http/sink.js";
+import { TenantStore } from "../tenant-store.js";
 import type { ChatEvent } from "./events.js";
-import { HoldBack } from "./hold-back.js";
 import { approvalIn, type Interrupt, interruptsOf } from "./pending.js";
 import { type ChatRequest, toMessage } from "./request.js";
+import { RunWatcher } from "./run-watcher.js";
 
 /** Without `threadId` nothing is kept but what goes into the user's memory. */
 export type Turn = ChatRequest & { modelId?: string };
@@ -18,8 +19,9 @@ export type Turn = ChatRequest & { modelId?: string };
 export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Promise<void> {
   const { service, tenant } = call;
   const { signal } = call.controller;
+  const resumed = turn.resume && turn.threadId !== undefined ? await tenant.thread(turn.threadId) : undefined;
   const context: RunContext = {
-    userId: tenant.storedIf(turn.userId),
+    userId: tenant.storedIf(turn.userId ?? resumed?.userId),
     systemPrompt: turn.system,
     model: await service.models.get(turn.model, turn.parameters, turn.modelId),
     knowledge: service.knowledge(tenant, turn.model, turn.collections),
@@ -35,7 +37,8 @@ export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Pr
     configurable: { thread_id: tenant.stored(turn.threadId ?? "default") },
     context,
     streamMode: ["messages", "updates", "custom"],
-    callbacks: [new HoldBack(sink)],
+    store: new TenantStore(service.memory.store, tenant),
+    callbacks: [new RunWatcher(sink)],
     signal,
   });
   const report = new TurnReport(call, turn, sink);

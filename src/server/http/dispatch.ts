@@ -1,13 +1,14 @@
 import { randomUUID } from "node:crypto";
 import type { IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
 import { type Context, Hono } from "hono";
-import { codeOf, MnemographError } from "../../errors.js";
+import { MnemographError } from "../../errors.js";
 import { traced } from "../../telemetry.js";
 import { stopping } from "../activity.js";
 import type { Service } from "../service.js";
 import { validate } from "../validate.js";
 import { parseJson, readBytes } from "./body.js";
-import { errorResponse, messageOf, statusOf } from "./errors.js";
+import { errorResponse, messageOf, reportFailure, statusOf } from "./errors.js";
 import { type Arrival, type Caller, type Gate, requireWrite } from "./gate.js";
 import type { Call, Route } from "./route.js";
 
@@ -44,12 +45,14 @@ export function buildApp(service: Service, gate: Gate, routes: readonly Route[],
       route.method,
       pattern(route.path),
       guarded((context, requestId) => {
+        const socket = socketOf(context);
         const caller = route.access === "open" ? undefined : gate.admit(arrivalOf(context));
         return dispatch(route, context, {
           ...(caller as Caller),
           service,
           requestId,
           controller: new AbortController(),
+          disconnect: socket && (() => socket.destroy()),
         });
       }),
     );
@@ -71,10 +74,15 @@ export function buildApp(service: Service, gate: Gate, routes: readonly Route[],
   return app.notFound(guarded(() => Promise.reject(new MnemographError("not_found", "There is no such route."))));
 }
 
-function arrivalOf({ req, env }: Context): Arrival {
+function socketOf({ env }: Context): Socket | undefined {
+  return (env as { incoming?: IncomingMessage } | undefined)?.incoming?.socket;
+}
+
+function arrivalOf(context: Context): Arrival {
+  const { req } = context;
   return {
     header: (name) => req.header(name) ?? (name === "host" ? new URL(req.url).host : undefined),
-    socket: (env as { incoming?: IncomingMessage } | undefined)?.incoming?.socket,
+    socket: socketOf(context),
   };
 }
 
@@ -98,7 +106,7 @@ async function dispatch(route: Route, context: Context, call: Call): Promise<Res
     const answered = traced("request", attributes, () => answer(route, context, call));
     return await service.activity.track(answered, controller);
   } catch (error) {
-    if (statusOf(error) >= 500 && !controller.signal.aborted) reportFailure(call, error);
+    if (statusOf(error) >= 500 && !controller.signal.aborted) reportFailure(service.warn, requestId, error);
     return errorResponse(error, requestId, call.tenant?.presentMessage(messageOf(error)));
   }
 }
@@ -121,10 +129,4 @@ async function answer(route: Route, { req }: Context, call: Call): Promise<Respo
   });
   if (result instanceof Response) return result;
   return route.response ? Response.json(result) : new Response(null, { status: 204 });
-}
-
-/** For the operator's log. An error that is not ours may hold content, so only its kind is named. */
-export function reportFailure({ service, requestId }: Pick<Call, "service" | "requestId">, error: unknown): void {
-  const cause = MnemographError.isInstance(error) ? error.message : `${(error as Error | undefined)?.name ?? "Error"}.`;
-  service.warn({ code: codeOf(error), message: `Request ${requestId} failed: ${cause}` });
 }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { codeOf, type ErrorCode, MnemographError } from "../../errors.js";
+import { codeOf, type ErrorCode, MnemographError, type Warn } from "../../errors.js";
 
 /** A refusal whose status does not follow from its code. */
 export class HttpError extends MnemographError {
@@ -10,6 +10,13 @@ export class HttpError extends MnemographError {
     retryAfterMs?: number,
   ) {
     super(code, message, { retryAfterMs });
+  }
+}
+
+/** A tool's error ended a run. Its own message may hold anything, so it is not passed on. */
+export class ToolFailure extends MnemographError {
+  constructor() {
+    super("internal", "A tool failed, and its graph did not handle the error.");
   }
 }
 
@@ -45,6 +52,14 @@ export function messageOf(error: unknown): string {
   return MnemographError.isInstance(error) ? error.message : "The request failed inside the server.";
 }
 
+/** For the operator's log. Of an error that is not ours, only its kind and where it was thrown. */
+export function reportFailure(warn: Warn, requestId: string, error: unknown): void {
+  const { name = "Error", message = "", stack = "" } = error instanceof Error ? error : {};
+  const place = /^\s+(at .*)$/m.exec(stack.replace(message, ""))?.[1] ?? "at an unknown place";
+  const cause = MnemographError.isInstance(error) ? message : `${name} ${place}`;
+  warn({ code: codeOf(error), message: `Request ${requestId} failed: ${cause}` });
+}
+
 export const errorEnvelope = z
   .object({ data: z.null(), status: z.literal("error"), code: z.string(), message: z.string(), requestId: z.string() })
   .meta({ id: "Error" });
@@ -55,6 +70,7 @@ export function errorResponse(error: unknown, requestId: string, message = messa
   const retryAfterMs = MnemographError.isInstance(error) ? error.retryAfterMs : undefined;
   if (retryAfterMs !== undefined || status === 429 || status === 503)
     headers["retry-after"] = String(Math.max(1, Math.ceil((retryAfterMs ?? 0) / 1000)));
+  if (status === 405) headers.allow = "POST";
   if (status === 401) headers["www-authenticate"] = "Bearer";
   const body: z.infer<typeof errorEnvelope> = { data: null, status: "error", code: codeOf(error), message, requestId };
   return Response.json(body, { status, headers });
@@ -92,7 +108,7 @@ export function toErrorEvent(error: unknown, requestId: string, message = messag
   const retryAfterMs = MnemographError.isInstance(error) ? error.retryAfterMs : undefined;
   return {
     type: "error",
-    code: STREAM_CODE[cause] ?? "provider_error",
+    code: error instanceof ToolFailure ? "tool_error" : (STREAM_CODE[cause] ?? "provider_error"),
     cause,
     error: message,
     retryAfterMs,

@@ -10,6 +10,8 @@ export interface Call extends Caller {
   requestId: string;
   /** Aborted when the client leaves, or the server stops. */
   controller: AbortController;
+  /** Drops the connection, where the runtime allows it. */
+  disconnect?: () => void;
 }
 
 export interface RouteCall<Path, Query, Body> extends Call {

@@ -1,6 +1,5 @@
 import { codeOf } from "../../errors.js";
-import { reportFailure } from "./dispatch.js";
-import { type ErrorEvent, messageOf, toErrorEvent } from "./errors.js";
+import { type ErrorEvent, messageOf, reportFailure, toErrorEvent } from "./errors.js";
 import type { Call } from "./route.js";
 import { HIGH_WATER_BYTES, type Sink, Valve } from "./sink.js";
 
@@ -31,7 +30,8 @@ export const SERVER_SENT_EVENTS: StreamFormat<unknown> = {
 export function failureEvent(call: Call, error: unknown): ErrorEvent {
   const { signal } = call.controller;
   const cause = signal.aborted && codeOf(signal.reason) !== "internal" ? signal.reason : error;
-  if (!signal.aborted && ["internal", "corrupt_data"].includes(codeOf(error))) reportFailure(call, error);
+  if (!signal.aborted && ["internal", "corrupt_data"].includes(codeOf(error)))
+    reportFailure(call.service.warn, call.requestId, error);
   return toErrorEvent(cause, call.requestId, call.tenant.presentMessage(messageOf(cause)));
 }
 
@@ -51,7 +51,7 @@ export function stream<Event>(
       state = "closed";
       clearInterval(heartbeat);
     };
-    const cut = (): void => close(() => queue.error(new Error("The stream was cut short.")));
+    const cut = (): void => close(call.disconnect ?? (() => queue.error(new Error("The stream was cut short."))));
     const valve = new Valve(controller, service.settings.limits.slowClientMs, cut);
     const body = new ReadableStream<Uint8Array>(
       {

@@ -6,6 +6,9 @@ import { collectionRoutes } from "./collections.js";
 import { daimonRoutes } from "./daimon.js";
 import { episodeRoutes } from "./episodes.js";
 import { factRoutes } from "./facts.js";
+import { mcpRoutes } from "./mcp.js";
+import { sdkRunRoutes } from "./sdk-runs.js";
+import { sdkThreadRoutes } from "./sdk-threads.js";
 import { json } from "./shapes.js";
 import { threadRoutes } from "./threads.js";
 import { userRoutes } from "./users.js";
@@ -70,6 +73,8 @@ const GROUPS: Record<string, Route[]> = {
   Threads: threadRoutes,
   Collections: collectionRoutes,
   Daimon: daimonRoutes,
+  "LangGraph SDK": [...sdkThreadRoutes, ...sdkRunRoutes],
+  MCP: mcpRoutes,
 };
 
 /** Every HTTP route of the server. */

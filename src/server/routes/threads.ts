@@ -14,7 +14,7 @@ import { cursor, id, json, pageQuery, thread } from "./shapes.js";
 const checkpoint = z.object({
   id,
   parentId: id.nullable(),
-  at: z.string(),
+  at: z.date(),
   step: z.number().optional(),
   source: z.string().optional(),
   messages: z.number().describe("How many the thread had then."),
@@ -106,7 +106,7 @@ export const threadRoutes: Route[] = [
         checkpoints.push({
           id,
           parentId: tuple.parentConfig?.configurable?.checkpoint_id ?? null,
-          at: ts,
+          at: new Date(ts),
           step: tuple.metadata?.step,
           source: tuple.metadata?.source,
           messages: Array.isArray(values.messages) ? values.messages.length : 0,

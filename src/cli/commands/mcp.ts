@@ -1,0 +1,60 @@
+import { Console } from "node:console";
+import { finished } from "node:stream/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { serveStdio } from "@modelcontextprotocol/server/stdio";
+import { badRequest } from "../../errors.js";
+import { buildApp } from "../../server/http/dispatch.js";
+import { Gate } from "../../server/http/gate.js";
+import { type Address, checkAddress, listen } from "../../server/listen.js";
+import { buildMcpServer } from "../../server/mcp.js";
+import { healthRoute } from "../../server/routes/index.js";
+import { mcpRoutes } from "../../server/routes/mcp.js";
+import { Service } from "../../server/service.js";
+import { DEFAULT_TENANT } from "../../server/tenant.js";
+import { type ServerCommandOptions, withServerOptions } from "../config/open.js";
+import { readConfig } from "../config/read.js";
+import { type UserOptions, userOption } from "../options.js";
+import { print } from "../output.js";
+import { untilSignal } from "../signals.js";
+
+interface Options extends ServerCommandOptions, UserOptions {
+  http?: boolean;
+  collection?: string[];
+}
+
+export async function run(options: Options): Promise<void> {
+  if (!options.http && (options.port !== undefined || options.host !== undefined))
+    throw badRequest("--port and --host go with --http.");
+  // Standard output is the protocol's, whatever a loaded module may log.
+  if (!options.http) globalThis.console = new Console(process.stderr);
+  const file = readConfig(options.config);
+  const mcp = {
+    user: options.user === userOption().defaultValue ? (file.mcp?.user ?? options.user) : options.user,
+    collections: options.collection ?? file.mcp?.collections,
+  };
+  // The file's own port is that of `serve`, which may be running beside this.
+  const address = { host: options.host ?? file.host ?? "127.0.0.1", port: options.port ?? 3501 };
+  if (options.http) checkAddress(address, file.keys.length > 0);
+  const config = { ...file, mcp, graphs: {}, mcpServers: {}, worker: false };
+  await withServerOptions(options, config, async (serverOptions) => {
+    const service = await Service.open(serverOptions);
+    const tenant = service.tenant(DEFAULT_TENANT);
+    tenant.user(mcp.user);
+    if (options.http) return serveHttp(service, address, options);
+    const connection = serveStdio(() => buildMcpServer({ service, tenant, canWrite: true }, mcp));
+    await untilSignal(finished(process.stdin, { writable: false }));
+    await nextTurn();
+    await service.drain();
+    await nextTurn();
+    await connection.close();
+  });
+}
+
+async function serveHttp(service: Service, address: Address, options: Options): Promise<void> {
+  const app = buildApp(service, new Gate(service), [healthRoute, ...mcpRoutes]);
+  const { url, close } = await listen({ app, close: () => service.drain() }, address);
+  const stopped = untilSignal();
+  print(options, { url: `${url}/mcp` }, `Listening on ${url}/mcp`);
+  await stopped;
+  await close();
+}

@@ -1,0 +1,21 @@
+import { createMemoryServer } from "../../server/index.js";
+import { checkAddress, listen } from "../../server/listen.js";
+import { type ServerCommandOptions, withServerOptions } from "../config/open.js";
+import { readConfig } from "../config/read.js";
+import { print } from "../output.js";
+import { untilSignal } from "../signals.js";
+
+export async function run(options: ServerCommandOptions): Promise<void> {
+  const config = readConfig(options.config);
+  const address = { host: options.host ?? config.host ?? "127.0.0.1", port: options.port ?? config.port ?? 3500 };
+  checkAddress(address, config.keys.length > 0);
+  await withServerOptions(options, config, async (serverOptions) => {
+    const { url, close } = await listen(await createMemoryServer(serverOptions), address);
+    const stopped = untilSignal();
+    print(options, { url }, `Listening on ${url}`);
+    if (!serverOptions.models?.default)
+      console.error("No model is set (OPENAI_API_KEY, --model or --config), so replies quote what was recalled.");
+    await stopped;
+    await close();
+  });
+}

@@ -1,0 +1,104 @@
+import { dirname, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { connectMcpTools, type McpServer } from "../../agent/index.js";
+import { badRequest } from "../../errors.js";
+import { definitionFromEnv } from "../../models/env.js";
+import { createEmbeddings, createModels } from "../../models/index.js";
+import type { ModelDefinition } from "../../models/options.js";
+import { DEFAULT_URL, type MemoryOptions } from "../../open-memory.js";
+import type { GraphSource } from "../../server/langgraph/graphs.js";
+import type { Address } from "../../server/listen.js";
+import type { MemoryServerOptions } from "../../server/service.js";
+import { settingsSchema } from "../../server/settings.js";
+import type { GlobalOptions } from "../options.js";
+import { withMemory } from "../session.js";
+import type { Config } from "./schema.js";
+
+export interface ServerCommandOptions extends GlobalOptions, Partial<Address> {
+  config?: string;
+}
+
+/** Opens what the file and the command line ask for, runs `work`, and closes it all. The command line wins. */
+export async function withServerOptions(
+  options: ServerCommandOptions,
+  config: Config,
+  work: (server: MemoryServerOptions) => Promise<void>,
+): Promise<void> {
+  const folder = dirname(resolve(options.config ?? "config"));
+  const { storage, telemetry } = config;
+  if (telemetry.userHashKey) process.env.MNEMOGRAPH_TELEMETRY_KEY = telemetry.userHashKey;
+  const observer = telemetry.module ? await load("telemetry.module", resolve(folder, telemetry.module)) : {};
+  const graphs: Record<string, GraphSource> = {};
+  for (const [name, place] of Object.entries(config.graphs)) graphs[name] = await loadGraph(name, place, folder);
+  const models = modelsOf(options, config);
+  const extra = await memoryOptionsOf(options, config, models);
+  const global = {
+    ...options,
+    db: options.db === DEFAULT_URL && storage.url ? besideFile(storage.url, folder) : options.db,
+    schema: options.schema ?? storage.schema,
+    language: options.language ?? storage.language,
+  };
+  const settings = Object.fromEntries(Object.entries(config).filter(([key]) => key in settingsSchema.shape));
+  const servers = Object.entries(config.mcpServers).map(([name, server]) => [
+    name,
+    server.command ? { ...server, cwd: resolve(folder, server.cwd ?? ".") } : server,
+  ]);
+  const mcp = await connectMcpTools(Object.fromEntries(servers) as Record<string, McpServer>);
+  try {
+    await withMemory(global, (memory) => work({ ...settings, memory, models, graphs, tools: mcp.tools }), extra);
+  } finally {
+    await mcp.close();
+    if (typeof observer.shutdown === "function") await observer.shutdown();
+  }
+}
+
+function modelsOf({ model }: GlobalOptions, config: Config): Record<string, ModelDefinition> {
+  const models = config.models as Record<string, ModelDefinition>;
+  const standard = model ?? models.default ?? Object.values(models)[0] ?? definitionFromEnv(process.env);
+  return standard ? { ...models, default: standard } : models;
+}
+
+async function memoryOptionsOf(
+  options: GlobalOptions,
+  { storage, embeddings, extraction, worker, consolidateEveryMs }: Config,
+  definitions: Record<string, ModelDefinition>,
+): Promise<MemoryOptions> {
+  const models = await createModels(definitions);
+  const extractor = extraction ? extraction.model : undefined;
+  if (extractor && !models.names.includes(extractor))
+    throw badRequest("extraction.model must be the name of one of the models.");
+  const { model: embedder, ...embedding } = typeof embeddings === "string" ? { model: embeddings } : (embeddings ?? {});
+  return {
+    worker,
+    durability: storage.durability,
+    threads: { url: options.threadsDb ?? storage.threadsUrl, ttlMs: storage.threadTtlMs },
+    model: definitions.default ? models.get("default") : undefined,
+    extraction: extraction && { ...extraction, model: extractor ? models.get(extractor) : undefined },
+    consolidation: { everyMs: consolidateEveryMs },
+    ...(embedder && !options.embeddings && { embeddings: await createEmbeddings(embedder, embedding) }),
+  };
+}
+
+/** A SQLite path in the file is relative to the file, since assistants and services start commands in any folder. */
+function besideFile(url: string, folder: string): string {
+  const path = url.replace(/^sqlite:(?!\/\/)/, "");
+  return /^([a-z][a-z\d+.-]+:|:memory:$|~)/i.test(path) ? url : resolve(folder, path);
+}
+
+async function loadGraph(name: string, place: string, folder: string): Promise<GraphSource> {
+  const [, file = "", exported] = /^(.*?)(?::([A-Za-z_$][\w$]*))?$/s.exec(place) ?? [];
+  const module = await load(`graphs.${name}`, resolve(folder, file));
+  const graph = exported ? module[exported] : (module.default ?? module.graph);
+  if (!graph) throw badRequest(`graphs.${name}: ${file} has no export named ${exported ?? "default or graph"}.`);
+  return graph as GraphSource;
+}
+
+async function load(key: string, path: string): Promise<Record<string, unknown>> {
+  try {
+    return await import(pathToFileURL(path).href);
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    const hint = 'Compile it, or install tsx and set NODE_OPTIONS="--import tsx".';
+    throw badRequest(`${key}: ${path} cannot be loaded. ${code === "ERR_UNKNOWN_FILE_EXTENSION" ? hint : message}`);
+  }
+}

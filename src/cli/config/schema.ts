@@ -1,0 +1,44 @@
+import { z } from "zod";
+import { settingsSchema } from "../../server/settings.js";
+
+const text = z.string().min(1);
+const texts = z.record(z.string(), z.string());
+/** The library checks the other keys, and names them in its errors. */
+const model = z.union([text, z.looseObject({ model: text })], 'must be "provider:model", or a map with a model');
+
+const mcpServer = z
+  .strictObject({ command: text, args: z.array(z.string()), env: texts, cwd: text, url: z.url(), headers: texts })
+  .partial()
+  .refine(({ command, url }) => (command === undefined) !== (url === undefined), "needs either a command or a url");
+
+/** The YAML file: the server's settings, and what the command opens for it. */
+export const configSchema = settingsSchema.extend({
+  host: text.optional(),
+  port: z.int().min(0).max(65_535).optional(),
+  storage: z
+    .strictObject({
+      url: text,
+      schema: text,
+      durability: z.enum(["normal", "strict"]),
+      language: text,
+      threadsUrl: text,
+      threadTtlMs: z.int().min(1),
+    })
+    .partial()
+    .default({}),
+  models: z.record(text, model).default({}),
+  embeddings: model.optional(),
+  extraction: z
+    .union(
+      [z.literal(false), z.strictObject({ model: text, delayMs: z.int().min(0), instructions: text }).partial()],
+      "must be false, or a map of model, delayMs and instructions",
+    )
+    .optional(),
+  consolidateEveryMs: z.int().min(1).optional(),
+  worker: z.boolean().default(true),
+  mcpServers: z.record(z.string(), mcpServer).default({}),
+  graphs: z.record(text, text).default({}),
+  telemetry: z.strictObject({ module: text, userHashKey: text }).partial().default({}),
+});
+
+export type Config = z.output<typeof configSchema>;

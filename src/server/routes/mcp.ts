@@ -1,0 +1,31 @@
+import { z } from "zod";
+import { MnemographError } from "../../errors.js";
+import { HttpError } from "../http/errors.js";
+import { type Route, route } from "../http/route.js";
+
+export const mcpRoutes: Route[] = [
+  route({
+    method: "POST",
+    path: "/mcp",
+    summary: "MCP over streamable HTTP, for the configured user. A read-only key gets only the tools that read",
+    access: "read",
+    body: z.unknown(),
+    events: z.unknown(),
+    async handle(call) {
+      const { mcp } = call.service.settings;
+      if (!mcp) throw new MnemographError("not_found", "MCP is off. Set mcp.user, or run `mnemograph mcp --http`.");
+      const [{ createMcpHandler }, { buildMcpServer }] = await Promise.all([
+        import("@modelcontextprotocol/server"),
+        import("../mcp.js"),
+      ]);
+      return createMcpHandler(() => buildMcpServer(call, mcp)).fetch(call.request, { parsedBody: call.body });
+    },
+  }),
+  route({
+    method: "GET",
+    path: "/mcp",
+    summary: "Always 405, which tells an MCP client that the server sends nothing unasked",
+    access: "read",
+    handle: () => Promise.reject(new HttpError(405, "not_supported", "MCP is served by POST.")),
+  }),
+];

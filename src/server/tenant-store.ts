@@ -1,0 +1,94 @@
+import {
+  BaseStore,
+  type Item,
+  type ListNamespacesOperation,
+  type Operation,
+  type OperationResults,
+  type SearchItem,
+  type SearchOperation,
+} from "@langchain/langgraph-checkpoint";
+import { escapeLabel } from "../storage/names.js";
+import { KNOWLEDGE, labelId, ROOT_LABEL, USERS } from "../storage/namespaces.js";
+import { checkNamespace } from "../store/checks.js";
+import { listNamespaces } from "../store/list-namespaces.js";
+import type { Tenant } from "./tenant.js";
+
+const PAGE = 500;
+const OWNED_AREAS: readonly unknown[] = [USERS[1], KNOWLEDGE[1]];
+
+/** Whether the third label names a user or a collection. In any other namespace the first label carries the tenant. */
+const hasOwner = (namespace: string[]): boolean => namespace[0] === ROOT_LABEL && OWNED_AREAS.includes(namespace[1]);
+
+/** The store that a tenant's graphs and tools see. Whatever namespace they name, it is the tenant's own. */
+export class TenantStore extends BaseStore {
+  constructor(
+    private readonly store: BaseStore,
+    private readonly tenant: Tenant,
+  ) {
+    super();
+  }
+
+  async batch<Op extends Operation[]>(operations: Op): Promise<OperationResults<Op>> {
+    const results: unknown[] = [];
+    while (results.length < operations.length) {
+      const rest = operations.slice(results.length);
+      const [first] = rest as [Operation];
+      if ("namespacePrefix" in first) results.push(await this.#search(first));
+      else if (!("key" in first)) results.push(await this.#list(first));
+      else {
+        // Kept together, so that neighbouring writes stay one transaction.
+        const end = rest.findIndex((operation) => !("key" in operation));
+        const run = (end < 0 ? rest : rest.slice(0, end)) as (typeof first)[];
+        const done = await this.store.batch(run.map((each) => ({ ...each, namespace: this.#stored(each.namespace) })));
+        for (const item of done as (Item | null)[]) results.push((item && this.#visibleItem(item)) ?? null);
+      }
+    }
+    return results as OperationResults<Op>;
+  }
+
+  #stored(namespace: string[]): string[] {
+    checkNamespace(namespace, "read");
+    const [first, , owner] = namespace;
+    if (first === undefined) return namespace;
+    if (!hasOwner(namespace) || owner === undefined) return namespace.with(0, this.tenant.stored(first));
+    // A run's `context.userId` is a stored id already.
+    const id = labelId(owner);
+    return this.tenant.visible(id) === undefined ? namespace.with(2, escapeLabel(this.tenant.stored(id))) : namespace;
+  }
+
+  #visible(namespace: string[]): string[] | undefined {
+    const [first = "", , owner] = namespace;
+    if (hasOwner(namespace) && owner !== undefined)
+      return this.tenant.visible(labelId(owner)) === undefined ? undefined : namespace;
+    const label = this.tenant.visible(first);
+    return label === undefined ? undefined : namespace.with(0, label);
+  }
+
+  #visibleItem<T extends Item>(item: T): T | undefined {
+    const namespace = this.#visible(item.namespace);
+    return namespace && { ...item, namespace };
+  }
+
+  async #search(operation: SearchOperation): Promise<SearchItem[]> {
+    const { namespacePrefix: prefix, limit = 10, offset = 0 } = operation;
+    const find = async (changes: Partial<SearchOperation>): Promise<SearchItem[]> =>
+      (await this.store.batch([{ ...operation, ...changes }]))[0] as SearchItem[];
+    const own = (items: SearchItem[]): SearchItem[] => items.flatMap((item) => this.#visibleItem(item) ?? []);
+    const spansTenants =
+      prefix.length === 0 || (prefix[0] === ROOT_LABEL && prefix.length < (hasOwner(prefix) ? 3 : 2));
+    if (!spansTenants) return own(await find({ namespacePrefix: this.#stored(prefix) }));
+    const found: SearchItem[] = [];
+    for (let skipped = 0; found.length < offset + limit; skipped += PAGE) {
+      const page = await find({ offset: skipped, limit: PAGE });
+      found.push(...own(page));
+      if (page.length < PAGE) break;
+    }
+    return found.slice(offset, offset + limit);
+  }
+
+  async #list(operation: ListNamespacesOperation): Promise<string[][]> {
+    const all = await this.store.listNamespaces({ limit: Number.MAX_SAFE_INTEGER });
+    const own = all.map((namespace) => this.#visible(namespace)).filter((namespace) => namespace !== undefined);
+    return listNamespaces({ namespaces: async () => own, deleteExpired: async () => 0 }, operation);
+  }
+}

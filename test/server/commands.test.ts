@@ -1,0 +1,165 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+import { Client } from "@langchain/langgraph-sdk";
+import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
+import { expect, onTestFinished, test } from "vitest";
+import { stringify } from "yaml";
+import { mnemograph } from "../support/command.js";
+import { testMemory } from "../support/memory.js";
+import { openaiServer } from "../support/openai-server.js";
+import { startPostgres } from "../support/postgres.js";
+import { testServer } from "../support/server.js";
+import { tempDir, tempFile } from "../support/temp.js";
+import { api, eventsIn, KEYS, mcpClient, mcpOverHttp, rawRequest, said, textOf } from "./support.js";
+
+const beside = (path) => fileURLToPath(new URL(path, import.meta.url));
+const COMMAND = ["--import", "tsx", beside("../../src/cli/main.ts")];
+
+async function start(args, env = {}) {
+  const running = spawn(process.execPath, [...COMMAND, ...args, "--port", "0"], {
+    env: { ...process.env, ...env },
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  const exited = once(running, "exit");
+  onTestFinished(() => void running.kill("SIGKILL"));
+  const { value: line } = await createInterface({ input: running.stdout })[Symbol.asyncIterator]().next();
+  return {
+    url: /^Listening on (http:\/\/127\.0\.0\.1:\d+\S*)$/.exec(line)[1],
+    stop: () => running.kill("SIGTERM") && exited,
+  };
+}
+
+test("serve needs only OPENAI_API_KEY, and SIGTERM lets a turn finish", async () => {
+  const provider = await openaiServer({ text: "Still here.", delayMs: 500 });
+  const db = tempFile();
+  const { url, stop } = await start(["serve", "--db", db], provider.env);
+  const body = JSON.stringify({ session_id: "s", messages: said("hi") });
+  const response = await fetch(`${url}/v1/converse/default`, { method: "POST", body });
+  const exited = stop();
+  expect(textOf(eventsIn(await response.text()))).toBe("Still here.");
+  expect(await exited).toEqual([0, null]);
+  expect(await (await testMemory({ url: db })).threads.messages("s")).toHaveLength(2);
+});
+
+test("serve refuses to start off loopback without keys, or on a port in use", async () => {
+  const cwd = tempDir();
+  const open = await mnemograph(["serve", "--host", "server.invalid"], { cwd });
+  expect(open).toMatchObject({ code: 2, stderr: expect.stringMatching(/not a loopback address.*API keys/) });
+  expect(existsSync(join(cwd, "mnemograph.db"))).toBe(false);
+  const { port } = new URL((await testServer()).url);
+  expect(await mnemograph(["serve", "--port", port], { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("is in use"),
+  });
+});
+
+test("a file declares storage, models, collections, MCP servers, graphs, keys and telemetry", async () => {
+  const provider = await openaiServer([{ toolCalls: [{ name: "other_recall", args: { query: "bees" } }] }, "Found."]);
+  const folder = tempDir();
+  const other = await testServer({ mcp: { user: "bob" } });
+  await other.memory.user("bob").facts.add({ text: "Bob keeps bees" });
+  const config = {
+    storage: { url: "data.db" },
+    models: { fast: { model: "openai:small", baseUrl: provider.baseUrl, apiKey: ["$", "{PROVIDER_KEY}"].join("") } },
+    extraction: false,
+    collections: { handbook: { description: "Rules of the house", writable: false } },
+    mcpServers: { other: { url: `${other.url}/mcp` } },
+    graphs: { count: `${beside("modules/graph.ts")}:counter` },
+    keys: [{ key: KEYS.acme }],
+    telemetry: { module: beside("modules/telemetry.ts") },
+  };
+  writeFileSync(join(folder, "server.yaml"), stringify(config));
+  const env = { PROVIDER_KEY: provider.apiKey, SPANS_FILE: join(folder, "spans.json") };
+  const { url, stop } = await start(["serve", "--config", join(folder, "server.yaml")], env);
+  const { get, events } = api(url, KEYS.acme);
+  expect(await get("/v1/me")).toMatchObject({ models: ["default", "fast"], collections: ["handbook"], keyed: true });
+  expect(textOf(await events("/v1/converse/fast", { messages: said("hi") }))).toBe("Found.");
+  expect(provider.requests[0].headers.authorization).toBe(`Bearer ${provider.apiKey}`);
+  expect(JSON.stringify(provider.requests[0].body.tools)).toMatch(/^(?!.*handbook_upsert).*Rules of the house/);
+  expect(provider.requests[1].body.messages.at(-1).content).toContain("Bob keeps bees");
+  const client = new Client({ apiUrl: url, apiKey: KEYS.acme });
+  expect(await client.runs.wait("private-id", "count", { input: { count: 1 }, ifNotExists: "create" })).toEqual({
+    count: 2,
+  });
+  expect(await stop()).toEqual([0, null]);
+  expect(existsSync(join(folder, "data.db"))).toBe(true);
+  expect(readFileSync(env.SPANS_FILE, "utf8")).toMatch(
+    /^(?!.*private-id).*"http.route":"\/threads\/\{threadId\}\/runs\/wait"/,
+  );
+});
+
+test("two servers on one Postgres serve the same thread, and lose no turn", async () => {
+  const postgres = await startPostgres();
+  onTestFinished(postgres.close);
+  const db = postgres.newUrl();
+  const servers = await Promise.all([start(["serve", "--db", db]), start(["serve", "--db", db])]);
+  const clients = servers.map(({ url }) => api(url));
+  const texts = Array.from({ length: 12 }, (_, turn) => `turn ${turn}`);
+  const replies = await Promise.all(
+    texts.map((text, turn) =>
+      clients[turn % 2].events("/v1/chat", { threadId: "t", userId: "ann", collections: [], messages: said(text) }),
+    ),
+  );
+  expect(replies.map((events) => events.at(-1).type)).toEqual(texts.map(() => "done"));
+  for (const { get } of clients) {
+    const { messages } = await get("/v1/threads/t");
+    expect(messages.map(({ role }) => role)).toEqual(texts.flatMap(() => ["user", "assistant"]));
+    expect(messages.flatMap(({ role, content }) => (role === "user" ? content : [])).sort()).toEqual(texts.toSorted());
+  }
+  await Promise.all(servers.map(({ stop }) => stop()));
+});
+
+test.each(["stdio", "http"])("mcp over %s remembers, recalls, forgets and searches for one user", async (transport) => {
+  const db = tempFile();
+  const memory = await testMemory({ url: db });
+  await memory.user("bob").facts.add({ text: "Lives in Lima" });
+  for (const name of ["handbook", "payroll"])
+    await memory.knowledge(name).add([{ text: `The ${name} mentions leave.` }]);
+  const args = ["mcp", "--db", db, "-u", "ann", "-c", "handbook"];
+  const http = transport === "http" ? await start([...args, "--http"]) : undefined;
+  const { call, names } = http
+    ? await mcpOverHttp(http.url)
+    : await mcpClient(new StdioClientTransport({ command: process.execPath, args: [...COMMAND, ...args] }));
+  expect(await names()).toEqual(["forget", "knowledge_search", "recall", "remember"]);
+  await call("remember", { text: "Lives in Rome", key: "city", validFrom: "2020-01-01" });
+  const { id } = await call("remember", { text: "Lives in Oslo", key: "city" });
+  expect((await call("recall", { query: "lives", userId: "bob" })).hits).toMatchObject([{ id, text: "Lives in Oslo" }]);
+  expect(await memory.user("ann").facts.list()).toMatchObject([{ id }]);
+  expect((await call("knowledge_search", { query: "leave" })).hits).toMatchObject([{ collection: "handbook" }]);
+  expect((await call("knowledge_search", { query: "leave", collection: "payroll" })).error).toContain("not_found");
+  expect((await call("remember", { text: " " })).error).toContain("bad_request");
+  expect((await call("forget", { id })).forgotten.facts).toBe(1);
+  expect((await call("forget", { id })).error).toContain("not_found");
+  if (!http) return;
+  expect((await rawRequest(http.url, { method: "POST", headers: { origin: "https://other.test" } })).status).toBe(403);
+  expect((await fetch(new URL("/v1/users", http.url))).status).toBe(404);
+  expect(await http.stop()).toEqual([0, null]);
+});
+
+test("mcp writes only protocol to standard output, and answers what it was sent before its input ended", async () => {
+  const cwd = tempDir();
+  writeFileSync(join(cwd, "noisy.mjs"), 'console.log("noise");');
+  writeFileSync(join(cwd, "mcp.yaml"), "telemetry:\n  module: noisy.mjs\n");
+  const lines = [
+    {
+      id: 1,
+      method: "initialize",
+      params: { protocolVersion: "2025-06-18", capabilities: {}, clientInfo: { name: "test", version: "1" } },
+    },
+    { method: "notifications/initialized" },
+    { id: 2, method: "tools/call", params: { name: "remember", arguments: { text: "Keeps bees" } } },
+  ];
+  const input = lines.map((line) => `${JSON.stringify({ jsonrpc: "2.0", ...line })}\n`).join("");
+  const { code, stdout, stderr } = await mnemograph(["mcp", "--config", "mcp.yaml"], { cwd, input });
+  expect([code, stderr]).toEqual([0, "noise\n"]);
+  expect(
+    stdout
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line)),
+  ).toMatchObject([{ id: 1 }, { id: 2, result: { structuredContent: { text: "Keeps bees" } } }]);
+});
