@@ -1,0 +1,90 @@
+import type { ComponentChildren, JSX } from "preact";
+import { percent } from "../format.js";
+import { link } from "../route.js";
+import { Badge, Text } from "./text.js";
+
+/** Each name keeps its colour from hit to hit. Those that appear together differ. */
+const COLOURS = [
+  ["words", "relevance", "memories"],
+  ["importance", "thread", "knowledge"],
+  ["recency", "neighbours", "messages"],
+  ["vector", "summary"],
+  ["speaker", "working"],
+  ["date", "personal", "tools"],
+  ["novelty", "reranker", "instructions"],
+];
+const colourOf = (name: string): string => `series-${COLOURS.findIndex((names) => names.includes(name)) + 1}`;
+
+interface BreakdownProps {
+  parts: Record<string, number>;
+  whole: number;
+  format(value: number): string;
+}
+
+/** A bar of the parts of a whole. Its legend says the same in words. */
+export function Breakdown({ parts, whole, format }: BreakdownProps): JSX.Element | null {
+  const shown = Object.entries(parts)
+    .filter(([, value]) => value !== 0)
+    .sort(([, a], [, b]) => b - a);
+  if (shown.length === 0) return null;
+  return (
+    <div class="breakdown">
+      <div class="bar" aria-hidden="true">
+        {shown.map(([name, value]) => (
+          <span key={name} class={colourOf(name)} style={{ width: percent(value / whole) }} />
+        ))}
+      </div>
+      <ul class="legend">
+        {shown.map(([name, value]) => (
+          <li key={name} class={colourOf(name)}>
+            {name} <b>{format(value)}</b>
+          </li>
+        ))}
+      </ul>
+    </div>
+  );
+}
+
+interface HitProps {
+  kind: string;
+  text: string;
+  score: number;
+  signals?: Record<string, number>;
+  href?: string;
+  length?: number;
+  children?: ComponentChildren;
+}
+
+export function Hit({ kind, text, score, signals = {}, href, length, children }: HitProps): JSX.Element {
+  return (
+    <li class="hit">
+      <div class="meta">
+        <Badge text={kind} />
+        {children}
+        {href && <a href={href}>Open {kind === "passage" ? "collection" : kind}</a>}
+        {score > 0 && (
+          <b class="score">
+            <span class="unseen">Score </span>
+            {score.toFixed(2)}
+          </b>
+        )}
+      </div>
+      <Text text={text} length={length} />
+      <Breakdown parts={signals} whole={1} format={(value) => value.toFixed(value < 0.01 ? 3 : 2)} />
+    </li>
+  );
+}
+
+export function linkToMemory({
+  kind,
+  id,
+  threadId,
+}: {
+  kind: string;
+  id: string;
+  threadId?: string;
+}): string | undefined {
+  if (kind === "fact") return link("facts", { fact: id });
+  if (kind === "episode") return link("episodes", { episode: id });
+  return kind === "message" ? link("threads", { thread: threadId, message: id }) : undefined;
+}

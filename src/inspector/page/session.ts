@@ -1,0 +1,16 @@
+import { createContext } from "preact";
+import { useContext } from "preact/hooks";
+import type { Me } from "./types.js";
+
+export interface Session {
+  me: Me;
+  userId: string;
+  readOnly: boolean;
+  /** Confirms an action, on screen and to screen readers. */
+  notify(text: string): void;
+  /** Drops the conversation that this tab still holds. */
+  resetChat(): void;
+}
+
+export const SessionContext = createContext<Session | undefined>(undefined);
+export const useSession = (): Session => useContext(SessionContext) as Session;

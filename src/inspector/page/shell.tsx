@@ -1,0 +1,125 @@
+import type { JSX } from "preact";
+import { useEffect, useRef, useState } from "preact/hooks";
+import { Brand, Icon } from "./parts/icon.js";
+import { Empty, View } from "./parts/states.js";
+import { amend, link, type Route, useRoute } from "./route.js";
+import { type Session, SessionContext } from "./session.js";
+import { ThemeButton } from "./theme-button.js";
+import type { Me } from "./types.js";
+import { UserPicker } from "./user-picker.js";
+import { Chat } from "./views/chat/chat.js";
+import { Collections } from "./views/collections/collections.js";
+import { Episodes } from "./views/episodes.js";
+import { Facts } from "./views/facts/facts.js";
+import { Recall } from "./views/recall.js";
+import { Threads } from "./views/threads/threads.js";
+import { Upkeep } from "./views/upkeep.js";
+
+const NOTICE_MS = 5000;
+const VIEWS = [
+  { name: "chat", title: "Chat" },
+  { name: "facts", title: "Facts", Content: Facts },
+  { name: "episodes", title: "Episodes", Content: Episodes },
+  { name: "threads", title: "Threads", Content: Threads },
+  { name: "recall", title: "Recall", Content: Recall },
+  { name: "collections", title: "Collections", Content: Collections },
+  { name: "upkeep", title: "Upkeep", Content: Upkeep },
+] as const;
+
+interface Props {
+  me: Me;
+  firstUser: string;
+  onSignOut(): void;
+}
+
+export function Shell({ me, firstUser, onSignOut }: Props): JSX.Element {
+  const { view, params } = useRoute();
+  const userId = params.user || firstUser;
+  const [notice, setNotice] = useState<{ text: string }>();
+  const [chatResets, setChatResets] = useState(0);
+  const main = useRef<HTMLElement>(null);
+  const shown = VIEWS.find(({ name }) => name === view);
+
+  // The chat stays mounted behind the other views: its stream goes on, and it keeps what went into each reply.
+  const chatKey = `${chatResets} ${userId}`;
+  const lastChat = useRef<{ key: string; threadId?: string }>({ key: chatKey });
+  if (view === "chat") lastChat.current = { key: chatKey, threadId: params.thread };
+  const threadId = lastChat.current.key === chatKey ? lastChat.current.threadId : undefined;
+
+  useEffect(() => {
+    if (!params.user) amend({ user: userId });
+  }, [params.user]);
+  useEffect(() => {
+    document.title = `${shown?.title ?? "Not found"} · Mnemograph`;
+    if (view !== "chat") scrollTo(0, 0);
+  }, [view]);
+  useEffect(() => {
+    const timer = setTimeout(() => setNotice(undefined), NOTICE_MS);
+    return () => clearTimeout(timer);
+  }, [notice]);
+
+  const session: Session = {
+    me,
+    userId,
+    readOnly: me.access === "read-only",
+    notify: (text) => setNotice({ text }),
+    resetChat: () => setChatResets((n) => n + 1),
+  };
+  return (
+    <SessionContext.Provider value={session}>
+      <div class="shell">
+        <button type="button" class="skip" onClick={() => main.current?.focus()}>
+          Skip to content
+        </button>
+        <header class="sidebar">
+          <Brand />
+          <UserPicker view={view} />
+          <nav aria-label="Views">
+            {VIEWS.map(({ name, title }) => (
+              <a
+                key={name}
+                href={link(name, { thread: name === "chat" ? threadId : undefined })}
+                aria-current={name === view ? "page" : undefined}
+              >
+                <Icon name={name} />
+                {title}
+              </a>
+            ))}
+          </nav>
+          <div class="settings">
+            {session.readOnly && <span class="badge warning">Read-only key</span>}
+            <ThemeButton />
+            {me.keyed && (
+              <button type="button" class="quiet" onClick={onSignOut}>
+                <Icon name="key" />
+                <span class="label">Forget key</span>
+              </button>
+            )}
+            <p class="small muted version">
+              Version {me.version}
+              {me.keyed && `, tenant ${me.tenant}`}
+            </p>
+          </div>
+        </header>
+        <main ref={main} tabIndex={-1}>
+          <Chat key={chatKey} threadId={threadId} hidden={view !== "chat"} />
+          {shown && "Content" in shown && <shown.Content key={`${view} ${userId}`} params={params} />}
+          {!shown && <NoSuchView view={view} />}
+        </main>
+        <div class="toast" role="status">
+          {notice && <p>{notice.text}</p>}
+        </div>
+      </div>
+    </SessionContext.Provider>
+  );
+}
+
+function NoSuchView({ view }: Pick<Route, "view">): JSX.Element {
+  return (
+    <View title="Not found">
+      <Empty title={`There is no view named “${view}”`}>
+        <a href={link("chat")}>Go to the chat</a>
+      </Empty>
+    </View>
+  );
+}

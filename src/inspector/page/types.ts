@@ -1,0 +1,40 @@
+import type { z } from "zod";
+import type { WorkingMemory } from "../../memory/working/schema.js";
+import type { ChatEvent as ServerEvent } from "../../server/chat/events.js";
+import type * as shapes from "../../server/routes/shapes.js";
+import type { threadState } from "../../server/thread-state.js";
+
+/** A value after its trip through JSON. */
+export type Wire<T> = T extends Date ? string : T extends object ? { [Key in keyof T]: Wire<T[Key]> } : T;
+type Shape<Schema> = Wire<z.infer<Schema>>;
+
+export type Fact = Shape<typeof shapes.fact>;
+export type Episode = Shape<typeof shapes.episode>;
+export type RecordedMessage = Shape<typeof shapes.recordedMessage>;
+export type RecallHit = Shape<typeof shapes.recallHit>;
+export type KnowledgeHit = Shape<typeof shapes.knowledgeHit>;
+export type IngestReport = Shape<typeof shapes.ingestReport>;
+export type Forgotten = Shape<typeof shapes.forgotten>;
+export type Thread = Shape<typeof shapes.thread>;
+export type PendingCall = Shape<typeof shapes.approval>["calls"][number];
+export type ThreadState = Shape<typeof threadState>;
+export type ThreadMessage = ThreadState["messages"][number];
+export type ChatEvent = Wire<ServerEvent>;
+export type ContextEvent = Extract<ChatEvent, { type: "context" }>;
+export type { WorkingMemory };
+
+export interface Me {
+  tenant: string;
+  access: "read-only" | "read-write";
+  keyed: boolean;
+  models: string[];
+  modelFree: boolean;
+  uploadBytes: number;
+  version: string;
+}
+
+export interface CollectionInfo {
+  name: string;
+  documents: number;
+  chunks: number;
+}

@@ -1,0 +1,53 @@
+import type { JSX } from "preact";
+import { useState } from "preact/hooks";
+import { count, number } from "../../format.js";
+import { Breakdown, Hit, linkToMemory } from "../../parts/hit.js";
+import { link } from "../../route.js";
+import type { ContextEvent } from "../../types.js";
+
+const SHOWN_AT_FIRST = 4;
+const EXCERPT = 160;
+
+/** What went into a reply, the best match first, and what the request cost. */
+export function ContextPanel({ context: { memories, knowledge, tokens } }: { context: ContextEvent }): JSX.Element {
+  const [all, setAll] = useState(false);
+  const { limit = 0, total = 0, ...parts } = tokens;
+  const recalled = memories.map(({ why, tokens: cost, truncated, ...memory }) => ({
+    ...memory,
+    href: linkToMemory(memory),
+    note: `${why} · ${count(cost, "token")}${truncated ? ", cut" : ""}`,
+  }));
+  const passages = knowledge.map(({ collection, source, ...passage }) => ({
+    ...passage,
+    kind: "passage",
+    href: link("collections", { collection }),
+    note: source,
+  }));
+  const entries = [...recalled, ...passages].sort((a, b) => b.score - a.score);
+  return (
+    <aside class="card context" aria-label="What went into this reply">
+      <div class="budget">
+        <div class="meta">
+          <h2>In this reply</h2>
+          <span class="score">
+            <b>{number(total)}</b> of {number(limit)} tokens
+          </span>
+        </div>
+        <Breakdown parts={parts} whole={Math.max(limit, total)} format={number} />
+      </div>
+      <ul class="rows">
+        {entries.length === 0 && <li class="small muted">Nothing was recalled.</li>}
+        {entries.slice(0, all ? undefined : SHOWN_AT_FIRST).map((entry, index) => (
+          <Hit key={index} {...entry} length={EXCERPT}>
+            <span>{entry.note}</span>
+          </Hit>
+        ))}
+      </ul>
+      {entries.length > SHOWN_AT_FIRST && (
+        <button type="button" class="quiet" aria-expanded={all} onClick={() => setAll(!all)}>
+          {all ? "Show fewer" : `Show all ${entries.length}`}
+        </button>
+      )}
+    </aside>
+  );
+}

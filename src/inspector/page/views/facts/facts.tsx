@@ -1,0 +1,110 @@
+import type { JSX } from "preact";
+import { useRef, useState } from "preact/hooks";
+import { path, send } from "../../api.js";
+import { DAY_MS, day, isoDay } from "../../format.js";
+import { usePages } from "../../hooks.js";
+import { Dialog } from "../../parts/dialog.js";
+import { Check, EditButton, Field } from "../../parts/form.js";
+import { Pages } from "../../parts/pages.js";
+import { Empty, View } from "../../parts/states.js";
+import { amend, link, type Route } from "../../route.js";
+import { useSession } from "../../session.js";
+import type { Fact } from "../../types.js";
+import { FactDrawer } from "./fact-drawer.js";
+import { FactForm } from "./fact-form.js";
+import { type Span, Timeline, widen } from "./timeline.js";
+
+export function Facts({ params }: Pick<Route, "params">): JSX.Element {
+  const { userId, notify } = useSession();
+  const { asOf, category, pinned, only } = params;
+  const [adding, setAdding] = useState(false);
+  const endOfDay = asOf && `${asOf}T23:59:59.999Z`;
+  const pages = usePages<{ facts: Fact[] }>("users/{userId}/facts", {
+    userId,
+    asOf: endOfDay,
+    history: !only,
+    category,
+    pinned,
+  });
+  // The axis only grows, so that it holds still under the slider.
+  const span = useRef<Span | undefined>(undefined);
+  span.current = widen(span.current, pages.data?.facts ?? []);
+  const at = Date.parse(endOfDay ?? "") || Date.now();
+  const dayNumber = (time: number): number => Math.floor(time / DAY_MS);
+
+  const actions = (
+    <>
+      <a class="button" href={link("recall", { kind: "fact" })}>
+        Search
+      </a>
+      <EditButton class="primary" onClick={() => setAdding(true)}>
+        Add fact
+      </EditButton>
+    </>
+  );
+  const empty =
+    category || pinned || only ? (
+      <Empty title="No fact matches">
+        <a href={link("facts")}>Clear the date and the filters</a>
+      </Empty>
+    ) : (
+      <Empty title="No facts yet">Add one, or write “Remember: …” in the chat.</Empty>
+    );
+  return (
+    <View title="Facts" about="What is known about this user, and when it was true." actions={actions}>
+      <div class="card padded stack">
+        <div class="toolbar">
+          <Field label="As of">
+            <input
+              type="date"
+              max="9999-12-31"
+              value={isoDay(at)}
+              onChange={({ currentTarget: { value } }) => value && amend({ asOf: value })}
+            />
+          </Field>
+          <input
+            type="range"
+            class="grow"
+            aria-label="Move through time"
+            aria-valuetext={day(at)}
+            min={dayNumber(span.current.from)}
+            max={dayNumber(span.current.to)}
+            value={dayNumber(at)}
+            onInput={(event) => amend({ asOf: isoDay(event.currentTarget.valueAsNumber * DAY_MS) })}
+          />
+          <button type="button" aria-disabled={!asOf} onClick={() => amend({ asOf: undefined })}>
+            Now
+          </button>
+        </div>
+        <div class="actions">
+          <Check label="Only what was true then" checked={!!only} onChange={(on) => amend({ only: on || undefined })} />
+          <Check label="Only pinned" checked={!!pinned} onChange={(on) => amend({ pinned: on || undefined })} />
+          <input
+            type="search"
+            aria-label="Category"
+            placeholder="Category"
+            value={category ?? ""}
+            onInput={(event) => amend({ category: event.currentTarget.value })}
+          />
+        </div>
+      </div>
+      <Pages pages={pages} items={({ facts }) => facts} empty={empty}>
+        {(facts) => <Timeline facts={facts} span={span.current as Span} at={at} />}
+      </Pages>
+      {params.fact && <FactDrawer factId={params.fact} onChange={pages.reload} />}
+      {adding && (
+        <Dialog title="Add a fact" onClose={() => setAdding(false)}>
+          <FactForm
+            onCancel={() => setAdding(false)}
+            onSave={async (fields) => {
+              await send("POST", path("users/{userId}/facts", { userId }), fields);
+              setAdding(false);
+              notify("Fact added.");
+              pages.reload();
+            }}
+          />
+        </Dialog>
+      )}
+    </View>
+  );
+}

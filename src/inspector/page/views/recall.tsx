@@ -1,0 +1,64 @@
+import type { JSX } from "preact";
+import { path, send } from "../api.js";
+import { count, day } from "../format.js";
+import { useLoad } from "../hooks.js";
+import { Field } from "../parts/form.js";
+import { Hit, linkToMemory } from "../parts/hit.js";
+import { SearchBox } from "../parts/search-box.js";
+import { Await, Empty, View } from "../parts/states.js";
+import { amend, type Route } from "../route.js";
+import { useSession } from "../session.js";
+import type { RecallHit } from "../types.js";
+
+const LIMIT = 30;
+
+export function Recall({ params: { q: query = "", kind = "" } }: Pick<Route, "params">): JSX.Element {
+  const { userId } = useSession();
+  const loaded = useLoad([query, kind], async (signal) => {
+    if (query === "") return undefined;
+    const body = { query, limit: LIMIT, kinds: kind ? [kind] : undefined, countUse: false };
+    return send<{ hits: RecallHit[] }>("POST", path("users/{userId}/recall", { userId }), body, signal);
+  });
+  return (
+    <View title="Recall" about="What the agent would find, and why. Searching here does not count as a use.">
+      <SearchBox label="Question or words" query={query} onRepeat={loaded.reload}>
+        <Field label="In">
+          <select value={kind} onChange={(event) => amend({ kind: event.currentTarget.value })}>
+            <option value="">everything</option>
+            <option value="fact">facts</option>
+            <option value="episode">episodes</option>
+            <option value="message">messages</option>
+          </select>
+        </Field>
+      </SearchBox>
+      {query === "" ? (
+        <Empty title="Ask as the user would">
+          Each hit's score is split into the signals that earned it. Dates such as “last March” count too.
+        </Empty>
+      ) : (
+        <Await loaded={loaded}>{(found) => <Hits hits={found?.hits ?? []} />}</Await>
+      )}
+    </View>
+  );
+}
+
+function Hits({ hits }: { hits: RecallHit[] }): JSX.Element {
+  if (hits.length === 0)
+    return (
+      <Empty title="Nothing was recalled">Without embeddings, a memory must share a word with the question.</Empty>
+    );
+  return (
+    <>
+      <p class="small muted" aria-live="polite">
+        {hits.length === LIMIT ? `The best ${LIMIT} hits` : count(hits.length, "hit")}
+      </p>
+      <ol class="card rows" aria-label="Hits">
+        {hits.map((hit) => (
+          <Hit key={`${hit.kind} ${hit.threadId} ${hit.id}`} {...hit} href={linkToMemory(hit)} length={500}>
+            <span>{[hit.name ?? hit.role, day(hit.at)].filter(Boolean).join(" · ")}</span>
+          </Hit>
+        ))}
+      </ol>
+    </>
+  );
+}
