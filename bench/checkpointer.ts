@@ -1,6 +1,7 @@
 // npm run bench: the checkpointer beside LangGraph's SqliteSaver, plain and with its delta channel.
 import { statSync } from "node:fs";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { SqliteSaver } from "@langchain/langgraph-checkpoint-sqlite";
 import { openMemory } from "../src/open-memory.js";
 import { chat } from "./support/conversation.js";
@@ -9,7 +10,8 @@ import { inNewProcess, machine, median, megabytes, rounded, scratchFolder } from
 const SETUPS = ["Mnemograph", "SqliteSaver", "SqliteSaver + MessagesDeltaValue"] as const;
 type Setup = (typeof SETUPS)[number];
 const TURNS = 500;
-const script = process.argv[1] as string;
+// The parts run compiled, as a user's program does: the TypeScript loader would add its own time and memory.
+const script = fileURLToPath(new URL("../node_modules/.cache/bench/checkpointer.mjs", import.meta.url));
 
 /** Every set-up runs in WAL mode with synchronous = NORMAL. */
 async function open(setup: Setup, path: string, window?: number) {
@@ -70,7 +72,7 @@ const PARTS = {
   },
   async threads(setup: Setup, path: string) {
     const { turn, close } = await open(setup, path);
-    await repeat(3, () => repeat(10_000, (index) => turn(`thread-${index}`)));
+    await repeat(10_000, (index) => turn(`thread-${index}`));
     await close();
     return process.resourceUsage().maxRSS * 1024;
   },
@@ -108,23 +110,36 @@ async function compare(folder: string): Promise<void> {
   );
 }
 
-function scale(folder: string): void {
+function growth(folder: string): void {
   for (const window of ["Infinity", "200"]) {
     const sizes = run("growth", "Mnemograph", join(folder, `growth-${window}.db`), window);
     console.log(
       `MB after each 1,000 turns, ${window === "200" ? "in a window of 200 messages" : "keeping all"}: ${sizes.join(", ")}`,
     );
   }
-  console.log(
-    `Peak RSS over 10,000 threads of 3 turns: ${megabytes(run("threads", "Mnemograph", join(folder, "threads.db")))} MB`,
+}
+
+function memoryUse(folder: string): void {
+  const peaks = SETUPS.map(
+    (setup, index) => `${setup} ${megabytes(run("threads", setup, join(folder, `threads-${index}.db`)))}`,
   );
+  console.log(`Peak RSS over 10,000 threads, MB: ${peaks.join(", ")}`);
 }
 
 const [mode, part, ...args] = process.argv.slice(2);
 if (mode === "--part") {
   console.log(JSON.stringify(await PARTS[part as "growth"](...(args as [Setup, string, string]))));
 } else {
+  const { build } = await import("esbuild");
+  await build({
+    entryPoints: [fileURLToPath(import.meta.url)],
+    outfile: script,
+    bundle: true,
+    packages: "external",
+    format: "esm",
+    platform: "node",
+  });
   console.log(machine());
-  if (mode !== "--scale") await compare(scratchFolder());
-  if (mode !== "--compare") scale(scratchFolder());
+  const sections = { "--compare": compare, "--growth": growth, "--memory": memoryUse };
+  for (const [flag, section] of Object.entries(sections)) if (!mode || mode === flag) await section(scratchFolder());
 }

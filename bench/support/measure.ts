@@ -41,7 +41,8 @@ export function folderBytes(folder: string): number {
 
 /** Runs a script in a new process and returns the JSON on its last line. */
 export function inNewProcess<T>(script: string, ...args: string[]): T {
-  const output = execFileSync(process.execPath, ["--import", "tsx", script, ...args], { encoding: "utf8" });
+  const loader = script.endsWith(".ts") ? ["--import", "tsx"] : [];
+  const output = execFileSync(process.execPath, [...loader, script, ...args], { encoding: "utf8" });
   return JSON.parse(output.trim().split("\n").at(-1) ?? "");
 }
 

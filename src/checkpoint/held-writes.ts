@@ -22,6 +22,8 @@ export async function writesOfTask(task: TaskWrites): Promise<NewWrite[]> {
  */
 export class HeldWrites {
   readonly #byThread = new Map<string, TaskWrites[]>();
+  readonly #waiting = new Set<string>();
+  #willLook = false;
 
   constructor(
     private readonly turns: Turns,
@@ -30,14 +32,8 @@ export class HeldWrites {
 
   hold(threadId: string, task: TaskWrites): void {
     this.#byThread.set(threadId, [...(this.#byThread.get(threadId) ?? []), task]);
-    const release = (): unknown => this.release(threadId);
-    if (!task.run) release();
-    else
-      afterTick(() => {
-        // The run's next checkpoint is not handed over before the one under way is saved.
-        if (this.turns.isBusy(threadId)) void this.turns.run(threadId, async () => afterTick(release));
-        else release();
-      });
+    if (task.run) this.#lookAfterTick();
+    else this.release(threadId);
   }
 
   /** Saves what is held for a thread, except the writes of `run`, which it returns. */
@@ -55,9 +51,27 @@ export class HeldWrites {
   releaseAll(): void {
     for (const threadId of [...this.#byThread.keys()]) this.release(threadId);
   }
-}
 
-/** Asked for from a promise job, a tick callback runs once all such jobs are done. */
-function afterTick(work: () => void): void {
-  queueMicrotask(() => process.nextTick(work));
+  // One callback serves all threads. A loop of turns may never let the tick end, and callbacks would pile up.
+  #lookAfterTick(): void {
+    if (this.#willLook) return;
+    this.#willLook = true;
+    // Asked for from a promise job, a tick callback runs once all such jobs are done.
+    queueMicrotask(() => process.nextTick(() => this.#look()));
+  }
+
+  #look(): void {
+    this.#willLook = false;
+    for (const threadId of [...this.#byThread.keys()]) {
+      if (!this.turns.isBusy(threadId)) this.release(threadId);
+      // The run's next checkpoint is not handed over before the one under way is saved.
+      else if (!this.#waiting.has(threadId)) {
+        this.#waiting.add(threadId);
+        void this.turns.run(threadId, async () => {
+          this.#waiting.delete(threadId);
+          this.#lookAfterTick();
+        });
+      }
+    }
+  }
 }

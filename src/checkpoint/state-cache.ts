@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { State } from "./reader.js";
 
 const MAX_BYTES = 64 * 2 ** 20;
-const MAX_ENTRIES = 2000;
+const MAX_ENTRIES = 1000;
 
 /**
  * The state last used in each namespace of recent threads. An entry is only ever a shortcut:
