@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { createMemoryServer } from "../../server/index.js";
 import { checkAddress, listen } from "../../server/listen.js";
 import { type ServerCommandOptions, withServerOptions } from "../config/open.js";
@@ -6,6 +7,8 @@ import { print } from "../output.js";
 import { untilSignal } from "../signals.js";
 
 export async function run(options: ServerCommandOptions): Promise<void> {
+  // On a machine with much memory V8 lets the heap grow to four times what is live before it collects.
+  if (!process.execArgv.some((flag) => /heap.growing/.test(flag))) setFlagsFromString("--heap-growing-percent=40");
   const config = readConfig(options.config);
   const address = { host: options.host ?? config.host ?? "127.0.0.1", port: options.port ?? config.port ?? 3500 };
   checkAddress(address, config.keys.length > 0);

@@ -65,7 +65,7 @@ export class Gate {
       !origins.includes(origin)
     )
       throw forbidden("This Origin is not allowed. If it is your own page, add it to `origins`.");
-    if (keys.length === 0 && !isLoopback(this.#address(arrival)))
+    if (keys.length === 0 && ![this.#address(arrival), arrival.socket?.remoteAddress ?? "localhost"].every(isLoopback))
       throw forbidden("A server without API keys answers only on loopback.");
   }
 
