@@ -1,10 +1,11 @@
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
 const licence = readFileSync(new URL("../node_modules/preact/LICENSE", import.meta.url), "utf8");
 
-await build({
+const { outputFiles } = await build({
   absWorkingDir: fileURLToPath(new URL("../src/inspector/page", import.meta.url)),
   entryPoints: [
     { in: "main.tsx", out: "page" },
@@ -19,4 +20,12 @@ await build({
   minify: true,
   format: "esm",
   target: "es2022",
+  write: false,
 });
+
+// By renaming, so that a running server never sends half a file.
+for (const { path, contents } of outputFiles) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(`${path}.${process.pid}`, contents);
+  renameSync(`${path}.${process.pid}`, path);
+}

@@ -8,7 +8,7 @@ import { Shell } from "./shell.js";
 import type { Me } from "./types.js";
 
 /** The user of `mnemograph chat`, so that an empty memory starts with the same one. */
-const FIRST_USER = "default";
+const FIRST_USER = "local";
 
 /** Asks for a key whenever the server wants one. Nothing of the last key's data stays on the page. */
 export function App(): JSX.Element {

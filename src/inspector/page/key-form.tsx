@@ -11,7 +11,7 @@ export function KeyForm({ refused, onKey }: { refused: boolean; onKey(key: strin
     <main class="gate">
       <Form class="card padded stack" onSubmit={({ key = "" }) => onKey(key.trim())}>
         <Brand />
-        <h1>This server needs an API key</h1>
+        <h1>Enter your API key</h1>
         <p class="muted">It is kept for this tab only. With a read-only key you can look, and change nothing.</p>
         <Field label="API key">
           <input

@@ -51,8 +51,16 @@ export function Shell({ me, firstUser, onSignOut }: Props): JSX.Element {
   }, [params.user]);
   useEffect(() => {
     document.title = `${shown?.title ?? "Not found"} · Mnemograph`;
-    if (view !== "chat") scrollTo(0, 0);
   }, [view]);
+  const place = view === "chat" ? view : JSON.stringify([view, params.thread, params.collection]);
+  const lastPlace = useRef(place);
+  useEffect(() => {
+    if (place === lastPlace.current) return;
+    lastPlace.current = place;
+    if (view !== "chat") scrollTo(0, 0);
+    // The link that was followed may have gone with its view.
+    if (document.activeElement === document.body) main.current?.focus({ preventScroll: true });
+  }, [place]);
   useEffect(() => {
     const timer = setTimeout(() => setNotice(undefined), NOTICE_MS);
     return () => clearTimeout(timer);
@@ -96,8 +104,7 @@ export function Shell({ me, firstUser, onSignOut }: Props): JSX.Element {
               </button>
             )}
             <p class="small muted version">
-              Version {me.version}
-              {me.keyed && `, tenant ${me.tenant}`}
+              {me.keyed && `Tenant ${me.tenant} · `}v{me.version}
             </p>
           </div>
         </header>

@@ -48,10 +48,10 @@ function UserList({ onChoose }: { onChoose(user: string): void }): JSX.Element {
         empty={<p class="muted">Nothing is stored under such an id. Open it to start a new user.</p>}
       >
         {(users) => (
-          <ul class="choices">
+          <ul>
             {users.map((user) => (
               <li key={user}>
-                <button type="button" class="quiet" onClick={() => onChoose(user)}>
+                <button type="button" class="quiet choice" onClick={() => onChoose(user)}>
                   {user}
                 </button>
               </li>

@@ -13,6 +13,7 @@ const COLOURS = [
   ["date", "personal", "tools"],
   ["novelty", "reranker", "instructions"],
 ];
+const TOO_SMALL = 0.0005;
 const colourOf = (name: string): string => `series-${COLOURS.findIndex((names) => names.includes(name)) + 1}`;
 
 interface BreakdownProps {
@@ -24,7 +25,7 @@ interface BreakdownProps {
 /** A bar of the parts of a whole. Its legend says the same in words. */
 export function Breakdown({ parts, whole, format }: BreakdownProps): JSX.Element | null {
   const shown = Object.entries(parts)
-    .filter(([, value]) => value !== 0)
+    .filter(([, value]) => Math.abs(value) >= TOO_SMALL)
     .sort(([, a], [, b]) => b - a);
   if (shown.length === 0) return null;
   return (
@@ -61,7 +62,11 @@ export function Hit({ kind, text, score, signals = {}, href, length, children }:
       <div class="meta">
         <Badge text={kind} />
         {children}
-        {href && <a href={href}>Open {kind === "passage" ? "collection" : kind}</a>}
+        {href && (
+          <a href={href}>
+            Open<span class="unseen"> {kind}</span>
+          </a>
+        )}
         {score > 0 && (
           <b class="score">
             <span class="unseen">Score </span>

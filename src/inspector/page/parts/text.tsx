@@ -27,7 +27,7 @@ export function Code({ value }: { value: unknown }): JSX.Element {
 
 const TONES: Record<string, string[]> = {
   good: ["current", "success", "promoted", "learned", "confirmed", "done"],
-  warning: ["partial", "decayed", "future", "write", "waiting"],
+  warning: ["partial", "decayed", "write", "waiting"],
   bad: ["failure", "failed", "rejected", "destructive"],
   accent: ["pinned", "fact", "merged", "instruction"],
 };

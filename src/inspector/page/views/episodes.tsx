@@ -105,9 +105,9 @@ function EpisodeDrawer({ episodeId, onForgotten }: { episodeId: string; onForgot
             <Summary episode={episode} />
             {episode.participants.length > 0 && <Text text={`With ${episode.participants.join(", ")}`} />}
             {episode.events.length > 0 && <h3>Events</h3>}
-            <ol class="steps">
+            <ol>
               {episode.events.map(({ at, text }, index) => (
-                <li key={index}>
+                <li key={index} class="step">
                   <Text text={text} length={400} />
                   <div class="meta">{moment(at)}</div>
                 </li>

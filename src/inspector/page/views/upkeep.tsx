@@ -96,7 +96,7 @@ function Report({ report }: { report: ConsolidationReport }): JSX.Element {
       </h3>
       <ul class="figures">
         {ACTIONS.map((action) => (
-          <li key={action}>
+          <li key={action} class="figure">
             <b>{number(report[action])}</b> {action}
           </li>
         ))}
@@ -104,9 +104,9 @@ function Report({ report }: { report: ConsolidationReport }): JSX.Element {
       {failures.map(({ message }, index) => (
         <Problem key={index} error={new Error(message)} />
       ))}
-      <ul class="changes" aria-label="Changes">
+      <ul aria-label="Changes">
         {changes.slice(first, end).map(({ action, text, from, to }, index) => (
-          <li key={first + index}>
+          <li key={first + index} class="change">
             <Badge text={action} />
             <Text text={text} length={300} />
             {from !== undefined && (

@@ -15,6 +15,7 @@ export function Chat({ threadId, hidden }: { threadId?: string; hidden: boolean 
   const [model, setModel] = useState(me.models.includes("default") ? "default" : (me.models[0] ?? "default"));
   const [searchCollections, setSearchCollections] = useState(true);
   const [draft, setDraft] = useState("");
+  const input = useRef<HTMLTextAreaElement>(null);
   const [started, setStarted] = useState<string>();
   const conversation = useConversation(threadId, { userId, model, searchCollections }, setStarted);
   const { turns, running, loading, error, earlier = 0 } = conversation;
@@ -42,6 +43,10 @@ export function Chat({ threadId, hidden }: { threadId?: string; hidden: boolean 
   const about = me.modelFree
     ? "This server has no model, so replies only quote what was recalled."
     : "Beside each reply is what the agent recalled for it.";
+  function answer(approve: boolean | string[]): void {
+    conversation.answer(approve);
+    input.current?.focus();
+  }
   function submit(): void {
     if (running || loading || draft.trim() === "") return;
     follow();
@@ -62,17 +67,13 @@ export function Chat({ threadId, hidden }: { threadId?: string; hidden: boolean 
           </Empty>
         )}
         {turns.map((turn, index) => (
-          <TurnView
-            key={index}
-            turn={turn}
-            running={running && index === turns.length - 1}
-            onAnswer={conversation.answer}
-          />
+          <TurnView key={index} turn={turn} running={running && index === turns.length - 1} onAnswer={answer} />
         ))}
       </div>
       <div class="dock">
         <Form class="composer" onSubmit={submit}>
           <textarea
+            ref={input}
             aria-label="Message"
             placeholder={`Write as ${userId}`}
             rows={1}

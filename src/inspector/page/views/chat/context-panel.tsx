@@ -5,12 +5,13 @@ import { Breakdown, Hit, linkToMemory } from "../../parts/hit.js";
 import { link } from "../../route.js";
 import type { ContextEvent } from "../../types.js";
 
-const SHOWN_AT_FIRST = 4;
 const EXCERPT = 160;
 
 /** What went into a reply, the best match first, and what the request cost. */
 export function ContextPanel({ context: { memories, knowledge, tokens } }: { context: ContextEvent }): JSX.Element {
   const [all, setAll] = useState(false);
+  // Where the panel is below the reply, a list would push the reply out of sight.
+  const atFirst = matchMedia("(width < 70rem)").matches ? 0 : 4;
   const { limit = 0, total = 0, ...parts } = tokens;
   const recalled = memories.map(({ why, tokens: cost, truncated, ...memory }) => ({
     ...memory,
@@ -37,15 +38,15 @@ export function ContextPanel({ context: { memories, knowledge, tokens } }: { con
       </div>
       <ul class="rows">
         {entries.length === 0 && <li class="small muted">Nothing was recalled.</li>}
-        {entries.slice(0, all ? undefined : SHOWN_AT_FIRST).map((entry, index) => (
+        {entries.slice(0, all ? undefined : atFirst).map((entry, index) => (
           <Hit key={index} {...entry} length={EXCERPT}>
             <span>{entry.note}</span>
           </Hit>
         ))}
       </ul>
-      {entries.length > SHOWN_AT_FIRST && (
+      {entries.length > atFirst && (
         <button type="button" class="quiet" aria-expanded={all} onClick={() => setAll(!all)}>
-          {all ? "Show fewer" : `Show all ${entries.length}`}
+          {all ? "Show fewer" : `Show all that was recalled (${entries.length})`}
         </button>
       )}
     </aside>

@@ -1,9 +1,12 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { path } from "../../api.js";
+import { useGet } from "../../hooks.js";
 import { Check, EditButton } from "../../parts/form.js";
 import { Problem } from "../../parts/states.js";
 import { Badge, Code, Text } from "../../parts/text.js";
-import type { PendingCall } from "../../types.js";
+import { useSession } from "../../session.js";
+import type { Fact, PendingCall } from "../../types.js";
 import { ContextPanel } from "./context-panel.js";
 import type { ToolUse, Turn } from "./turns.js";
 
@@ -67,7 +70,7 @@ function Approval({ calls, onAnswer }: { calls: PendingCall[]; onAnswer: Answer 
     <section class="approval stack" aria-label="Approval">
       <h2>The agent asks before it runs {calls.length === 1 ? "this tool" : "these tools"}</h2>
       {calls.map(({ id, name, args, mode }) => (
-        <div key={id}>
+        <div key={id} class="stack">
           <div class="meta">
             {calls.length === 1 ? (
               <code>{name}</code>
@@ -81,6 +84,7 @@ function Approval({ calls, onAnswer }: { calls: PendingCall[]; onAnswer: Answer 
             <Badge text={mode} />
           </div>
           <Code value={args} />
+          {name === "forget" && <FactInQuestion factId={String(args.id)} />}
         </div>
       ))}
       <div class="actions">
@@ -91,4 +95,11 @@ function Approval({ calls, onAnswer }: { calls: PendingCall[]; onAnswer: Answer 
       </div>
     </section>
   );
+}
+
+/** The built-in `forget` names a fact only by its id, which tells the approver nothing. */
+function FactInQuestion({ factId }: { factId: string }): JSX.Element | null {
+  const { userId } = useSession();
+  const { data } = useGet<Fact>(path("users/{userId}/facts/{factId}", { userId, factId }));
+  return data ? <Text text={`That is the fact “${data.text}”.`} length={300} /> : null;
 }

@@ -113,12 +113,12 @@ function Versions({ versions, shown }: { versions: Fact[]; shown: string }): JSX
   return (
     <section class="stack" aria-label="Versions">
       <h3>Versions{versions.length > MOST_LISTED && `, the last ${MOST_LISTED}`}</h3>
-      <ol class="steps">
+      <ol>
         {versions
           .slice(-MOST_LISTED)
           .reverse()
           .map((version) => (
-            <li key={version.id} aria-current={version.id === shown}>
+            <li key={version.id} class="step" aria-current={version.id === shown}>
               <a href={linkHere({ fact: version.id })}>{clip(version.text)}</a>
               <div class="meta">
                 <Badge text={version.status} />

@@ -76,7 +76,7 @@ export function Facts({ params }: Pick<Route, "params">): JSX.Element {
             Now
           </button>
         </div>
-        <div class="actions">
+        <div class="actions filters">
           <Check label="Only what was true then" checked={!!only} onChange={(on) => amend({ only: on || undefined })} />
           <Check label="Only pinned" checked={!!pinned} onChange={(on) => amend({ pinned: on || undefined })} />
           <input
@@ -89,7 +89,7 @@ export function Facts({ params }: Pick<Route, "params">): JSX.Element {
         </div>
       </div>
       <Pages pages={pages} items={({ facts }) => facts} empty={empty}>
-        {(facts) => <Timeline facts={facts} span={span.current as Span} at={at} />}
+        {(facts) => <Timeline facts={facts} span={span.current as Span} at={at} isNow={!asOf} />}
       </Pages>
       {params.fact && <FactDrawer factId={params.fact} onChange={pages.reload} />}
       {adding && (

@@ -15,6 +15,15 @@ function endOf({ validTo, expiresAt, retiredAt }: Fact): number {
   return Math.min(...[validTo, expiresAt, retiredAt].map((time) => (time ? Date.parse(time) : Infinity)));
 }
 
+/** The server gives the status of now, whatever the day asked for. */
+function asAt(fact: Fact, time: number): Fact {
+  const passed = (end?: string): boolean => end !== undefined && Date.parse(end) <= time;
+  if (!passed(fact.validFrom)) return { ...fact, status: "future" };
+  if (passed(fact.validTo)) return { ...fact, status: "superseded" };
+  if (passed(fact.expiresAt)) return { ...fact, status: "expired" };
+  return { ...fact, status: passed(fact.retiredAt) ? "retired" : "current" };
+}
+
 export function period(fact: Fact): string {
   const end = endOf(fact);
   return end === Infinity ? `From ${day(fact.validFrom)}` : `${day(fact.validFrom)} to ${day(end)}`;
@@ -33,7 +42,15 @@ function byKey(facts: Fact[]): Fact[][] {
   return [...groups.values()].map((group) => group.sort((a, b) => Date.parse(b.validFrom) - Date.parse(a.validFrom)));
 }
 
-export function Timeline({ facts, span, at }: { facts: Fact[]; span: Span; at: number }): JSX.Element {
+interface Props {
+  facts: Fact[];
+  span: Span;
+  at: number;
+  /** Then the server's clock decides, not the browser's. */
+  isNow: boolean;
+}
+
+export function Timeline({ facts, span, at, isNow }: Props): JSX.Element {
   const share = (time: number): number => ((time - span.from) / (span.to - span.from)) * (1 - MARGIN);
   return (
     <div class="card timeline" style={{ "--at": percent(share(at)) }}>
@@ -45,7 +62,7 @@ export function Timeline({ facts, span, at }: { facts: Fact[]; span: Span; at: n
         </div>
       </div>
       <ul aria-label="Facts">
-        {byKey(facts).flatMap((versions) =>
+        {byKey(isNow ? facts : facts.map((fact) => asAt(fact, at))).flatMap((versions) =>
           versions.map((fact, index) => (
             <li key={fact.id} class={index > 0 ? "older" : undefined} data-status={fact.status}>
               <a href={linkHere({ fact: fact.id })}>

@@ -21,9 +21,9 @@ export function Checkpoints({ threadId, shown }: { threadId: string; shown: stri
     <Section title="Checkpoints">
       <Pages pages={pages} items={({ checkpoints }) => checkpoints} empty={<p class="muted">No graph has run yet.</p>}>
         {(checkpoints) => (
-          <ol class="steps">
+          <ol>
             {checkpoints.map(({ id, at, step, source, messages, interrupted }) => (
-              <li key={id} aria-current={id === shown}>
+              <li key={id} class="step" aria-current={id === shown}>
                 <a href={link("threads", { thread: threadId, checkpoint: id })}>
                   {step === undefined ? "Checkpoint" : `Step ${step}`}, {count(messages, "message")}
                 </a>

@@ -30,7 +30,7 @@ function ThreadList({ all }: { all: boolean }): JSX.Element {
           <input name="thread" required />
         </Field>
         <button type="submit">Open</button>
-        <Check label="Of every user, and of none" checked={all} onChange={(on) => amend({ all: on || undefined })} />
+        <Check label="List everyone's threads" checked={all} onChange={(on) => amend({ all: on || undefined })} />
       </Form>
       <Pages pages={pages} items={({ threads }) => threads} empty={empty}>
         {(threads) => (
