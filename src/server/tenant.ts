@@ -9,6 +9,8 @@ import { type Memory, runtimeOf } from "../open-memory.js";
 import { compareNames, storedName } from "../storage/names.js";
 
 export const DEFAULT_TENANT = "default";
+/** What `record` files messages under when they have no thread. Each tenant needs its own. */
+export const DEFAULT_THREAD = "(no thread)";
 export const TENANT_NAME = /^[\w-]{1,64}$/;
 
 const PREFIXED = /^@@[\w-]{1,64}\//;

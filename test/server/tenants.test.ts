@@ -237,6 +237,17 @@ test("a graph of your own sees a store of its tenant's own, whatever namespace i
   expect((await memory.store.get(["notes"], "k")).value).toEqual({ note: "shared" });
 });
 
+test("erasing a user who spoke without a thread takes no other tenant's thread", async () => {
+  const { url, memory, events, post, send } = await scriptedServer("OK", { keys });
+  await api(url, KEYS.home).post("/v1/threads", { id: "(no thread)" });
+  await events("/v1/converse/default", { user_id: "x", messages: said("one") });
+  await post("/v1/users/x/messages", { messages: said("two") });
+  const { hits } = await post("/v1/users/x/recall", { query: "one two" });
+  expect(new Set(hits.map((hit) => hit.threadId))).toEqual(new Set(["(no thread)"]));
+  expect((await send("DELETE", "/v1/users/x")).body).toMatchObject({ messages: 3, threads: 0 });
+  expect(await memory.threads.get("(no thread)")).toBeDefined();
+});
+
 test("no two pairs of tenant and id are stored alike", () => {
   const pieces = ["", "@", "@@", "a", "default", "/", "@@a/", "@@default/"];
   const ids = new Set(pieces.flatMap((a) => pieces.flatMap((b) => pieces.map((c) => a + b + c))).filter(Boolean));

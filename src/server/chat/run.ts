@@ -6,6 +6,7 @@ import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
 import { openCalls, toolCallsOf } from "../../memory/short-term/tool-calls.js";
 import type { Call } from "../http/route.js";
 import type { Sink } from "../http/sink.js";
+import { DEFAULT_THREAD } from "../tenant.js";
 import { TenantStore } from "../tenant-store.js";
 import type { ChatEvent } from "./events.js";
 import { approvalIn, type Interrupt, interruptsOf } from "./pending.js";
@@ -33,8 +34,8 @@ export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Pr
   };
   const agent = turn.threadId === undefined ? service.threadlessAgent : service.agent;
   const chunks = await agent.stream(await inputOf(call, turn), {
-    // Messages without a thread are filed under "default", which must be this tenant's.
-    configurable: { thread_id: tenant.stored(turn.threadId ?? "default") },
+    // Messages without a thread are filed under a fallback id, which must be this tenant's.
+    configurable: { thread_id: tenant.stored(turn.threadId ?? DEFAULT_THREAD) },
     context,
     streamMode: ["messages", "updates", "custom"],
     store: new TenantStore(service.memory.store, tenant),

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { compareNames } from "../../storage/names.js";
 import { type Route, route } from "../http/route.js";
 import { stream } from "../http/streams.js";
+import { DEFAULT_THREAD } from "../tenant.js";
 import {
   contextEntry,
   cursor,
@@ -41,7 +42,7 @@ export const userRoutes: Route[] = [
     access: "write",
     body: z.strictObject({
       messages: z.array(z.object({ role: id, content: z.string(), id: id.optional(), name: z.string().optional() })),
-      threadId: id.default("default"),
+      threadId: id.default(DEFAULT_THREAD),
       at: time.optional(),
       extract: z.boolean().optional(),
     }),
@@ -57,7 +58,7 @@ export const userRoutes: Route[] = [
     path: "/v1/users/{userId}/messages/{messageId}",
     summary: "Forget a recorded message, and the facts that came from it alone",
     access: "write",
-    query: z.object({ threadId: id.default("default") }),
+    query: z.object({ threadId: id.default(DEFAULT_THREAD) }),
     response: forgotten,
     handle: ({ tenant, params: { userId, messageId }, query }) =>
       tenant.user(userId).messages.forget({ threadId: tenant.stored(query.threadId), messageId }),
