@@ -66,6 +66,15 @@ test("a query gives five documents unless top_k is above zero, however many pass
   }
 });
 
+test("a note of several passages comes back whole, with its own metadata", async () => {
+  const { post } = await scriptedServer("OK");
+  const note = { content: "# Kiln\n\nIt is hot.\n\n## Glaze\n\nIt is blue.", metadata: { by: "ann" } };
+  const { id } = await post("/v1/memory/default", note);
+  expect((await post("/v1/memory/default/query", { query: "blue" })).results).toEqual([
+    { id, ...note, score: expect.any(Number) },
+  ]);
+});
+
 test("a session keeps its turns, and the provider gets the parameters, the store's hits and its tools", async () => {
   const { provider, events, post } = await withProvider(["Hello Ann.", "You are Ann."]);
   await post("/v1/memory/default", { content: "Every name is kept in the green ledger." });

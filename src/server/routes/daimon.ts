@@ -3,6 +3,7 @@ import { z } from "zod";
 import { approvalEvent, type ChatEvent, textEvent, toolCallEvent } from "../chat/events.js";
 import { clientTool, message, resume } from "../chat/request.js";
 import { runTurn, type Turn } from "../chat/run.js";
+import { findDocuments } from "../find-documents.js";
 import { errorEvent } from "../http/errors.js";
 import { type Call, type Route, route } from "../http/route.js";
 import { dataLine, SERVER_SENT_EVENTS, stream } from "../http/streams.js";
@@ -121,22 +122,8 @@ export const daimonRoutes: Route[] = [
     response: z.object({ results: z.array(z.object({ id, content: z.string(), metadata: json, score: z.number() })) }),
     async handle({ service, tenant, params, body: { query, top_k = 0 }, signal }) {
       const collection = await service.knownCollection(tenant, params.collection);
-      const wanted = top_k > 0 ? Math.min(top_k, MOST_PER_PAGE) : DEFAULT_HITS;
-      // Hits are passages, and one document may have most of them.
-      for (let limit = wanted * 2; ; limit *= 4) {
-        const hits = await collection.search(query, { limit, signal });
-        const seen = new Set<string>();
-        const best = hits.filter(({ documentId }) => !seen.has(documentId) && seen.add(documentId)).slice(0, wanted);
-        if (best.length === wanted || hits.length < limit || limit > 10 * MOST_PER_PAGE)
-          return {
-            results: best.map(({ documentId, text, metadata, score }) => ({
-              id: documentId,
-              content: text,
-              metadata,
-              score,
-            })),
-          };
-      }
+      const count = top_k > 0 ? Math.min(top_k, MOST_PER_PAGE) : DEFAULT_HITS;
+      return { results: await findDocuments(service.memory, collection, { query, count, signal }) };
     },
   }),
   route({
