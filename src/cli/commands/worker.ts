@@ -4,6 +4,7 @@ import { type Memory, runtimeOf } from "../../open-memory.js";
 import type { GlobalOptions } from "../options.js";
 import { plural, print } from "../output.js";
 import { withMemory } from "../session.js";
+import { untilSignal } from "../signals.js";
 
 const HOUR_MS = 3_600_000;
 
@@ -24,16 +25,11 @@ export function run(options: GlobalOptions & { once?: boolean; consolidateEvery?
   return withMemory(options, work, { withModel: true, worker: !once, consolidation: { everyMs } });
 }
 
-function untilStopped(): Promise<void> {
-  return new Promise((resolve) => {
-    // The runner's own timers let a process end.
-    const keepAlive = setInterval(() => {}, HOUR_MS);
-    const stop = (): void => {
-      clearInterval(keepAlive);
-      process.off("SIGINT", stop).off("SIGTERM", stop);
-      resolve();
-    };
-    process.on("SIGINT", stop).on("SIGTERM", stop);
-    console.error("Running background jobs. Stop with Ctrl+C.");
-  });
+async function untilStopped(): Promise<void> {
+  // The runner's own timers let a process end.
+  const keepAlive = setInterval(() => {}, HOUR_MS);
+  const stopped = untilSignal();
+  console.error("Running background jobs. Stop with Ctrl+C.");
+  await stopped;
+  clearInterval(keepAlive);
 }
