@@ -13,7 +13,7 @@ const memory = await openMemory({ url: ":memory:" });
 await seedDemo(memory);
 const { url, close } = await listen(await createMemoryServer({ memory }), { host: "127.0.0.1", port: 0 });
 const browser = await launchChromium();
-const page = await browser.newPage({ viewport: { width: 1280, height: 800 }, deviceScaleFactor: 1.5 });
+const page = await browser.newPage({ viewport: { width: 1280, height: 850 }, deviceScaleFactor: 1.5 });
 
 await page.goto(`${url}/#/chat?user=${ANN}`);
 await page.getByLabel("Search collections").uncheck();
@@ -23,6 +23,7 @@ await page.getByText("[no model").waitFor();
 await page.getByRole("button", { name: "Send" }).waitFor();
 await page.screenshot({ path: image("inspector") });
 
+await page.mouse.move(0, 0);
 await page.emulateMedia({ colorScheme: "dark" });
 await page.goto(`${url}/#/facts?user=${ANN}&asOf=2022-03-01`);
 await page.getByText("Lives in Lisbon").waitFor();

@@ -40,7 +40,8 @@ describeInBrowser("the inspector's chat", () => {
     const { id } = await facts.add({ text: "Owns a kayak" });
     const call = { toolCalls: [{ name: "forget", args: { id } }] };
     const model = scriptedModel([call, "Kept", call, "Gone"]);
-    const { page, say, button } = await openDemo("chat", { memory, models: { default: model } });
+    const phone = { viewport: { width: 360, height: 700 } };
+    const { page, say, button } = await openDemo("chat", { memory, models: { default: model } }, phone);
 
     await say("Forget the kayak");
     await shows(page.getByRole("region", { name: "Approval" }), /forget.*destructive.*Owns a kayak/s);
@@ -49,7 +50,8 @@ describeInBrowser("the inspector's chat", () => {
     expect(await facts.get(id)).toBeDefined();
 
     await say("Do forget it");
-    await button("Approve").waitFor();
+    const approve = await button("Approve").boundingBox();
+    expect(approve.y).toBeLessThan((await page.locator(".composer").boundingBox()).y);
     await page.reload();
     await button("Approve").click();
     await shows(page.getByRole("log"), "Gone");

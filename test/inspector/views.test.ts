@@ -9,7 +9,9 @@ describeInBrowser("the inspector's views", () => {
     const { page, rows, dialog } = await openDemo("facts");
     const fact = (hasText: string) => rows("Facts").filter({ hasText });
     await shows(fact("Lisbon"), /superseded.*1 Feb 2021 to 1 May 2023/s);
-    await page.getByLabel("As of").fill("2022-03-01");
+    await page.getByLabel("As of").fill("2023-05-01");
+    await page.getByRole("slider").press("ArrowLeft");
+    await eventually(() => page.url()).toContain("asOf=2023-04-30");
     await shows(fact("Oslo"), "future");
     await page.getByLabel("Only what was true then").check();
     await page.reload();

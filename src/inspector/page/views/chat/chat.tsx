@@ -26,7 +26,7 @@ export function Chat({ threadId, hidden }: { threadId?: string; hidden: boolean 
     if (threadId === undefined) amend({ thread: started });
     setStarted(undefined);
   }, [started, hidden]);
-  const follow = useFollow(turns, hidden);
+  const follow = useFollow([turns, running], hidden);
   if (hidden) return null;
 
   const inspect = link("threads", { thread: threadId });
@@ -116,20 +116,24 @@ function onKey(event: KeyboardEvent, submit: () => void, { running, cancel }: Co
 }
 
 /** Keeps the end in view as `content` grows, unless the reader has scrolled away. The result starts it again. */
-function useFollow(content: unknown, hidden: boolean): () => void {
+function useFollow(content: unknown[], hidden: boolean): () => void {
   const following = useRef(true);
   const page = document.documentElement;
   useEffect(() => {
     if (hidden) return;
+    let lastY = scrollY;
     const onScroll = (): void => {
-      following.current = page.scrollHeight - scrollY - innerHeight < NEAR_THE_END;
+      // The page may have grown since it scrolled, so only a move upwards counts as leaving.
+      const nearTheEnd = page.scrollHeight - scrollY - innerHeight < NEAR_THE_END;
+      if (nearTheEnd || scrollY < lastY) following.current = nearTheEnd;
+      lastY = scrollY;
     };
     addEventListener("scroll", onScroll);
     return () => removeEventListener("scroll", onScroll);
   }, [hidden]);
   useLayoutEffect(() => {
     if (following.current && !hidden) scrollTo(0, page.scrollHeight);
-  }, [content, hidden]);
+  }, [...content, hidden]);
   return () => {
     following.current = true;
   };

@@ -5,7 +5,7 @@ import { Breakdown, Hit, linkToMemory } from "../../parts/hit.js";
 import { link } from "../../route.js";
 import type { ContextEvent } from "../../types.js";
 
-const EXCERPT = 160;
+const EXCERPT = 240;
 
 /** What went into a reply, the best match first, and what the request cost. */
 export function ContextPanel({ context: { memories, knowledge, tokens } }: { context: ContextEvent }): JSX.Element {

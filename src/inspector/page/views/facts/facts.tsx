@@ -14,14 +14,20 @@ import { FactDrawer } from "./fact-drawer.js";
 import { FactForm } from "./fact-form.js";
 import { type Span, Timeline, widen } from "./timeline.js";
 
+const endOf = (date: string): string => `${date}T23:59:59.999Z`;
+const dayNumber = (time: number): number => Math.floor(time / DAY_MS);
+const dayOn = (slider: HTMLInputElement): string => isoDay(slider.valueAsNumber * DAY_MS);
+
 export function Facts({ params }: Pick<Route, "params">): JSX.Element {
   const { userId, notify } = useSession();
   const { asOf, category, pinned, only } = params;
   const [adding, setAdding] = useState(false);
-  const endOfDay = asOf && `${asOf}T23:59:59.999Z`;
+  // While the slider is held, its day stays out of the address: browsers limit how often that may change.
+  const [sliding, setSliding] = useState<string>();
+  const shownDay = sliding ?? asOf;
   const pages = usePages<{ facts: Fact[] }>("users/{userId}/facts", {
     userId,
-    asOf: endOfDay,
+    asOf: only && asOf && endOf(asOf),
     history: !only,
     category,
     pinned,
@@ -29,8 +35,7 @@ export function Facts({ params }: Pick<Route, "params">): JSX.Element {
   // The axis only grows, so that it holds still under the slider.
   const span = useRef<Span | undefined>(undefined);
   span.current = widen(span.current, pages.data?.facts ?? []);
-  const at = Date.parse(endOfDay ?? "") || Date.now();
-  const dayNumber = (time: number): number => Math.floor(time / DAY_MS);
+  const at = (shownDay && Date.parse(endOf(shownDay))) || Date.now();
 
   const actions = (
     <>
@@ -70,7 +75,11 @@ export function Facts({ params }: Pick<Route, "params">): JSX.Element {
             min={dayNumber(span.current.from)}
             max={dayNumber(span.current.to)}
             value={dayNumber(at)}
-            onInput={(event) => amend({ asOf: isoDay(event.currentTarget.valueAsNumber * DAY_MS) })}
+            onInput={(event) => setSliding(dayOn(event.currentTarget))}
+            onChange={(event) => {
+              amend({ asOf: dayOn(event.currentTarget) });
+              setSliding(undefined);
+            }}
           />
           <button type="button" aria-disabled={!asOf} onClick={() => amend({ asOf: undefined })}>
             Now
@@ -89,7 +98,7 @@ export function Facts({ params }: Pick<Route, "params">): JSX.Element {
         </div>
       </div>
       <Pages pages={pages} items={({ facts }) => facts} empty={empty}>
-        {(facts) => <Timeline facts={facts} span={span.current as Span} at={at} isNow={!asOf} />}
+        {(facts) => <Timeline facts={facts} span={span.current as Span} at={at} isNow={!shownDay} />}
       </Pages>
       {params.fact && <FactDrawer factId={params.fact} onChange={pages.reload} />}
       {adding && (
