@@ -7,7 +7,7 @@ import { machine, median, rounded, scratchFolder, timed } from "./support/measur
 const dist = resolve(process.argv[2] ?? "dist");
 const folder = scratchFolder();
 const RUNS = 11;
-const node = (...args: string[]): string => execFileSync(process.execPath, args, { encoding: "utf8" });
+const node = (...args: string[]): string => execFileSync(process.execPath, args, { encoding: "utf8", cwd: dist });
 
 function importAndOpen(file: string): { langgraph: number; import: number; open: number } {
   const program = `

@@ -78,7 +78,6 @@ test("importing the library loads no server, reader, provider or driver", async 
     "@langchain/core",
     "@langchain/langgraph",
     "@langchain/langgraph-checkpoint",
-    "@opentelemetry/api",
     "lru-cache",
     "zod",
   ]);
