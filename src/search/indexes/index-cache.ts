@@ -6,7 +6,7 @@ import type { SearchOptions } from "../types.js";
 import type { IndexLimits } from "./context.js";
 import { FollowedKeywords } from "./followed-keywords.js";
 import { forgetSaved, IndexFiles } from "./index-files.js";
-import { PrefixIndex } from "./prefix-index.js";
+import { keepingAlive, PrefixIndex } from "./prefix-index.js";
 
 const DEFAULT_LIMITS: IndexLimits = { saveAfter: 10_000, graphFrom: 100_000, cacheBytes: 512 * 2 ** 20 };
 const BYTES_PER_INDEX = 10_000;
@@ -63,7 +63,7 @@ export class IndexCache {
 
   /** Resolves when graphs are built and files are saved. */
   async settle(): Promise<void> {
-    await Promise.all([...this.#indexes.values()].map(({ index }) => this.#keepUp(index)));
+    await keepingAlive(Promise.all([...this.#indexes.values()].map(({ index }) => this.#keepUp(index))));
   }
 
   async forget(prefix: readonly string[]): Promise<void> {

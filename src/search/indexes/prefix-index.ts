@@ -16,6 +16,12 @@ const MAX_FETCHED_VECTORS = 500;
 /** The ids of at least the `count` closest vectors. `among` says that no others are of use. */
 export type Nearest = (count: number, among?: Set<number>) => Promise<number[]>;
 
+/** Upkeep does not keep the process alive by itself, so whoever waits for it must. */
+export function keepingAlive<T>(upkeep: Promise<T>): Promise<T> {
+  const timer = setInterval(() => undefined, 60_000);
+  return upkeep.finally(() => clearInterval(timer));
+}
+
 /** Everything that is held in memory for one prefix. The database is the truth: each use first catches up with it. */
 export class PrefixIndex {
   /** No item with a lower id lacks a vector. */
@@ -94,7 +100,7 @@ export class PrefixIndex {
   async stop({ forgotten }: { forgotten: boolean }): Promise<void> {
     this.#stopped = true;
     this.#forgotten ||= forgotten;
-    await this.#upkeep?.catch(() => undefined);
+    if (this.#upkeep) await keepingAlive(this.#upkeep).catch(() => undefined);
   }
 
   #alone<T>(work: () => Promise<T>): Promise<T> {
@@ -129,7 +135,9 @@ export class PrefixIndex {
         if (steps.next().done) return false;
       return true;
     };
-    while (!this.#stopped && vectors === this.#vectors && (await this.#alone(slice))) await setTimeout();
+    // A program that has nothing else to do may end: the graph only makes later searches faster.
+    while (!this.#stopped && vectors === this.#vectors && (await this.#alone(slice)))
+      await setTimeout(1, undefined, { ref: false });
     await this.#save();
   }
 
