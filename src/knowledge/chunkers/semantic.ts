@@ -1,5 +1,6 @@
 import { MnemographError, throwIfAborted } from "../../errors.js";
 import type { Embedder } from "../../search/types.js";
+import { cosine } from "../../search/vectors/math.js";
 import type { Block } from "./blocks.js";
 import { sentenceEnds } from "./split.js";
 
@@ -22,17 +23,6 @@ export function passagesOf(text: string, blocks: Block[]): Block[] {
   });
 }
 
-function cosineDistance(a: number[], b: number[]): number {
-  let [dot, squaresA, squaresB] = [0, 0, 0];
-  for (const [index, x] of a.entries()) {
-    const y = b[index] ?? 0;
-    dot += x * y;
-    squaresA += x * x;
-    squaresB += y * y;
-  }
-  return 1 - (dot / Math.sqrt(squaresA * squaresB) || 0);
-}
-
 /** The passages that lie further from the one before them than `percentile` percent of such neighbours do. */
 export async function topicChanges(
   text: string,
@@ -52,7 +42,7 @@ export async function topicChanges(
     const vectors = await options.embeddings.embedDocuments(texts);
     if (vectors.length !== texts.length) throw new MnemographError("invalid_output", "The embedder left texts out.");
     for (const vector of vectors) {
-      if (previous) distances.push(cosineDistance(previous, vector));
+      if (previous) distances.push(1 - (cosine(previous, vector) || 0));
       previous = vector;
     }
   }
