@@ -1,6 +1,5 @@
 import { type ToolCall, ToolMessage } from "@langchain/core/messages";
 import { Command, isCommand, isGraphBubbleUp, type LangGraphRunnableConfig } from "@langchain/langgraph";
-import { ToolNode } from "@langchain/langgraph/prebuilt";
 import { failedCall, openCalls } from "../memory/short-term/tool-calls.js";
 import { traced } from "../telemetry.js";
 import { untilAborted } from "../until-aborted.js";
@@ -70,6 +69,7 @@ async function runTool(
   const bounded = meter.bound(config);
   const attributes = { "gen_ai.tool.name": tool.name, "mnemograph.tool.mode": toolbox.mode(tool) };
   try {
+    const { ToolNode } = await import("@langchain/langgraph/prebuilt");
     bounded.signal?.throwIfAborted();
     const node = new ToolNode<unknown>([tool], { handleToolErrors: false });
     const output = await traced("tool", attributes, () =>

@@ -1,5 +1,4 @@
 import { isPlainObject } from "../arguments.js";
-
 import { type ThreadInfo, toThreadInfo } from "../checkpoint/thread-info.js";
 import { threadRows } from "../checkpoint/thread-rows.js";
 import { badRequest, MnemographError } from "../errors.js";
@@ -9,8 +8,6 @@ import { type Memory, runtimeOf } from "../open-memory.js";
 import { compareNames, storedName } from "../storage/names.js";
 
 export const DEFAULT_TENANT = "default";
-/** What `record` files messages under when they have no thread. Each tenant needs its own. */
-export const DEFAULT_THREAD = "(no thread)";
 export const TENANT_NAME = /^[\w-]{1,64}$/;
 
 const PREFIXED = /^@@[\w-]{1,64}\//;

@@ -1,3 +1,4 @@
+import { bestExcerpt, quotingAnalyzer } from "../../agent/quoting.js";
 import { MnemographError } from "../../errors.js";
 import type { KnowledgeHit } from "../../knowledge/index.js";
 import type { Memory } from "../../open-memory.js";
@@ -12,7 +13,7 @@ interface Options extends GlobalOptions {
   explain?: boolean;
 }
 
-const EXCERPT = 400;
+const SOURCE_WIDTH = 400;
 
 /** A mistyped name should not look like a query without matches. */
 async function checkExists(memory: Memory, name: string): Promise<void> {
@@ -20,15 +21,6 @@ async function checkExists(memory: Memory, name: string): Promise<void> {
   if (names.includes(name)) return;
   const hint = names.length > 0 ? `Choose one with --collection: ${names.join(", ")}.` : "Run mnemograph ingest first.";
   throw new MnemographError("not_found", `The collection ${JSON.stringify(name)} has no documents. ${hint}`);
-}
-
-/** The part of a long chunk that starts a little before the longest word of the query in it. */
-function excerpt(text: string, query: string): string {
-  const line = oneLine(text, Number.POSITIVE_INFINITY);
-  const words = (query.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? []).sort((a, b) => b.length - a.length);
-  const found = words.map((word) => line.toLowerCase().indexOf(word)).find((at) => at >= 0) ?? 0;
-  const start = line.lastIndexOf(" ", Math.min(found - EXCERPT / 4, line.length - EXCERPT)) + 1;
-  return oneLine(start > 0 ? `…${line.slice(start)}` : line, EXCERPT);
 }
 
 function explanation({ signals }: KnowledgeHit): string {
@@ -46,9 +38,10 @@ export async function run(words: string[], options: Options): Promise<void> {
     if (found.length === 0) await checkExists(memory, options.collection);
     return found;
   });
+  const analyzer = await quotingAnalyzer();
   const lines = hits.flatMap((hit) => [
-    `${hit.score.toFixed(2)}  ${oneLine(hit.source, EXCERPT)}${options.explain ? `  (${explanation(hit)})` : ""}`,
-    `      ${excerpt(hit.text, query)}`,
+    `${hit.score.toFixed(2)}  ${oneLine(hit.source, SOURCE_WIDTH)}${options.explain ? `  (${explanation(hit)})` : ""}`,
+    `      ${bestExcerpt(hit.text, query, analyzer)}`,
   ]);
   print(options, hits, hits.length > 0 ? lines : "Nothing matches.");
 }

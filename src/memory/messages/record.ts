@@ -6,7 +6,7 @@ import { type MessageInput, readMessage, type StoredMessage } from "./input.js";
 import { messageKey, messagesNamespace } from "./keys.js";
 
 /** The thread of messages that are recorded without one. */
-const DEFAULT_THREAD = "(no thread)";
+export const DEFAULT_THREAD = "(no thread)";
 const FIELDS = ["text"];
 
 export interface RecordOptions {

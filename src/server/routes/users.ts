@@ -1,8 +1,8 @@
 import { z } from "zod";
+import { DEFAULT_THREAD } from "../../memory/messages/index.js";
 import { compareNames } from "../../storage/names.js";
 import { type Route, route } from "../http/route.js";
 import { stream } from "../http/streams.js";
-import { DEFAULT_THREAD } from "../tenant.js";
 import {
   contextEntry,
   cursor,
