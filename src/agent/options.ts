@@ -17,9 +17,9 @@ export interface MemoryUseOptions {
   /** The most that the user's memories may take of a request. 0 turns recall off. Default 1,500. */
   recallTokens?: number;
   knowledge?: readonly KnowledgeSource[];
-  /** Offers `remember`, `recall` and `forget` in runs that have a user. Default true. */
+  /** Offers `remember`, `recall` and `forget` in runs that have a user. Default: true, unless the window is small. */
   memoryTools?: boolean;
-  /** Offers `update_working_memory`. Default true. */
+  /** Offers `update_working_memory`. Default: true, unless the window is small. */
   workingMemory?: boolean;
   /** Logs an episode for each task that used a tool. Default true. */
   episodes?: boolean;
@@ -48,8 +48,13 @@ export interface Setup {
   window: Window;
   recallTokens: number;
   knowledge: Knowledge;
+  memoryTools: boolean;
+  workingMemory: boolean;
   episodes: boolean;
 }
+
+/** The built-in tools take about 800 tokens, which would leave a smaller window little room for the conversation. */
+const SMALLEST_WINDOW_WITH_TOOLS = 1500;
 
 export function resolveSetup(options: MemoryNodesOptions): Setup {
   plainObject("The options", options);
@@ -59,6 +64,7 @@ export function resolveSetup(options: MemoryNodesOptions): Setup {
   withMethods("model", options.model, "invoke");
   withMethods("window.model", options.window?.model || undefined, "invoke");
   if (typeof systemPrompt !== "string") throw badRequest("systemPrompt must be a string.");
+  const hasRoomForTools = window.maxTokens >= SMALLEST_WINDOW_WITH_TOOLS;
   return {
     memory,
     runtime,
@@ -68,6 +74,8 @@ export function resolveSetup(options: MemoryNodesOptions): Setup {
     window,
     recallTokens: wholeNumber("recallTokens", recallTokens),
     knowledge: resolveKnowledge(knowledge, (name) => memory.knowledge(name)),
+    memoryTools: options.memoryTools ?? hasRoomForTools,
+    workingMemory: options.workingMemory ?? hasRoomForTools,
     episodes,
   };
 }

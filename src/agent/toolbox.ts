@@ -42,8 +42,8 @@ export class Toolbox {
     if (!Array.isArray(requireApproval)) throw badRequest("requireApproval must be a list of modes.");
     this.#setup = setup;
     this.#given = checkTools(tools);
-    this.#memory = options.memoryTools === false ? [] : memoryTools(setup.memory);
-    this.#working = options.workingMemory === false ? [] : [workingMemoryTool()];
+    this.#memory = setup.memoryTools ? memoryTools(setup.memory) : [];
+    this.#working = setup.workingMemory ? [workingMemoryTool()] : [];
     this.#gated = requireApproval.map((mode) => checkMode("Each entry of requireApproval", mode));
     const known = [...this.#given, ...this.#memory, ...this.#working].map(({ name }) => name);
     this.#modes = new Map(

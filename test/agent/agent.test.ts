@@ -302,3 +302,12 @@ describe("with ChatOpenAI", () => {
     expect(replyOf(await agent.invoke(null, on("t", "ann")))).toBe("Back.");
   });
 });
+
+it("a small window is spent on the conversation rather than on built-in tools", async () => {
+  const model = scriptedModel("Noted.");
+  const agent = createMemoryAgent({ memory: await testMemory(), model, window: { maxTokens: 1000 } });
+  const config = { configurable: { thread_id: "t" }, context: { userId: "ann" } };
+  for (const messages of ["first ".repeat(100), "second"]) await agent.invoke({ messages }, config);
+  expect(model.calls.map(({ tools }) => tools)).toEqual([[], []]);
+  expect(model.calls[1].messages.map(({ type }) => type).slice(-3)).toEqual(["human", "ai", "human"]);
+});

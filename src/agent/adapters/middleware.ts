@@ -21,13 +21,13 @@ export type MemoryMiddleware = AgentMiddleware<typeof stateSchema, typeof RunCon
 /** The memory of `createMemoryAgent`, for LangChain's `createAgent({ middleware: [memoryMiddleware(memory)] })`. */
 export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {}): MemoryMiddleware {
   const setup = resolveSetup({ ...options, memory });
-  const userTools = options.memoryTools === false ? [] : memoryTools(memory);
+  const userTools = setup.memoryTools ? memoryTools(memory) : [];
   const pending = new PendingCompactions();
   return {
     name: "MnemographMemory",
     stateSchema,
     contextSchema: RunContextSchema,
-    tools: [...userTools, ...(options.workingMemory === false ? [] : [workingMemoryTool()]), ...setup.knowledge.tools],
+    tools: [...userTools, ...(setup.workingMemory ? [workingMemoryTool()] : []), ...setup.knowledge.tools],
 
     async beforeAgent(state, runtime) {
       pending.take(state, runtime);
