@@ -88,3 +88,12 @@ test("the tour shows each of the five memories at work", async () => {
   expect(semantic).toMatch(/^Semantic.*manual_search.*threads\.md/s);
   expect(episodic).toMatch(/^Episodic.*Recalled \(episode\):\s+- .*power cut/s);
 });
+
+test("an export to standard output is restored from standard input", async () => {
+  const cwd = tempDir();
+  await json(cwd, "remember", "I keep bees");
+  const { stdout: input } = await mnemograph(["export"], { cwd });
+  expect((await mnemograph(["restore", "-", "--user", "ann"], { cwd, input })).code).toBe(0);
+  const memory = await testMemory({ url: join(cwd, "mnemograph.db") });
+  expect(await memory.user("ann").facts.list()).toMatchObject([{ text: "I keep bees" }]);
+});
