@@ -97,3 +97,14 @@ test("an export to standard output is restored from standard input", async () =>
   const memory = await testMemory({ url: join(cwd, "mnemograph.db") });
   expect(await memory.user("ann").facts.list()).toMatchObject([{ text: "I keep bees" }]);
 });
+
+test("in .env an empty value sets nothing, and a misread one is refused", async () => {
+  const cwd = tempDir();
+  writeFileSync(join(cwd, ".env"), "MNEMOGRAPH_DB=\n# café\n", "latin1");
+  expect(await json(cwd, "threads")).toEqual([]);
+  writeFileSync(join(cwd, ".env"), "MNEMOGRAPH_USER=zoë\n", "latin1");
+  expect(await mnemograph(["facts"], { cwd })).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining("MNEMOGRAPH_USER in .env"),
+  });
+});
