@@ -64,7 +64,7 @@ export class Checkpointer extends BaseCheckpointSaver {
     const userId = runUser(config);
     const read = async (): Promise<CheckpointTuple | undefined> => {
       const found = await this.#storage.readCheckpoint(threadId, namespace, id);
-      if (userId !== undefined && (found?.userId ?? userId) !== userId) throw notOwner(threadId);
+      refuseOtherUser(threadId, found?.userId, userId);
       const cached = this.#cache.nearest(threadId, namespace);
       const reader = new ThreadReader(this.#storage, threadId, cached);
       const tuple = found && (await new Tuples(reader, this.#codec).build(found.checkpoint, inOrder(found.writes)));
@@ -95,7 +95,7 @@ export class Checkpointer extends BaseCheckpointSaver {
         : [await this.#inTurn(storedThreadId(thread_id), () => this.#storage.getThread(storedThreadId(thread_id)))];
     for await (const thread of threads) {
       if (!thread) return;
-      if (userId !== undefined && (thread.userId ?? userId) !== userId) throw notOwner(thread.id);
+      refuseOtherUser(thread.id, thread.userId, userId);
       for await (const tuple of listThread(this.#storage, this.#codec, thread.id, query)) {
         yield tuple;
         if (--remaining <= 0) return;
@@ -206,7 +206,7 @@ export class Checkpointer extends BaseCheckpointSaver {
   }): Promise<Record<string, DeltaChannelHistory>> {
     const { threadId, namespace, id } = addressOf(options.config);
     return readSteadily(async () => {
-      const tuples = new Tuples(new ThreadReader(this.#storage, threadId), this.#codec);
+      const tuples = this.tuples(threadId);
       const target = { namespace, id: id ?? (await tuples.reader.page(namespace, undefined, 1))[0]?.id ?? "" };
       const result: Record<string, DeltaChannelHistory> = {};
       for (const [channel, { seed, writes }] of await channelHistories(tuples.reader, target, options.channels)) {
@@ -239,6 +239,11 @@ export class Checkpointer extends BaseCheckpointSaver {
     this.#held.releaseAll();
     return this.#turns.idle();
   }
+}
+
+/** A thread without an owner, and a caller who names no user, both pass. */
+function refuseOtherUser(threadId: string, owner: string | null | undefined, userId: string | undefined): void {
+  if (userId !== undefined && (owner ?? userId) !== userId) throw notOwner(threadId);
 }
 
 /** Work that starts now, while the caller's objects are as given, and is awaited when its turn comes. */

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { badRequest, MnemographError } from "../errors.js";
-import { compareNames, escapeName, MAX_NAME_BYTES, storedName, unescapeName } from "../storage/names.js";
+import { compareNames, escapeName, MAX_NAME_BYTES, storedUserId, unescapeName } from "../storage/names.js";
 import type { CheckpointRow, ThreadOutline, ThreadRow, ThreadStorage, WriteRow } from "../storage/port/index.js";
 import { keyOf, storedThreadId, writeKey } from "./address.js";
 import { inOrder } from "./history.js";
@@ -117,7 +117,7 @@ export async function prepareRestore(
   const [dumped] = threads;
   if (!dumped || threads.length > 1 || !whole) throw badRequest("The records are not those of one whole thread.");
   const id = options.threadId === undefined ? dumped.id : storedThreadId(options.threadId);
-  const userId = options.userId === undefined ? dumped.userId : storedName("The user id", options.userId);
+  const userId = options.userId === undefined ? dumped.userId : storedUserId(options.userId);
 
   const existing = await storage.getThread(id);
   if (existing?.userId && existing.userId !== userId) throw notOwner(id);

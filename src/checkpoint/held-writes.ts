@@ -31,7 +31,9 @@ export class HeldWrites {
   ) {}
 
   hold(threadId: string, task: TaskWrites): void {
-    this.#byThread.set(threadId, [...(this.#byThread.get(threadId) ?? []), task]);
+    const held = this.#byThread.get(threadId);
+    if (held) held.push(task);
+    else this.#byThread.set(threadId, [task]);
     if (task.run) this.#lookAfterTick();
     else this.release(threadId);
   }

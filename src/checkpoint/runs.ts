@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { RunnableConfig } from "@langchain/core/runnables";
 import { type CheckpointMetadata, EXCLUDED_METADATA_KEYS } from "@langchain/langgraph-checkpoint";
-import { storedName } from "../storage/names.js";
+import { storedUserId } from "../storage/names.js";
 import type { Address } from "./address.js";
 
 export interface Run {
@@ -54,7 +54,7 @@ function runKey(config: RunnableConfig, { namespace }: Address): object | undefi
 /** The stored id of the user that a run names. */
 export function runUser(config: RunnableConfig): string | undefined {
   const userId = (config as { context?: { userId?: unknown } }).context?.userId;
-  return typeof userId === "string" && userId !== "" ? storedName("The user id", userId) : undefined;
+  return typeof userId === "string" && userId !== "" ? storedUserId(userId) : undefined;
 }
 
 // A stored run_id would make LangGraph resume, rather than start, the next run that carries it.

@@ -1,6 +1,6 @@
 import { plainObject, validDate, wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
-import { storedName, unescapeName } from "../storage/names.js";
+import { storedUserId, unescapeName } from "../storage/names.js";
 import type { ThreadQuery, ThreadRow, ThreadStorage } from "../storage/port/index.js";
 import { matchesMetadata } from "./runs.js";
 import { threadRows } from "./thread-rows.js";
@@ -56,7 +56,7 @@ export async function listThreads(storage: ThreadStorage, options: ThreadListOpt
   const filter = plainObject("metadata", options.metadata ?? {});
   const rows = threadRows(storage, {
     order: "recent",
-    userId: userId === undefined ? undefined : storedName("The user id", userId),
+    userId: userId === undefined ? undefined : storedUserId(userId),
     updatedBefore: updatedBefore === undefined ? undefined : validDate("updatedBefore", updatedBefore).getTime(),
     updatedAfter: updatedAfter === undefined ? undefined : validDate("updatedAfter", updatedAfter).getTime(),
     after: cursor === undefined ? undefined : readCursor(cursor),

@@ -4,7 +4,7 @@ import type { BaseCheckpointSaver } from "@langchain/langgraph-checkpoint";
 import { validDate, wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import type { LockOptions, Locks } from "../storage/locks.js";
-import { storedName } from "../storage/names.js";
+import { storedName, storedUserId } from "../storage/names.js";
 import type { Storage, ThreadRow, ThreadStorage } from "../storage/port/index.js";
 import { storedThreadId } from "./address.js";
 import type { Checkpointer } from "./checkpointer.js";
@@ -71,7 +71,7 @@ export class Threads {
     options: { userId?: string; metadata?: Record<string, unknown> } = {},
   ): Promise<ThreadInfo> {
     const id = storedThreadId(threadId);
-    const userId = options.userId === undefined ? null : storedName("The user id", options.userId);
+    const userId = options.userId === undefined ? null : storedUserId(options.userId);
     const metadata = metadataJson(options.metadata ?? {});
     let row = await this.#rows.getThread(id);
     if (!row || (row.userId === null && userId !== null))

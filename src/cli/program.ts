@@ -1,5 +1,5 @@
-import { createRequire } from "node:module";
 import { Command, Option } from "commander";
+import { packageVersion } from "../version.js";
 import { collect, count, date, duration, GLOBAL_OPTIONS, jsonObject, userOption } from "./options.js";
 
 type Load = () => Promise<{ run(...args: never[]): Promise<void> }>;
@@ -13,10 +13,9 @@ function command(parent: Command, usage: string, description: string, load: Load
 }
 
 export function buildProgram(): Command {
-  const { version } = createRequire(import.meta.url)("mnemograph/package.json") as { version: string };
   const program = new Command("mnemograph")
     .description("Durable memory for LangGraph.js agents. Settings are also read from .env.")
-    .version(version)
+    .version(packageVersion())
     .configureHelp({ showGlobalOptions: true })
     .exitOverride();
   for (const option of GLOBAL_OPTIONS) program.addOption(option);

@@ -1,7 +1,7 @@
 import { z } from "zod";
+import { packageVersion } from "../version.js";
 import { errorEnvelope } from "./http/errors.js";
 import type { Route } from "./http/route.js";
-import { packageVersion } from "./version.js";
 
 type Json = Record<string, unknown>;
 

@@ -5,7 +5,7 @@ import { badRequest, MnemographError } from "../errors.js";
 import type { Collection, CollectionInfo, CollectionOptions } from "../knowledge/index.js";
 import type { UserMemory } from "../memory/user.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
-import { compareNames, storedName } from "../storage/names.js";
+import { compareNames, storedName, storedUserId } from "../storage/names.js";
 
 export const DEFAULT_TENANT = "default";
 export const TENANT_NAME = /^[\w-]{1,64}$/;
@@ -95,7 +95,7 @@ export class Tenant {
     const { userId, after } = query;
     for await (const row of threadRows(runtimeOf(this.#memory).storage.threads, {
       order: "recent",
-      userId: userId === undefined ? undefined : storedName("The user id", this.stored(userId)),
+      userId: userId === undefined ? undefined : storedUserId(this.stored(userId)),
       after: after && { ...after, id: storedName("The cursor", this.stored(after.id)) },
     })) {
       const thread = toThreadInfo(row);

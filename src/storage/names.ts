@@ -43,6 +43,10 @@ export function storedName(what: string, name: unknown): string {
   return withinLimit(what, escapeName(name), MAX_NAME_BYTES);
 }
 
+export function storedUserId(userId: unknown): string {
+  return storedName("The user id", userId);
+}
+
 export function storedNamespace(labels: readonly string[]): string {
   return withinLimit("The namespace", labels.map((label) => `${escapeLabel(label)}.`).join(""), MAX_NAMESPACE_BYTES);
 }

@@ -1,7 +1,7 @@
 import { z } from "zod";
+import { packageVersion } from "../../version.js";
 import { type Route, route } from "../http/route.js";
 import { openApiDocument } from "../openapi.js";
-import { packageVersion } from "../version.js";
 import { collectionRoutes } from "./collections.js";
 import { daimonRoutes } from "./daimon.js";
 import { episodeRoutes } from "./episodes.js";
