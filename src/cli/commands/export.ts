@@ -3,7 +3,7 @@ import { createWriteStream } from "node:fs";
 import { realpath, rename, rm, stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { badRequest, MnemographError } from "../../errors.js";
-import { runtimeOf } from "../../open-memory.js";
+import { isLiveDatabaseFile } from "../../storage/live-files.js";
 import type { UserOptions } from "../options.js";
 import { print } from "../output.js";
 import { withMemory } from "../session.js";
@@ -13,10 +13,8 @@ export function run(options: UserOptions & { out?: string }): Promise<void> {
   return withMemory(options, async (memory) => {
     const lines = memory.user(options.user).export();
     if (out === undefined || out === "-") return pipeline(lines, process.stdout, { end: false });
-    const { location } = await runtimeOf(memory).storage.inspect({ check: false });
-    const [target, database] = await Promise.all([out, location].map((path) => realpath(path).catch(() => path)));
-    if (target === database) throw badRequest("--out names the database itself.");
-    await save(lines, target as string);
+    if (isLiveDatabaseFile(out)) throw badRequest("--out names the database itself, or a file of one that is in use.");
+    await save(lines, await realpath(out).catch(() => out));
     print(options, { file: out }, `Wrote ${out}.`);
   });
 }

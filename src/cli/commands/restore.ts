@@ -1,6 +1,7 @@
 import { createReadStream } from "node:fs";
 import { MnemographError } from "../../errors.js";
 import { exportedUserId } from "../../memory/privacy/lines.js";
+import { refuseLiveDatabaseFile } from "../../storage/live-files.js";
 import type { GlobalOptions } from "../options.js";
 import { oneLine, plural, print } from "../output.js";
 import { withMemory } from "../session.js";
@@ -25,6 +26,7 @@ export async function run(file: string, options: GlobalOptions & { user?: string
 }
 
 async function read(file: string): Promise<Uint8Array[]> {
+  refuseLiveDatabaseFile(file);
   try {
     return await (file === "-" ? process.stdin : createReadStream(file)).toArray();
   } catch (error) {

@@ -3,6 +3,7 @@ import { readFile, realpath, stat } from "node:fs/promises";
 import { parse } from "node:path";
 import { wholeNumber } from "../../arguments.js";
 import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
+import { refuseLiveDatabaseFile } from "../../storage/live-files.js";
 import { type Batch, inGroups } from "../batch.js";
 import { checkMetadata, MIB, tooLarge } from "../checks.js";
 import type { Chunker } from "../chunkers/index.js";
@@ -104,6 +105,7 @@ export class Ingestion {
   async #fromDisk({ path, error }: Entry, old?: DocumentRecord): Promise<Revision | undefined> {
     if (error) throw error;
     const stats = await stat(path);
+    refuseLiveDatabaseFile(path, "It");
     if (!stats.isFile()) throw badRequest("It is a pipe, a socket or a device, not a file.");
     const stamp = this.#stamp(stats);
     if (stamp && stamp === old?.stamp) {

@@ -2,6 +2,7 @@ import type { Stats } from "node:fs";
 import { readdir, realpath, stat } from "node:fs/promises";
 import { join, relative, sep } from "node:path";
 import { badRequest, type ErrorCode, MnemographError } from "../../errors.js";
+import { isLiveDatabaseFile } from "../../storage/live-files.js";
 
 export type Entry = { path: string; error?: MnemographError };
 
@@ -55,6 +56,8 @@ export function walk(root: string): AsyncGenerator<Entry> {
   }
 
   async function* folder(path: string): AsyncGenerator<Entry> {
+    // A memory's saved indexes hold its users' words.
+    if (isLiveDatabaseFile(path)) return yield { path };
     const entries = await readdir(path, { withFileTypes: true }).catch((error) => fileError(error, path));
     if (!Array.isArray(entries)) return yield { path, error: entries };
     for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {

@@ -1,4 +1,4 @@
-import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync, realpathSync, statSync } from "node:fs";
+import { accessSync, chmodSync, constants, existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "better-sqlite3";
 import { MnemographError } from "../../errors.js";
@@ -47,12 +47,17 @@ export async function openFile(
 function prepareFile(path: string): string {
   mkdirSync(dirname(path), { recursive: true });
   accessSync(dirname(path), constants.W_OK);
-  // Memories are private, and SQLite gives its side files the same mode.
-  if (!existsSync(path)) closeSync(openSync(path, "a", 0o600));
+  if (!existsSync(path)) createPrivately(path);
   accessSync(path, constants.R_OK | constants.W_OK);
   // SQLite takes a file of one byte for an empty one, and would write over it.
   if (statSync(path).size === 1) throw notOurs(path);
   return realpathSync(path);
+}
+
+/** Memories are private, and SQLite gives its side files the same mode. Only SQLite may open the file, even to make it. */
+function createPrivately(path: string): void {
+  new Database(path).close();
+  chmodSync(path, 0o600);
 }
 
 async function judgeReadOnly(path: string, supported: number): Promise<void> {
