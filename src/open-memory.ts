@@ -1,6 +1,5 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import type { BaseCheckpointSaver, SerializerProtocol } from "@langchain/langgraph-checkpoint";
-import { plainObject, wholeNumber, withMethods } from "./arguments.js";
 import { Checkpointer } from "./checkpoint/checkpointer.js";
 import { Threads } from "./checkpoint/threads.js";
 import { badRequest, type Warn } from "./errors.js";
@@ -19,6 +18,7 @@ import { openFullStorage, type ThreadHomeOptions } from "./storage/open.js";
 import type { FullStorage, StorageOptions } from "./storage/port/index.js";
 import { tracedStorage } from "./storage/traced.js";
 import { Store, type StoreOptions } from "./store/store.js";
+import { plainObject, wholeNumber, withMethods } from "./support/arguments.js";
 
 export const DEFAULT_URL = "mnemograph.db";
 

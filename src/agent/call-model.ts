@@ -4,7 +4,7 @@ import { AIMessage, type BaseMessage, BaseMessageChunk } from "@langchain/core/m
 import { Command, type LangGraphRunnableConfig } from "@langchain/langgraph";
 import { failedCall } from "../memory/short-term/tool-calls.js";
 import { invokeModel } from "../models/traced-call.js";
-import { untilAborted } from "../until-aborted.js";
+import { untilAborted } from "../support/abort.js";
 import type { Meter, Stop } from "./budget.js";
 import { type Compaction, compact } from "./compact.js";
 import type { Setup } from "./options.js";

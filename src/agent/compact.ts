@@ -4,7 +4,7 @@ import { codeOf, throwIfAborted } from "../errors.js";
 import { foldCount, foldMessages, type Summary, unsummarised } from "../memory/short-term/summary.js";
 import { openingInstructions, turnStart } from "../memory/short-term/turns.js";
 import { invokeModel } from "../models/traced-call.js";
-import { untilAborted } from "../until-aborted.js";
+import { untilAborted } from "../support/abort.js";
 import type { Meter } from "./budget.js";
 import type { Setup } from "./options.js";
 import type { Prompt } from "./prompt.js";

@@ -7,9 +7,9 @@ import {
   START,
   StateGraph,
 } from "@langchain/langgraph";
-import { wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import { toolCallsOf } from "../memory/short-term/tool-calls.js";
+import { wholeNumber } from "../support/arguments.js";
 import { agentBudget, type Budget } from "./budget.js";
 import { guardGraph } from "./guarded-graph.js";
 import { nodesOf } from "./nodes.js";

@@ -1,11 +1,11 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import type { RunnableToolLike } from "@langchain/core/runnables";
 import type { StructuredToolInterface } from "@langchain/core/tools";
-import { plainObject, wholeNumber, withMethods } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import type { Runtime } from "../memory/runtime.js";
 import { resolveWindow, type Window, type WindowOptions } from "../memory/short-term/options.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
+import { plainObject, wholeNumber, withMethods } from "../support/arguments.js";
 import type { ToolMode } from "./approval.js";
 import { type Knowledge, type KnowledgeSource, resolveKnowledge } from "./knowledge.js";
 

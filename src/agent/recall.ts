@@ -2,7 +2,7 @@ import type { BaseMessage } from "@langchain/core/messages";
 import { codeOf, throwIfAborted } from "../errors.js";
 import type { ContextEntry } from "../memory/context/types.js";
 import { lastQuestion } from "../memory/short-term/turns.js";
-import { untilAborted } from "../until-aborted.js";
+import { untilAborted } from "../support/abort.js";
 import type { Knowledge } from "./knowledge.js";
 import type { Setup } from "./options.js";
 import { threadIdOf, userIdOf } from "./run-context.js";

@@ -1,6 +1,6 @@
-import { isPlainObject, withMethods } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import { idLabel } from "../storage/namespaces.js";
+import { isPlainObject, withMethods } from "../support/arguments.js";
 import type { NodeConfig, RunContext } from "./state.js";
 
 export function contextOf(config: NodeConfig): RunContext {

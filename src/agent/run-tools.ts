@@ -1,8 +1,8 @@
 import { type ToolCall, ToolMessage } from "@langchain/core/messages";
 import { Command, isCommand, isGraphBubbleUp, type LangGraphRunnableConfig } from "@langchain/langgraph";
 import { failedCall, openCalls } from "../memory/short-term/tool-calls.js";
+import { untilAborted } from "../support/abort.js";
 import { traced } from "../telemetry.js";
-import { untilAborted } from "../until-aborted.js";
 import { askApproval } from "./approval.js";
 import type { Meter } from "./budget.js";
 import type { Setup, Tool } from "./options.js";

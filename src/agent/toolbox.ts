@@ -1,7 +1,7 @@
 import type { BindToolsInput } from "@langchain/core/language_models/chat_models";
-import { plainObject } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import { workingMemoryTool } from "../memory/working/tool.js";
+import { plainObject } from "../support/arguments.js";
 import { checkMode, declaredMode, type ToolMode } from "./approval.js";
 import { type Knowledge, resolveKnowledge } from "./knowledge.js";
 import { memoryTools } from "./memory-tools.js";

@@ -1,7 +1,7 @@
-import { plainObject, validDate, wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import { storedUserId, unescapeName } from "../storage/names.js";
 import type { ThreadQuery, ThreadRow, ThreadStorage } from "../storage/port/index.js";
+import { plainObject, validDate, wholeNumber } from "../support/arguments.js";
 import { matchesMetadata } from "./runs.js";
 import { threadRows } from "./thread-rows.js";
 

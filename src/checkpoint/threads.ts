@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import type { BaseMessage } from "@langchain/core/messages";
 import type { BaseCheckpointSaver } from "@langchain/langgraph-checkpoint";
-import { validDate, wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import type { LockOptions, Locks } from "../storage/locks.js";
 import { storedName, storedUserId } from "../storage/names.js";
 import type { Storage, ThreadRow, ThreadStorage } from "../storage/port/index.js";
+import { validDate, wholeNumber } from "../support/arguments.js";
 import { storedThreadId } from "./address.js";
 import type { Checkpointer } from "./checkpointer.js";
 import { planFork } from "./fork.js";

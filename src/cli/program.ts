@@ -1,5 +1,5 @@
 import { Command, Option } from "commander";
-import { packageVersion } from "../version.js";
+import { packageVersion } from "../support/version.js";
 import { collect, count, date, duration, GLOBAL_OPTIONS, jsonObject, userOption } from "./options.js";
 
 type Load = () => Promise<{ run(...args: never[]): Promise<void> }>;

@@ -1,5 +1,5 @@
-import { plainObject } from "../arguments.js";
 import { badRequest, MnemographError } from "../errors.js";
+import { plainObject } from "../support/arguments.js";
 import type { Metadata } from "./types.js";
 
 export const MIB = 2 ** 20;

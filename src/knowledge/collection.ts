@@ -1,9 +1,9 @@
 import type { StructuredToolInterface } from "@langchain/core/tools";
-import { wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import type { Runtime } from "../memory/runtime.js";
 import { KNOWLEDGE, labelId } from "../storage/namespaces.js";
 import { compileFilter } from "../store/filter.js";
+import { wholeNumber } from "../support/arguments.js";
 import { traced } from "../telemetry.js";
 import { Batch, inGroups } from "./batch.js";
 import { checkExtent, checkMetadata, checkName } from "./checks.js";

@@ -1,7 +1,7 @@
 import { throwIfAborted } from "../errors.js";
 import { withoutCache } from "../models/cache/index.js";
 import { type GenerateObjectOptions, generateObject } from "../models/structured/generate-object.js";
-import { untilAborted } from "../until-aborted.js";
+import { untilAborted } from "../support/abort.js";
 import { detached } from "./jobs/detached.js";
 
 const DEADLINE_MS = 5 * 60_000;

@@ -1,6 +1,6 @@
-import { plainObject } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import type { StoredItem } from "../storage/items.js";
+import { plainObject } from "../support/arguments.js";
 import type { MessageRef } from "./facts/types.js";
 import { isStoredMessage, messageKey, type StoredMessage } from "./messages/index.js";
 import type { UserSpace } from "./space.js";

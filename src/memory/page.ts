@@ -1,7 +1,7 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
-import { wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import type { StoredItem } from "../storage/items.js";
+import { wholeNumber } from "../support/arguments.js";
 import type { Area, UserSpace } from "./space.js";
 
 export interface PageOptions {

@@ -1,4 +1,4 @@
-import { plainObject, wholeNumber } from "../arguments.js";
+import { plainObject, wholeNumber } from "../support/arguments.js";
 import type { Episodes } from "./episodes/episodes.js";
 import { narrate } from "./episodes/narrative.js";
 import { searchFacts } from "./facts/ranking.js";

@@ -1,5 +1,5 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
-import { plainObject, wholeNumber, withMethods } from "../arguments.js";
+import { plainObject, wholeNumber, withMethods } from "../support/arguments.js";
 import { checkRanking } from "./facts/ranking.js";
 import type { Ranking } from "./facts/types.js";
 import { checkFlag, checkFraction, checkText, optional } from "./input.js";

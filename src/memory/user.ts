@@ -1,5 +1,5 @@
-import { plainObject } from "../arguments.js";
 import { throwIfAborted } from "../errors.js";
+import { plainObject } from "../support/arguments.js";
 import { consolidate } from "./consolidation/consolidate.js";
 import type { ConsolidateOptions, ConsolidationReport } from "./consolidation/report.js";
 import { assembleContext } from "./context/assemble.js";

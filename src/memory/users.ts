@@ -1,7 +1,7 @@
-import { plainObject, wholeNumber } from "../arguments.js";
 import { codeOf, throwIfAborted } from "../errors.js";
 import { compareNames } from "../storage/names.js";
 import { labelId, USERS } from "../storage/namespaces.js";
+import { plainObject, wholeNumber } from "../support/arguments.js";
 import {
   type ConsolidateOptions,
   type ConsolidationReport,

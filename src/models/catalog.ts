@@ -1,6 +1,6 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
-import { isPlainObject, plainObject } from "../arguments.js";
 import { badRequest, MnemographError } from "../errors.js";
+import { isPlainObject, plainObject } from "../support/arguments.js";
 import { prepareCall } from "./attempt.js";
 import { ManagedChatModel } from "./chat-model.js";
 import { checkModelOptions } from "./check-options.js";

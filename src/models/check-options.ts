@@ -1,5 +1,5 @@
-import { plainObject, wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
+import { plainObject, wholeNumber } from "../support/arguments.js";
 import type { EmbeddingsOptions, ModelOptions, ModelParameters } from "./options.js";
 
 type Check = (name: string, value: unknown) => unknown;

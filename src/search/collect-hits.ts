@@ -1,9 +1,9 @@
 import { throwIfAborted } from "../errors.js";
 import { decodeItem, type Items, type StoredItem } from "../storage/items.js";
+import { pacer } from "../support/pacer.js";
 import type { Candidate, Candidates, Reach } from "./candidates.js";
 import type { PrefixIndex } from "./indexes/prefix-index.js";
 import { shortDigest } from "./keywords/documents.js";
-import { pacer } from "./pacer.js";
 import type { SearchHit, SearchRequest } from "./types.js";
 
 const MAX_PAGE = 1000;

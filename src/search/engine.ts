@@ -1,7 +1,7 @@
-import { validDate, wholeNumber } from "../arguments.js";
 import { badRequest, throwIfAborted } from "../errors.js";
 import type { ItemChange } from "../storage/items.js";
 import type { ItemBatchResult } from "../storage/port/index.js";
+import { validDate, wholeNumber } from "../support/arguments.js";
 import { traced } from "../telemetry.js";
 import { Embeddings } from "./embedding/embeddings.js";
 import type { Searcher } from "./searcher.js";

@@ -1,6 +1,6 @@
 import { codeOf, MnemographError, throwIfAborted, type Warn } from "../errors.js";
 import { searchableText } from "../storage/searchable-text.js";
-import { untilAborted } from "../until-aborted.js";
+import { untilAborted } from "../support/abort.js";
 import { scaled } from "./fusion.js";
 import type { Reranker, SearchHit } from "./types.js";
 

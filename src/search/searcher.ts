@@ -1,4 +1,4 @@
-import { untilAborted } from "../until-aborted.js";
+import { untilAborted } from "../support/abort.js";
 import { byKeyword, HybridSearch, type Question } from "./candidates.js";
 import { collectHits, type Source } from "./collect-hits.js";
 import { MAX_EMBEDDED_LENGTH } from "./embedding/embedding-model.js";

@@ -1,7 +1,7 @@
 import { type CallToolResult, McpServer } from "@modelcontextprotocol/server";
 import { z } from "zod";
 import { codeOf, MnemographError } from "../errors.js";
-import { packageVersion } from "../version.js";
+import { packageVersion } from "../support/version.js";
 import { stopping } from "./activity.js";
 import { messageOf } from "./http/errors.js";
 import type { Call } from "./http/route.js";

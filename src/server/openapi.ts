@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { packageVersion } from "../version.js";
+import { packageVersion } from "../support/version.js";
 import { errorEnvelope } from "./http/errors.js";
 import type { Route } from "./http/route.js";
 

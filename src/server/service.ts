@@ -1,9 +1,9 @@
 import { createMemoryAgent, type MemoryAgent, type MemoryAgentOptions } from "../agent/index.js";
 import type { KnowledgeLink } from "../agent/knowledge.js";
-import { plainObject } from "../arguments.js";
 import { badRequest, MnemographError, type Warn } from "../errors.js";
 import type { Collection } from "../knowledge/index.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
+import { plainObject } from "../support/arguments.js";
 import { Activity } from "./activity.js";
 import { BUILT_IN_GRAPH, type Graph, type GraphSource, openGraphs } from "./langgraph/graphs.js";
 import { ModelCatalog, type ModelSource } from "./models.js";

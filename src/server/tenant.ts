@@ -1,4 +1,3 @@
-import { isPlainObject } from "../arguments.js";
 import { type ThreadInfo, toThreadInfo } from "../checkpoint/thread-info.js";
 import { threadRows } from "../checkpoint/thread-rows.js";
 import { badRequest, MnemographError } from "../errors.js";
@@ -6,6 +5,7 @@ import type { Collection, CollectionInfo, CollectionOptions } from "../knowledge
 import type { UserMemory } from "../memory/user.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
 import { compareNames, storedName, storedUserId } from "../storage/names.js";
+import { isPlainObject } from "../support/arguments.js";
 
 export const DEFAULT_TENANT = "default";
 export const TENANT_NAME = /^[\w-]{1,64}$/;

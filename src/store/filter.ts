@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { isPlainObject, plainObject } from "../arguments.js";
 import { badRequest } from "../errors.js";
+import { isPlainObject, plainObject } from "../support/arguments.js";
 
 type Test = (value: unknown) => boolean;
 

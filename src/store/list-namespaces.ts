@@ -1,6 +1,6 @@
 import type { ListNamespacesOperation, MatchCondition } from "@langchain/langgraph-checkpoint";
-import { wholeNumber } from "../arguments.js";
 import type { Items } from "../storage/items.js";
+import { wholeNumber } from "../support/arguments.js";
 
 const ANY_LABEL = "*";
 

@@ -8,10 +8,10 @@ import {
   type SearchItem,
   type SearchOperation,
 } from "@langchain/langgraph-checkpoint";
-import { wholeNumber } from "../arguments.js";
 import { badRequest } from "../errors.js";
 import type { SearchEngine } from "../search/engine.js";
 import type { ItemKey, ItemPut, Items, StoredItem } from "../storage/items.js";
+import { wholeNumber } from "../support/arguments.js";
 import { checkNamespace, checkValue, ttlToMs } from "./checks.js";
 import { compileFilter } from "./filter.js";
 import { listNamespaces } from "./list-namespaces.js";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { type Checkpoint, JsonPlusSerializer, type SerializerProtocol } from "@langchain/langgraph-checkpoint";
 import { LRUCache } from "lru-cache";
-import { isPlainObject } from "../../arguments.js";
+import { isPlainObject } from "../../support/arguments.js";
 import { decode } from "./decode.js";
 import { Encoder } from "./encode.js";
 import { measure, type Tree, type TreeObject } from "./tree.js";

@@ -1,6 +1,6 @@
-import { wholeNumber } from "../../arguments.js";
 import { badRequest } from "../../errors.js";
 import { type Memory, runtimeOf } from "../../open-memory.js";
+import { wholeNumber } from "../../support/arguments.js";
 import type { GlobalOptions } from "../options.js";
 import { plural, print } from "../output.js";
 import { withMemory } from "../session.js";

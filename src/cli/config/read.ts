@@ -1,7 +1,7 @@
 import { LineCounter, parseDocument } from "yaml";
-import { isPlainObject } from "../../arguments.js";
 import { badRequest } from "../../errors.js";
 import { keyPath, validate } from "../../server/validate.js";
+import { isPlainObject } from "../../support/arguments.js";
 import { readSettingsText } from "../dot-env.js";
 import { type Config, configSchema } from "./schema.js";
 

@@ -1,7 +1,7 @@
-import { wholeNumber } from "../../arguments.js";
 import { badRequest, codeOf, throwIfAborted } from "../../errors.js";
 import type { Runtime } from "../../memory/runtime.js";
 import type { Embedder } from "../../search/types.js";
+import { wholeNumber } from "../../support/arguments.js";
 import { checkExtent } from "../checks.js";
 import type { Section } from "../readers/types.js";
 import type { ChunkingOptions } from "../types.js";

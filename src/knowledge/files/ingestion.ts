@@ -1,9 +1,9 @@
 import type { Stats } from "node:fs";
 import { readFile, realpath, stat } from "node:fs/promises";
 import { parse } from "node:path";
-import { wholeNumber } from "../../arguments.js";
 import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
 import { refuseLiveDatabaseFile } from "../../storage/live-files.js";
+import { wholeNumber } from "../../support/arguments.js";
 import { type Batch, inGroups } from "../batch.js";
 import { checkMetadata, MIB, tooLarge } from "../checks.js";
 import type { Chunker } from "../chunkers/index.js";

@@ -1,5 +1,5 @@
-import { isPlainObject } from "../../arguments.js";
 import { badRequest } from "../../errors.js";
+import { isPlainObject } from "../../support/arguments.js";
 import { checkExtent, tooLarge } from "../checks.js";
 import { decodeText, tidy, unfenced } from "./decode.js";
 import type { ReadContext, Section } from "./types.js";

@@ -1,7 +1,7 @@
 import { codeOf } from "../../errors.js";
 import type { Runtime } from "../../memory/runtime.js";
 import type { StoredItem } from "../../storage/items.js";
-import { untilAborted } from "../../until-aborted.js";
+import { untilAborted } from "../../support/abort.js";
 import { inGroups } from "../batch.js";
 import { type ChunkRecord, digestOf, type Shelf } from "../shelf.js";
 import { LinkedStore, type VectorStore } from "./linked-store.js";

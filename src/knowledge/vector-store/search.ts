@@ -1,5 +1,5 @@
 import { codeOf, throwIfAborted } from "../../errors.js";
-import { untilAborted } from "../../until-aborted.js";
+import { untilAborted } from "../../support/abort.js";
 import { toHit } from "../hits.js";
 import { type ChunkRecord, digestOf } from "../shelf.js";
 import type { KnowledgeHit, Metadata } from "../types.js";

@@ -1,5 +1,5 @@
-import { plainObject } from "../../arguments.js";
 import type { Warning } from "../../errors.js";
+import { plainObject } from "../../support/arguments.js";
 import { checkFlag } from "../input.js";
 
 export interface ConsolidateOptions {

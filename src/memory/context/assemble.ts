@@ -1,5 +1,5 @@
-import { plainObject, wholeNumber } from "../../arguments.js";
 import { badRequest } from "../../errors.js";
+import { plainObject, wholeNumber } from "../../support/arguments.js";
 import { countUse } from "../facts/use.js";
 import { checkChoice, checkFlag, checkList, checkQuery, checkText, checkTime, optional } from "../input.js";
 import type { RecordedMessage } from "../message-log.js";

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { plainObject } from "../../arguments.js";
+import { plainObject } from "../../support/arguments.js";
 import { checkChoice, checkId, checkList, checkText, checkTime, optional } from "../input.js";
 import type { EpisodeRecord } from "./record.js";
 import { type EpisodeFilter, type EpisodeInput, OUTCOMES } from "./types.js";

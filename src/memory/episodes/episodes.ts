@@ -1,6 +1,6 @@
-import { wholeNumber } from "../../arguments.js";
 import type { ItemContext } from "../../search/types.js";
 import type { StoredItem } from "../../storage/items.js";
+import { wholeNumber } from "../../support/arguments.js";
 import type { ForgetReport } from "../facts/types.js";
 import { checkId, checkQuery, checkTime, type Time } from "../input.js";
 import { forgottenItemKey } from "../ledger.js";

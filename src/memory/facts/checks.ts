@@ -1,5 +1,5 @@
-import { plainObject } from "../../arguments.js";
 import { badRequest } from "../../errors.js";
+import { plainObject } from "../../support/arguments.js";
 import { checkFlag, checkFraction, checkList, checkText, checkTime, optional } from "../input.js";
 import { MAX_SOURCES, readSource } from "./record.js";
 import type { FactFilter, FactInput, FactSource, FactUpdate } from "./types.js";

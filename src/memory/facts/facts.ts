@@ -1,5 +1,5 @@
-import { wholeNumber } from "../../arguments.js";
 import type { StoredItem } from "../../storage/items.js";
+import { wholeNumber } from "../../support/arguments.js";
 import { checkFlag, checkId, checkQuery } from "../input.js";
 import { type RecordedMessage, readMessages } from "../message-log.js";
 import { type PageOptions, readAll, readPage } from "../page.js";

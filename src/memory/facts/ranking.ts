@@ -1,7 +1,7 @@
-import { plainObject } from "../../arguments.js";
 import { badRequest } from "../../errors.js";
 import { DAY_MS } from "../../search/time/periods.js";
 import type { ItemContext } from "../../search/types.js";
+import { plainObject } from "../../support/arguments.js";
 import { checkFraction } from "../input.js";
 import type { UserSpace } from "../space.js";
 import { storedTime } from "../stored-values.js";

@@ -1,7 +1,7 @@
-import { plainObject } from "../../arguments.js";
 import { codeOf, throwIfAborted } from "../../errors.js";
 import { escapeName, unescapeName } from "../../storage/names.js";
 import type { JobRow } from "../../storage/port/index.js";
+import { plainObject } from "../../support/arguments.js";
 import type { ConsolidationReport } from "../consolidation/report.js";
 import type { Runtime } from "../runtime.js";
 import type { Settings } from "../settings.js";

@@ -1,6 +1,6 @@
-import { validDate } from "../../arguments.js";
 import { badRequest } from "../../errors.js";
 import type { ItemPut } from "../../storage/items.js";
+import { validDate } from "../../support/arguments.js";
 import type { Runtime } from "../runtime.js";
 import { type MessageInput, readMessage, type StoredMessage } from "./input.js";
 import { messageKey, messagesNamespace } from "./keys.js";

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { isPlainObject } from "../../arguments.js";
 import { badRequest, MnemographError } from "../../errors.js";
+import { isPlainObject } from "../../support/arguments.js";
 
 export const FORMAT = "mnemograph-user";
 export const FORMAT_VERSION = 1;

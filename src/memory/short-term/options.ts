@@ -1,6 +1,6 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
-import { plainObject, wholeNumber } from "../../arguments.js";
 import { badRequest } from "../../errors.js";
+import { plainObject, wholeNumber } from "../../support/arguments.js";
 import { TokenCounter } from "./counter.js";
 
 export interface WindowOptions {

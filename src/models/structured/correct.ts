@@ -8,8 +8,8 @@ import {
 import { ensureConfig } from "@langchain/core/runnables";
 import { isInteropZodSchema } from "@langchain/core/utils/types";
 import { isGraphBubbleUp } from "@langchain/langgraph";
-import { wholeNumber } from "../../arguments.js";
 import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
+import { wholeNumber } from "../../support/arguments.js";
 import { Asker } from "./ask.js";
 import type { GenerateObjectOptions } from "./generate-object.js";
 import { answerText, CUT_OFF, type Reading, readReply } from "./read-reply.js";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { codeOf, MnemographError, throwIfAborted } from "../../errors.js";
-import { untilAborted } from "../../until-aborted.js";
+import { untilAborted } from "../../support/abort.js";
 import type { Embedder } from "../types.js";
 
 /** Within the 8,192 tokens of the common hosted models, for most scripts. Keywords cover the rest of a text. */

@@ -1,7 +1,7 @@
 import { codeOf, type MnemographError, throwIfAborted, type Warn } from "../../errors.js";
 import type { ItemRow, ItemStorage } from "../../storage/port/index.js";
-import { untilAborted } from "../../until-aborted.js";
-import { pacer } from "../pacer.js";
+import { untilAborted } from "../../support/abort.js";
+import { pacer } from "../../support/pacer.js";
 import type { Embedder, ReindexOptions, ReindexResult } from "../types.js";
 import { type Embedding, EmbeddingModel } from "./embedding-model.js";
 import { witnessOfSwap } from "./model-change.js";

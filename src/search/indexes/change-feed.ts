@@ -1,5 +1,5 @@
 import { type ItemStorage, REMOVAL_HORIZON, type ScopeRow } from "../../storage/port/index.js";
-import { pacer } from "../pacer.js";
+import { pacer } from "../../support/pacer.js";
 
 const PAGE = 1000;
 

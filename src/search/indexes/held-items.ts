@@ -1,6 +1,6 @@
 import { decodeItem, type StoredItem } from "../../storage/items.js";
 import type { ItemRow, ItemStorage } from "../../storage/port/index.js";
-import { pacer } from "../pacer.js";
+import { pacer } from "../../support/pacer.js";
 
 const MAX_BYTES = 128 * 2 ** 20;
 const BYTES_PER_ITEM = 400;

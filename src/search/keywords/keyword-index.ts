@@ -1,7 +1,7 @@
 import { decodeItem } from "../../storage/items.js";
 import type { ItemRow } from "../../storage/port/index.js";
 import { searchableText } from "../../storage/searchable-text.js";
-import { pacer } from "../pacer.js";
+import { pacer } from "../../support/pacer.js";
 import type { Analyzer } from "../text/analyzer.js";
 import type { DateReader } from "../time/dates.js";
 import type { ItemContext } from "../types.js";

@@ -1,4 +1,4 @@
-import { untilAborted } from "../../until-aborted.js";
+import { untilAborted } from "../../support/abort.js";
 import { HttpError, tooLarge } from "./errors.js";
 
 /** Reads a body, and stops as soon as it is known to be too large. */

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { packageVersion } from "../../version.js";
+import { packageVersion } from "../../support/version.js";
 import { type Route, route } from "../http/route.js";
 import { openApiDocument } from "../openapi.js";
 import { collectionRoutes } from "./collections.js";

@@ -1,5 +1,5 @@
-import { wholeNumber } from "../../arguments.js";
 import { badRequest, MnemographError } from "../../errors.js";
+import { wholeNumber } from "../../support/arguments.js";
 import { Leases } from "../network/leases.js";
 import type { Storage, StorageOptions, StorageReport } from "../port/index.js";
 import { Connection } from "./connection.js";

@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import { abortError } from "./errors.js";
+import { abortError } from "../errors.js";
 
 /** Rejects when the signal fires, also if the work takes no notice of it. */
 export function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
