@@ -7,7 +7,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^mnemograph$/, replacement: source("index.ts") },
-      { find: /^mnemograph\/langchain$/, replacement: source("agent/langchain.ts") },
+      { find: /^mnemograph\/langchain$/, replacement: source("adapters/langchain/index.ts") },
       { find: /^mnemograph\/(server|testing)$/, replacement: source("$1/index.ts") },
     ],
   },

@@ -8,7 +8,7 @@ const run = (...args) => execFileSync(process.execPath, args, { stdio: "inherit"
 rmSync("dist", { recursive: true, force: true });
 // Bundled, because resolving some 200 small modules takes longer than running them. Lazy imports stay lazy.
 await build({
-  entryPoints: ["index", "agent/langchain", "server/index", "testing/index", "cli/main"].map(
+  entryPoints: ["index", "adapters/langchain/index", "server/index", "testing/index", "cli/main"].map(
     (name) => `src/${name}.ts`,
   ),
   outbase: "src",

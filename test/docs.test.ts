@@ -38,7 +38,7 @@ test("every TypeScript example type-checks", { timeout: 300_000 }, () => {
   );
   const entries = {
     "": "index",
-    "/langchain": "agent/langchain",
+    "/langchain": "adapters/langchain/index",
     "/server": "server/index",
     "/testing": "testing/index",
   };

@@ -6,7 +6,7 @@ import { openMemory } from "../src/index.js";
 // Whatever is listed here must keep working in every later release. Add on purpose; never remove.
 
 test("the exported names, types included, are these", () => {
-  const entries = ["index", "agent/langchain", "server/index", "testing/index"];
+  const entries = ["index", "adapters/langchain/index", "server/index", "testing/index"];
   const files = entries.map((entry) => resolve(import.meta.dirname, `../src/${entry}.ts`));
   const program = ts.createProgram(files, { module: ts.ModuleKind.NodeNext, types: [], noLib: true });
   const checker = program.getTypeChecker();
@@ -18,7 +18,7 @@ test("the exported names, types included, are these", () => {
   );
   expect(Object.fromEntries(entries.map((entry, index) => [entry, names[index]]))).toMatchInlineSnapshot(`
     {
-      "agent/langchain": [
+      "adapters/langchain/index": [
         "MemoryChatHistory",
         "MemoryMiddleware",
         "MemoryRetriever",

@@ -8,6 +8,7 @@ const src = resolve(import.meta.dirname, "../src");
 
 /** A folder imports only from those before it. Files at the top that are not named here come first. */
 const LAYERS = [
+  "support",
   "storage",
   "search",
   "checkpoint",
@@ -17,6 +18,7 @@ const LAYERS = [
   "knowledge",
   "open-memory",
   "agent",
+  "adapters",
   "index",
   "inspector",
   "server",

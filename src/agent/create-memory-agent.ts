@@ -8,14 +8,14 @@ import {
   StateGraph,
 } from "@langchain/langgraph";
 import { badRequest } from "../errors.js";
-import { toolCallsOf } from "../memory/short-term/tool-calls.js";
+import { toolCallsOf } from "../memory/messages/tool-calls.js";
 import { wholeNumber } from "../support/arguments.js";
-import { agentBudget, type Budget } from "./budget.js";
-import { guardGraph } from "./guarded-graph.js";
-import { nodesOf } from "./nodes.js";
 import { type MemoryNodesOptions, resolveSetup } from "./options.js";
-import { Runs } from "./runs.js";
 import { MemoryState, type NodeState, type RunContext, RunContextSchema } from "./state.js";
+import { agentBudget, type Budget } from "./turn/budget.js";
+import { guardGraph } from "./turn/guarded-graph.js";
+import { nodesOf } from "./turn/nodes.js";
+import { Runs } from "./turn/runs.js";
 
 export interface MemoryAgentOptions extends MemoryNodesOptions {
   budget?: Budget;

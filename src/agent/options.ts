@@ -3,11 +3,11 @@ import type { RunnableToolLike } from "@langchain/core/runnables";
 import type { StructuredToolInterface } from "@langchain/core/tools";
 import { badRequest } from "../errors.js";
 import type { Runtime } from "../memory/runtime.js";
-import { resolveWindow, type Window, type WindowOptions } from "../memory/short-term/options.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
 import { plainObject, wholeNumber, withMethods } from "../support/arguments.js";
-import type { ToolMode } from "./approval.js";
-import { type Knowledge, type KnowledgeSource, resolveKnowledge } from "./knowledge.js";
+import { resolveWindow, type Window, type WindowOptions } from "./request/window.js";
+import type { ToolMode } from "./tools/approval.js";
+import { type Knowledge, type KnowledgeSource, resolveKnowledge } from "./tools/knowledge.js";
 
 export type Tool = StructuredToolInterface | RunnableToolLike;
 

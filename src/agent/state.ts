@@ -2,11 +2,11 @@ import type { BaseChatModel } from "@langchain/core/language_models/chat_models"
 import type { BaseMessage } from "@langchain/core/messages";
 import { type Messages, MessagesValue, StateSchema } from "@langchain/langgraph";
 import { z } from "zod";
-import { type Summary, summarySchema } from "../memory/short-term/summary.js";
 import { WorkingMemoryValue } from "../memory/working/reducer.js";
 import type { WorkingMemory, WorkingMemoryUpdate } from "../memory/working/schema.js";
-import type { Budget } from "./budget.js";
-import type { KnowledgeSource } from "./knowledge.js";
+import { type Summary, summarySchema } from "./request/summary.js";
+import type { KnowledgeSource } from "./tools/knowledge.js";
+import type { Budget } from "./turn/budget.js";
 
 const stopReason = z.enum(["done", "client_tools", "max_steps", "max_tool_calls", "max_tokens", "timeout"]);
 export type StopReason = z.infer<typeof stopReason>;

@@ -1,5 +1,5 @@
 import { createMemoryAgent, type MemoryAgent, type MemoryAgentOptions } from "../agent/index.js";
-import type { KnowledgeLink } from "../agent/knowledge.js";
+import type { KnowledgeLink } from "../agent/tools/knowledge.js";
 import { badRequest, MnemographError, type Warn } from "../errors.js";
 import type { Collection } from "../knowledge/index.js";
 import { type Memory, runtimeOf } from "../open-memory.js";

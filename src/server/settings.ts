@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { TOOL_MODES } from "../agent/approval.js";
+import { TOOL_MODES } from "../agent/tools/approval.js";
 import { DEFAULT_TENANT, TENANT_NAME } from "./tenant.js";
 
 const MIB = 2 ** 20;

@@ -1,7 +1,7 @@
 import { type BaseMessage, ToolMessage } from "@langchain/core/messages";
 import { z } from "zod";
 import { codeOf } from "../errors.js";
-import { toolCallsOf } from "../memory/short-term/tool-calls.js";
+import { toolCallsOf } from "../memory/messages/tool-calls.js";
 import { toolCall } from "./chat/events.js";
 import { approvalIn, interruptsOf } from "./chat/pending.js";
 import type { Call } from "./http/route.js";

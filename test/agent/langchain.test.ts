@@ -5,7 +5,7 @@ import { MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
 import { createAgent, toolStrategy } from "langchain";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { MemoryChatHistory, MemoryRetriever, memoryMiddleware } from "../../src/agent/langchain.js";
+import { MemoryChatHistory, MemoryRetriever, memoryMiddleware } from "../../src/adapters/langchain/index.js";
 import { testMemory } from "../support/memory.js";
 import { scriptedModel } from "../support/scripted-model.js";
 import { call, collect, makeTool, on, savedText, say, stuckTool, types } from "./support.js";

@@ -1,8 +1,8 @@
 import { AIMessage, HumanMessage, SystemMessage, ToolMessage } from "@langchain/core/messages";
 import { describe, expect, it } from "vitest";
-import { fitMessages } from "../../src/memory/short-term/fit.js";
-import { resolveWindow } from "../../src/memory/short-term/options.js";
-import { foldCount } from "../../src/memory/short-term/summary.js";
+import { fitMessages } from "../../src/agent/request/fit.js";
+import { foldCount } from "../../src/agent/request/summary.js";
+import { resolveWindow } from "../../src/agent/request/window.js";
 import { call, collect, makeTool, on, replyOf, say, testAgent, types } from "../agent/support.js";
 import { scriptedModel } from "../support/scripted-model.js";
 

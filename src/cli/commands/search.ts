@@ -1,4 +1,4 @@
-import { bestExcerpt, quotingAnalyzer } from "../../agent/quoting.js";
+import { bestExcerpt, quotingAnalyzer } from "../../agent/turn/quoting.js";
 import { MnemographError } from "../../errors.js";
 import type { KnowledgeHit } from "../../knowledge/index.js";
 import type { Memory } from "../../open-memory.js";

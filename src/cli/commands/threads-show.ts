@@ -1,4 +1,4 @@
-import { toolCallsOf } from "../../memory/short-term/tool-calls.js";
+import { toolCallsOf } from "../../memory/messages/tool-calls.js";
 import type { GlobalOptions } from "../options.js";
 import { print } from "../output.js";
 import { withMemory } from "../session.js";

@@ -4,7 +4,7 @@ import type { ContextEvent, RunContext } from "../../agent/index.js";
 import type { NodeUpdate } from "../../agent/state.js";
 import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
 import { DEFAULT_THREAD } from "../../memory/messages/index.js";
-import { openCalls, toolCallsOf } from "../../memory/short-term/tool-calls.js";
+import { openCalls, toolCallsOf } from "../../memory/messages/tool-calls.js";
 import type { Call } from "../http/route.js";
 import type { Sink } from "../http/sink.js";
 import { TenantStore } from "../tenant-store.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { TOOL_MODES } from "../../agent/approval.js";
+import { TOOL_MODES } from "../../agent/tools/approval.js";
 import { OUTCOMES } from "../../memory/episodes/types.js";
 
 /** What the routes share. A result's Date travels as an ISO 8601 string. */

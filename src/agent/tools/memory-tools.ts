@@ -1,14 +1,14 @@
 import type { BaseMessage } from "@langchain/core/messages";
 import { type StructuredToolInterface, tool } from "@langchain/core/tools";
 import { z } from "zod";
-import { badRequest } from "../errors.js";
-import { lastQuestion } from "../memory/short-term/turns.js";
-import type { UserMemory } from "../memory/user.js";
-import { type Memory, runtimeOf } from "../open-memory.js";
-import { headline } from "./headline.js";
-import { dropRecalled } from "./recall.js";
-import { threadIdOf, userIdOf } from "./run-context.js";
-import type { NodeConfig } from "./state.js";
+import { badRequest } from "../../errors.js";
+import { lastQuestion } from "../../memory/messages/turns.js";
+import type { UserMemory } from "../../memory/user.js";
+import { type Memory, runtimeOf } from "../../open-memory.js";
+import { headline } from "../headline.js";
+import { dropRecalled } from "../request/recall.js";
+import { threadIdOf, userIdOf } from "../run-context.js";
+import type { NodeConfig } from "../state.js";
 
 export const MEMORY_TOOLS = ["remember", "recall", "forget"] as const;
 const HITS = 8;

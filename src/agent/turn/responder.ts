@@ -3,14 +3,14 @@ import type { CallbackManagerForLLMRun } from "@langchain/core/callbacks/manager
 import { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import { AIMessage, AIMessageChunk, type BaseMessage, ToolMessage } from "@langchain/core/messages";
 import { ChatGenerationChunk, type ChatResult } from "@langchain/core/outputs";
-import type { KnowledgeHit } from "../knowledge/types.js";
-import { parseRemember } from "../memory/facts/remember.js";
-import { currentTurn } from "../memory/short-term/turns.js";
-import { renderWorkingMemory } from "../memory/working/render.js";
-import type { Analyzer } from "../search/text/analyzer.js";
-import type { ContextEvent } from "./prompt.js";
+import type { KnowledgeHit } from "../../knowledge/types.js";
+import { parseRemember } from "../../memory/facts/remember.js";
+import { currentTurn } from "../../memory/messages/turns.js";
+import { renderWorkingMemory } from "../../memory/working/render.js";
+import type { Analyzer } from "../../search/text/analyzer.js";
+import type { ContextEvent } from "../request/prompt.js";
+import type { NodeState } from "../state.js";
 import { bestExcerpt, shortSource } from "./quoting.js";
-import type { NodeState } from "./state.js";
 
 const LABEL = "[no model: quoting memory]";
 const MOST_QUOTES = 3;

@@ -1,12 +1,12 @@
 import { type ToolCall, ToolMessage } from "@langchain/core/messages";
 import { Command, isCommand, isGraphBubbleUp, type LangGraphRunnableConfig } from "@langchain/langgraph";
-import { failedCall, openCalls } from "../memory/short-term/tool-calls.js";
-import { untilAborted } from "../support/abort.js";
-import { traced } from "../telemetry.js";
+import { failedCall, openCalls } from "../../memory/messages/tool-calls.js";
+import { untilAborted } from "../../support/abort.js";
+import { traced } from "../../telemetry.js";
+import type { Setup, Tool } from "../options.js";
+import type { NodeState, NodeUpdate } from "../state.js";
+import type { Meter } from "../turn/budget.js";
 import { askApproval } from "./approval.js";
-import type { Meter } from "./budget.js";
-import type { Setup, Tool } from "./options.js";
-import type { NodeState, NodeUpdate } from "./state.js";
 import type { Toolbox } from "./toolbox.js";
 
 type Result = ToolMessage | Command;

@@ -1,7 +1,7 @@
 import type { ToolCall } from "@langchain/core/messages";
 import { getConfig, interrupt } from "@langchain/langgraph";
 import { z } from "zod";
-import { badRequest } from "../errors.js";
+import { badRequest } from "../../errors.js";
 
 export const TOOL_MODES = ["read", "write", "destructive"] as const;
 export type ToolMode = (typeof TOOL_MODES)[number];

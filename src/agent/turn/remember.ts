@@ -1,10 +1,10 @@
-import { currentTurn, messagesAfter } from "../memory/short-term/turns.js";
+import { currentTurn, messagesAfter } from "../../memory/messages/turns.js";
+import type { Setup } from "../options.js";
+import { dropRecalled } from "../request/recall.js";
+import { threadIdOf, userIdOf } from "../run-context.js";
+import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
 import { episodeOf, type Mishap } from "./episode.js";
-import type { Setup } from "./options.js";
-import { dropRecalled } from "./recall.js";
 import { isWrittenByModel } from "./responder.js";
-import { threadIdOf, userIdOf } from "./run-context.js";
-import type { NodeConfig, NodeState, NodeUpdate } from "./state.js";
 
 /** Ends a turn: records what was said, and logs the task unless it waits for the client's tools. */
 export async function remember(

@@ -1,15 +1,15 @@
 import type { BindToolsInput } from "@langchain/core/language_models/chat_models";
 import { type BaseMessage, SystemMessage } from "@langchain/core/messages";
-import type { ContextEntry } from "../memory/context/types.js";
-import { MESSAGE_TOKENS, type TokenCounter } from "../memory/short-term/counter.js";
-import { fitMessages } from "../memory/short-term/fit.js";
-import { summaryTokens, unsummarised } from "../memory/short-term/summary.js";
-import { lastQuestion, openingInstructions } from "../memory/short-term/turns.js";
-import { renderWorkingMemory } from "../memory/working/render.js";
-import type { Setup } from "./options.js";
+import type { ContextEntry } from "../../memory/context/types.js";
+import { lastQuestion, openingInstructions } from "../../memory/messages/turns.js";
+import { renderWorkingMemory } from "../../memory/working/render.js";
+import type { Setup } from "../options.js";
+import type { NodeConfig, NodeState } from "../state.js";
+import { knowledgeOf } from "../tools/toolbox.js";
+import { MESSAGE_TOKENS, type TokenCounter } from "./counter.js";
+import { fitMessages } from "./fit.js";
 import { type InjectedPassage, type Recalled, recall } from "./recall.js";
-import type { NodeConfig, NodeState } from "./state.js";
-import { knowledgeOf } from "./toolbox.js";
+import { summaryTokens, unsummarised } from "./summary.js";
 
 /** What a request holds beside memory and messages. */
 export interface Frame {

@@ -1,8 +1,8 @@
 import { type BaseMessage, ToolMessage } from "@langchain/core/messages";
+import { pairToolCalls } from "../../memory/messages/tool-calls.js";
+import { roundStart, turnStart } from "../../memory/messages/turns.js";
 import { MESSAGE_TOKENS, type TokenCounter } from "./counter.js";
-import type { Window } from "./options.js";
-import { pairToolCalls } from "./tool-calls.js";
-import { roundStart, turnStart } from "./turns.js";
+import type { Window } from "./window.js";
 
 /** A tool result cut shorter than this says nothing, so older rounds are dropped instead. */
 const LEAST_RESULT_TOKENS = 64;

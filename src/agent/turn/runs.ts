@@ -1,18 +1,18 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { type BaseMessageLike, coerceMessageLikeToMessage } from "@langchain/core/messages";
 import { isCommand, isGraphBubbleUp, type LangGraphRunnableConfig } from "@langchain/langgraph";
-import { badRequest, codeOf } from "../errors.js";
-import { openCalls } from "../memory/short-term/tool-calls.js";
-import type { Memory } from "../open-memory.js";
-import { traced, userAttribute } from "../telemetry.js";
+import { badRequest, codeOf } from "../../errors.js";
+import { openCalls } from "../../memory/messages/tool-calls.js";
+import type { Memory } from "../../open-memory.js";
+import { traced, userAttribute } from "../../telemetry.js";
+import type { Setup } from "../options.js";
+import { checkContext, contextOf, threadIdOf, userIdOf } from "../run-context.js";
+import type { NodeConfig, NodeState, StopReason } from "../state.js";
+import { knowledgeOf } from "../tools/toolbox.js";
 import { type Budget, Meter, runBudget } from "./budget.js";
 import type { Mishap } from "./episode.js";
 import type { Guard } from "./guarded-graph.js";
-import type { Setup } from "./options.js";
 import { remember } from "./remember.js";
-import { checkContext, contextOf, threadIdOf, userIdOf } from "./run-context.js";
-import type { NodeConfig, NodeState, StopReason } from "./state.js";
-import { knowledgeOf } from "./toolbox.js";
 
 type Config = LangGraphRunnableConfig;
 

@@ -2,17 +2,17 @@ import type { BaseChatModel, BindToolsInput } from "@langchain/core/language_mod
 import type { BaseMessage } from "@langchain/core/messages";
 import { StateSchema } from "@langchain/langgraph";
 import type { AgentMiddleware } from "langchain";
-import { lastQuestion } from "../../memory/short-term/turns.js";
+import { type MemoryUseOptions, resolveSetup } from "../../agent/options.js";
+import { type Compaction, compact } from "../../agent/request/compact.js";
+import { announce, buildPrompt } from "../../agent/request/prompt.js";
+import { threadIdOf, userIdOf } from "../../agent/run-context.js";
+import { memoryFields, type NodeConfig, type NodeState, RunContextSchema } from "../../agent/state.js";
+import { memoryTools } from "../../agent/tools/memory-tools.js";
+import { beginTurn } from "../../agent/turn/begin-turn.js";
+import { remember } from "../../agent/turn/remember.js";
+import { lastQuestion } from "../../memory/messages/turns.js";
 import { workingMemoryTool } from "../../memory/working/tool.js";
 import type { Memory } from "../../open-memory.js";
-import { beginTurn } from "../begin-turn.js";
-import { type Compaction, compact } from "../compact.js";
-import { memoryTools } from "../memory-tools.js";
-import { type MemoryUseOptions, resolveSetup } from "../options.js";
-import { announce, buildPrompt } from "../prompt.js";
-import { remember } from "../remember.js";
-import { threadIdOf, userIdOf } from "../run-context.js";
-import { memoryFields, type NodeConfig, type NodeState, RunContextSchema } from "../state.js";
 
 const stateSchema = new StateSchema(memoryFields);
 

@@ -1,17 +1,17 @@
 import type { BindToolsInput } from "@langchain/core/language_models/chat_models";
 import type { BaseMessage } from "@langchain/core/messages";
 import type { Command, LangGraphRunnableConfig } from "@langchain/langgraph";
+import { type MemoryNodesOptions, resolveSetup, type Setup } from "../options.js";
+import { compact } from "../request/compact.js";
+import { announce, buildPrompt, type Frame, recallFor } from "../request/prompt.js";
+import { contextOf } from "../run-context.js";
+import type { NodeState, NodeUpdate } from "../state.js";
+import { runTools } from "../tools/run-tools.js";
+import { Toolbox } from "../tools/toolbox.js";
 import { beginTurn } from "./begin-turn.js";
 import { Meter } from "./budget.js";
 import { callModel } from "./call-model.js";
-import { compact } from "./compact.js";
-import { type MemoryNodesOptions, resolveSetup, type Setup } from "./options.js";
-import { announce, buildPrompt, type Frame, recallFor } from "./prompt.js";
 import { remember } from "./remember.js";
-import { contextOf } from "./run-context.js";
-import { runTools } from "./run-tools.js";
-import type { NodeState, NodeUpdate } from "./state.js";
-import { Toolbox } from "./toolbox.js";
 
 type Node<Update = NodeUpdate> = (state: NodeState, config: LangGraphRunnableConfig) => Promise<Update>;
 

@@ -1,6 +1,6 @@
 import type { StructuredToolInterface } from "@langchain/core/tools";
-import { badRequest, importOptional, MnemographError } from "../errors.js";
-import { plainObject } from "../support/arguments.js";
+import { badRequest, importOptional, MnemographError } from "../../errors.js";
+import { plainObject } from "../../support/arguments.js";
 
 /** A command to start, or the URL of a streamable HTTP server. */
 export type McpServer =

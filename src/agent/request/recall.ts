@@ -1,12 +1,12 @@
 import type { BaseMessage } from "@langchain/core/messages";
-import { codeOf, throwIfAborted } from "../errors.js";
-import type { ContextEntry } from "../memory/context/types.js";
-import { lastQuestion } from "../memory/short-term/turns.js";
-import { untilAborted } from "../support/abort.js";
-import type { Knowledge } from "./knowledge.js";
-import type { Setup } from "./options.js";
-import { threadIdOf, userIdOf } from "./run-context.js";
-import type { NodeConfig } from "./state.js";
+import { codeOf, throwIfAborted } from "../../errors.js";
+import type { ContextEntry } from "../../memory/context/types.js";
+import { lastQuestion } from "../../memory/messages/turns.js";
+import { untilAborted } from "../../support/abort.js";
+import type { Setup } from "../options.js";
+import { threadIdOf, userIdOf } from "../run-context.js";
+import type { NodeConfig } from "../state.js";
+import type { Knowledge } from "../tools/knowledge.js";
 
 /** The start and the end of a long message are searched for: a question about pasted text is at one of them. */
 const QUERY_CHARACTERS = 2000;

@@ -2,18 +2,18 @@ import { randomUUID } from "node:crypto";
 import type { BaseChatModel, BindToolsInput } from "@langchain/core/language_models/chat_models";
 import { AIMessage, type BaseMessage, BaseMessageChunk } from "@langchain/core/messages";
 import { Command, type LangGraphRunnableConfig } from "@langchain/langgraph";
-import { failedCall } from "../memory/short-term/tool-calls.js";
-import { invokeModel } from "../models/traced-call.js";
-import { untilAborted } from "../support/abort.js";
+import { failedCall } from "../../memory/messages/tool-calls.js";
+import { invokeModel } from "../../models/traced-call.js";
+import { untilAborted } from "../../support/abort.js";
+import type { Setup } from "../options.js";
+import { type Compaction, compact } from "../request/compact.js";
+import { announce, buildPrompt, type ContextEvent, type Frame } from "../request/prompt.js";
+import { contextOf, userIdOf } from "../run-context.js";
+import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
+import { knowledgeOf } from "../tools/toolbox.js";
 import type { Meter, Stop } from "./budget.js";
-import { type Compaction, compact } from "./compact.js";
-import type { Setup } from "./options.js";
-import { announce, buildPrompt, type ContextEvent, type Frame } from "./prompt.js";
 import { quotingAnalyzer } from "./quoting.js";
 import { NO_MODEL, Responder } from "./responder.js";
-import { contextOf, userIdOf } from "./run-context.js";
-import type { NodeConfig, NodeState, NodeUpdate } from "./state.js";
-import { knowledgeOf } from "./toolbox.js";
 
 /** One step of the model: summarise if need be, build the request, and reply or end the run at its budget. */
 export async function callModel(

@@ -1,15 +1,15 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import { type BaseMessage, RemoveMessage } from "@langchain/core/messages";
-import { codeOf, throwIfAborted } from "../errors.js";
-import { foldCount, foldMessages, type Summary, unsummarised } from "../memory/short-term/summary.js";
-import { openingInstructions, turnStart } from "../memory/short-term/turns.js";
-import { invokeModel } from "../models/traced-call.js";
-import { untilAborted } from "../support/abort.js";
-import type { Meter } from "./budget.js";
-import type { Setup } from "./options.js";
+import { codeOf, throwIfAborted } from "../../errors.js";
+import { openingInstructions, turnStart } from "../../memory/messages/turns.js";
+import { invokeModel } from "../../models/traced-call.js";
+import { untilAborted } from "../../support/abort.js";
+import type { Setup } from "../options.js";
+import type { NodeConfig, NodeState } from "../state.js";
+import type { Meter } from "../turn/budget.js";
+import { recordMessages } from "../turn/remember.js";
 import type { Prompt } from "./prompt.js";
-import { recordMessages } from "./remember.js";
-import type { NodeConfig, NodeState } from "./state.js";
+import { foldCount, foldMessages, type Summary, unsummarised } from "./summary.js";
 
 export interface Compaction {
   summary?: Summary;

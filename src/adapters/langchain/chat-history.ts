@@ -2,12 +2,12 @@ import { BaseListChatMessageHistory } from "@langchain/core/chat_history";
 import type { BaseMessage } from "@langchain/core/messages";
 import { AsyncLocalStorageProviderSingleton } from "@langchain/core/singletons";
 import { START, StateGraph } from "@langchain/langgraph";
+import { resolveSetup } from "../../agent/options.js";
+import { userIdOf } from "../../agent/run-context.js";
+import { MemoryState } from "../../agent/state.js";
+import { remember } from "../../agent/turn/remember.js";
 import { badRequest } from "../../errors.js";
 import type { Memory } from "../../open-memory.js";
-import { resolveSetup } from "../options.js";
-import { remember } from "../remember.js";
-import { userIdOf } from "../run-context.js";
-import { MemoryState } from "../state.js";
 
 /** A thread as a LangChain message history. With a user, what is added can also be recalled in other threads. */
 export class MemoryChatHistory extends BaseListChatMessageHistory {

@@ -1,14 +1,14 @@
 import { createHash } from "node:crypto";
 import { type BaseMessage, type ToolCall, ToolMessage } from "@langchain/core/messages";
-import type { EpisodeInput, Outcome } from "../memory/episodes/types.js";
-import { pairToolCalls, toolCallsOf } from "../memory/short-term/tool-calls.js";
-import { currentTurn } from "../memory/short-term/turns.js";
-import type { WorkingMemory } from "../memory/working/schema.js";
-import { WORKING_MEMORY_TOOL } from "../memory/working/tool.js";
-import { headline } from "./headline.js";
-import { MEMORY_TOOLS } from "./memory-tools.js";
+import type { EpisodeInput, Outcome } from "../../memory/episodes/types.js";
+import { pairToolCalls, toolCallsOf } from "../../memory/messages/tool-calls.js";
+import { currentTurn } from "../../memory/messages/turns.js";
+import type { WorkingMemory } from "../../memory/working/schema.js";
+import { WORKING_MEMORY_TOOL } from "../../memory/working/tool.js";
+import { headline } from "../headline.js";
+import type { NodeState } from "../state.js";
+import { MEMORY_TOOLS } from "../tools/memory-tools.js";
 import { isWrittenByModel } from "./responder.js";
-import type { NodeState } from "./state.js";
 
 const MOST_EVENTS = 50;
 const BOOKKEEPING: ReadonlySet<string> = new Set([...MEMORY_TOOLS, WORKING_MEMORY_TOOL]);

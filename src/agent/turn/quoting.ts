@@ -1,6 +1,6 @@
-import { Analyzer, isStopTerm } from "../search/text/analyzer.js";
-import { loadLanguage } from "../search/text/languages.js";
-import { headline } from "./headline.js";
+import { Analyzer, isStopTerm } from "../../search/text/analyzer.js";
+import { loadLanguage } from "../../search/text/languages.js";
+import { headline } from "../headline.js";
 
 const QUOTE_CHARACTERS = 300;
 const SEARCHED_CHARACTERS = 20_000;

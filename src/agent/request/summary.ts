@@ -1,10 +1,10 @@
 import { type BaseMessage, HumanMessage, SystemMessage } from "@langchain/core/messages";
 import { z } from "zod";
 import { MnemographError } from "../../errors.js";
+import { toolCallsOf } from "../../memory/messages/tool-calls.js";
+import { messagesAfter, openingInstructions, roundStart, turnStart } from "../../memory/messages/turns.js";
 import { isMedia } from "./counter.js";
-import type { Window } from "./options.js";
-import { toolCallsOf } from "./tool-calls.js";
-import { messagesAfter, openingInstructions, roundStart, turnStart } from "./turns.js";
+import type { Window } from "./window.js";
 
 /** The running summary, and the id of the last message that it stands for. */
 export const summarySchema = z.object({ text: z.string(), through: z.string().nullable() });

@@ -1,7 +1,7 @@
 import type { StructuredToolInterface } from "@langchain/core/tools";
-import { badRequest } from "../errors.js";
-import type { Collection, KnowledgeToolOptions } from "../knowledge/types.js";
-import { wholeNumber } from "../support/arguments.js";
+import { badRequest } from "../../errors.js";
+import type { Collection, KnowledgeToolOptions } from "../../knowledge/types.js";
+import { wholeNumber } from "../../support/arguments.js";
 
 export interface KnowledgeLink extends KnowledgeToolOptions {
   collection: Collection;

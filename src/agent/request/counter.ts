@@ -1,7 +1,7 @@
 import type { BindToolsInput } from "@langchain/core/language_models/chat_models";
 import { AIMessage, type BaseMessage } from "@langchain/core/messages";
 import { convertToOpenAITool } from "@langchain/core/utils/function_calling";
-import { estimateTokens } from "../tokens.js";
+import { estimateTokens } from "../../memory/tokens.js";
 
 /** What providers add for a message's role and delimiters. */
 export const MESSAGE_TOKENS = 4;

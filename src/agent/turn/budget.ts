@@ -1,6 +1,6 @@
-import { badRequest, MnemographError } from "../errors.js";
-import { plainObject, wholeNumber } from "../support/arguments.js";
-import type { StopReason } from "./state.js";
+import { badRequest, MnemographError } from "../../errors.js";
+import { plainObject, wholeNumber } from "../../support/arguments.js";
+import type { StopReason } from "../state.js";
 
 /** Limits on one run. At a limit the run ends with a `stopReason`, and does not throw. */
 export interface Budget {

@@ -1,14 +1,14 @@
 import { RemoveMessage } from "@langchain/core/messages";
 import { REMOVE_ALL_MESSAGES } from "@langchain/langgraph";
-import { badRequest } from "../errors.js";
-import { openCalls, pairToolCalls } from "../memory/short-term/tool-calls.js";
-import { turnStart } from "../memory/short-term/turns.js";
-import { renderWorkingMemory } from "../memory/working/render.js";
-import type { Setup } from "./options.js";
-import { dropRecalled } from "./recall.js";
+import { badRequest } from "../../errors.js";
+import { openCalls, pairToolCalls } from "../../memory/messages/tool-calls.js";
+import { turnStart } from "../../memory/messages/turns.js";
+import { renderWorkingMemory } from "../../memory/working/render.js";
+import type { Setup } from "../options.js";
+import { dropRecalled } from "../request/recall.js";
+import { checkContext } from "../run-context.js";
+import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
 import { logEpisode } from "./remember.js";
-import { checkContext } from "./run-context.js";
-import type { NodeConfig, NodeState, NodeUpdate } from "./state.js";
 
 /** Clears the last task's working memory, and closes the tool calls that an abort, a crash or a client left open. */
 export async function beginTurn(

@@ -1,13 +1,13 @@
 import type { BindToolsInput } from "@langchain/core/language_models/chat_models";
-import { badRequest } from "../errors.js";
-import { workingMemoryTool } from "../memory/working/tool.js";
-import { plainObject } from "../support/arguments.js";
+import { badRequest } from "../../errors.js";
+import { workingMemoryTool } from "../../memory/working/tool.js";
+import { plainObject } from "../../support/arguments.js";
+import type { MemoryNodesOptions, Setup, Tool } from "../options.js";
+import { contextOf, userIdOf } from "../run-context.js";
+import type { NodeConfig, NodeState } from "../state.js";
 import { checkMode, declaredMode, type ToolMode } from "./approval.js";
 import { type Knowledge, resolveKnowledge } from "./knowledge.js";
 import { memoryTools } from "./memory-tools.js";
-import type { MemoryNodesOptions, Setup, Tool } from "./options.js";
-import { contextOf, userIdOf } from "./run-context.js";
-import type { NodeConfig, NodeState } from "./state.js";
 
 /** The tools of one run. */
 export interface RunTools {
