@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { MnemographError } from "../errors.js";
 import type { Guard, ItemChange, ItemPut, StoredItem } from "../storage/items.js";
 import { Turns } from "../storage/turns.js";
+import { backoffMs } from "../support/backoff.js";
 import type { Area, UserSpace } from "./space.js";
 
 const MAX_ATTEMPTS = 200;
@@ -89,7 +90,7 @@ export async function transact<T>(
     for (let failures = 1; failures < MAX_ATTEMPTS; failures++) {
       const next = await attempt();
       if (next) return next.result;
-      await sleep(Math.random() * Math.min(failures * 2, 50));
+      await sleep(backoffMs(failures - 1, { firstMs: 1, longestMs: 25, jitter: 1 }));
     }
     throw new MnemographError("conflict", "Other writers kept changing the same memories. Try again.", {
       retryable: true,

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
 import { abortError, badRequest, MnemographError, throwIfAborted } from "../errors.js";
+import { backoffMs } from "../support/backoff.js";
 import type { HeldLock, LockStorage } from "./port/index.js";
 import { Turns } from "./turns.js";
 
@@ -83,10 +84,10 @@ export class Locks {
   }
 
   async #poll(name: string, wanted: () => boolean, deadline: number): Promise<HeldLock | undefined> {
-    for (let pause = 2; wanted(); pause = Math.min(pause * 2, LONGEST_POLL_MS)) {
+    for (let retries = 0; wanted(); retries++) {
       const lock = await this.#storage.tryAcquire(name);
       if (lock || performance.now() >= deadline) return lock;
-      await sleep(pause * (0.5 + Math.random()));
+      await sleep(backoffMs(retries, { firstMs: 2, longestMs: LONGEST_POLL_MS }));
     }
     return undefined;
   }

@@ -2,6 +2,7 @@ import { codeOf, throwIfAborted } from "../../errors.js";
 import { escapeName, unescapeName } from "../../storage/names.js";
 import type { JobRow } from "../../storage/port/index.js";
 import { plainObject } from "../../support/arguments.js";
+import { backoffMs } from "../../support/backoff.js";
 import type { ConsolidationReport } from "../consolidation/report.js";
 import type { Runtime } from "../runtime.js";
 import type { Settings } from "../settings.js";
@@ -84,7 +85,7 @@ export class Background {
     const isAwaited = (job: JobRow): boolean => job.state === "running" || untried(job) || retriesSoon(job);
     const hurried = new Set<string>();
 
-    for (let pause = 5; this.settings.extraction; pause = Math.min(pause * 2, LONGEST_SETTLE_PAUSE_MS)) {
+    for (let round = 0; this.settings.extraction; round++) {
       throwIfAborted(options.signal);
       if (this.#runner.stopped || !current.some(isAwaited)) break;
       const idle = current.filter((job) => job.state !== "running" && untried(job) && !hurried.has(job.id));
@@ -93,7 +94,7 @@ export class Background {
         if (state === "failed") await jobs.enqueue({ kind, key, owner, payload }, 0);
       }
       for (const owner of new Set(idle.flatMap((job) => job.owner ?? []))) await jobs.expedite(owner);
-      await this.#runner.work(pause);
+      await this.#runner.work(backoffMs(round, { firstMs: 5, longestMs: LONGEST_SETTLE_PAUSE_MS, jitter: 0 }));
       if (this.#runner.stopped) break;
       current = (await list()).filter((job) => keys.has(job.key));
     }

@@ -2,14 +2,14 @@ import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, MnemographError, type Warn } from "../../errors.js";
 import type { JobRow, JobStorage } from "../../storage/port/index.js";
+import { backoffMs } from "../../support/backoff.js";
 import { detached } from "./detached.js";
 
 export const MAX_ATTEMPTS = 8;
 const CONCURRENCY = 4;
 const POLL_MS = 1000;
 const LEASE_MS = 15 * 60_000;
-const FIRST_BACKOFF_MS = 1000;
-const LONGEST_BACKOFF_MS = 3_600_000;
+const BACKOFF = { firstMs: 1000, longestMs: 3_600_000, factor: 4, jitter: 0.25 };
 
 export type JobHandler = (job: JobRow, signal: AbortSignal) => Promise<void>;
 
@@ -108,9 +108,8 @@ export class JobRunner {
       await this.jobs.fail(job, code);
       return this.warn({ code, message: `A background ${job.kind} job failed for the last time (${code}).` });
     }
-    const backoff = Math.min(FIRST_BACKOFF_MS * 4 ** (job.attempts - 1), LONGEST_BACKOFF_MS);
     const asked = (MnemographError.isInstance(error) && error.retryAfterMs) || 0;
-    await this.jobs.retry(job, code, Math.max(backoff * (0.75 + Math.random() / 2), asked));
+    await this.jobs.retry(job, code, Math.max(backoffMs(job.attempts - 1, BACKOFF), asked));
     this.warn({ code, message: `A background ${job.kind} job failed (${code}). It will be tried again.` });
   }
 

@@ -1,6 +1,7 @@
 import { codeOf, type MnemographError, throwIfAborted, type Warn } from "../../errors.js";
 import type { ItemRow, ItemStorage } from "../../storage/port/index.js";
 import { untilAborted } from "../../support/abort.js";
+import { backoffMs } from "../../support/backoff.js";
 import { pacer } from "../../support/pacer.js";
 import type { Embedder, ReindexOptions, ReindexResult } from "../types.js";
 import { type Embedding, EmbeddingModel } from "./embedding-model.js";
@@ -122,7 +123,7 @@ export class Embeddings {
       failed = true;
     }
     const count = failed ? (this.#setbacks.get(gap)?.count ?? 0) + 1 : 0;
-    const pause = Math.min((2 ** (count - 1) - 1) * 1000, MAX_MENDING_PAUSE_MS);
+    const pause = count < 2 ? 0 : backoffMs(count - 2, { firstMs: 1000, longestMs: MAX_MENDING_PAUSE_MS, jitter: 0 });
     this.#setbacks.set(gap, { count, until: performance.now() + pause });
     if (failed || skipped) gap.unembeddedFrom = Math.min(gap.unembeddedFrom, from);
   }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { MnemographError } from "../../errors.js";
+import { backoffMs } from "../../support/backoff.js";
 
 const RETRY_WINDOW_MS = 5_000;
 const LONGEST_PAUSE_MS = 250;
@@ -38,7 +39,7 @@ export class Calls {
 
   async #repeat<T>(work: (repeated: boolean) => Promise<T>, windowMs: number): Promise<T> {
     let deadline: number | undefined;
-    for (let pause = 5; ; pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
+    for (let retries = 0; ; retries++) {
       try {
         return await work(deadline !== undefined);
       } catch (cause) {
@@ -46,7 +47,7 @@ export class Calls {
         deadline ??= performance.now() + windowMs;
         if (!error.retryable || this.#closed || performance.now() >= deadline) throw error;
       }
-      await sleep(pause * (0.5 + Math.random()));
+      await sleep(backoffMs(retries, { firstMs: 5, longestMs: LONGEST_PAUSE_MS }));
     }
   }
 }

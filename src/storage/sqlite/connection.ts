@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type Database from "better-sqlite3";
 import { MnemographError } from "../../errors.js";
+import { backoffMs } from "../../support/backoff.js";
 import { sqliteCode, translateError } from "./errors.js";
 
 const BUSY_WAIT_MS = 30_000;
@@ -51,7 +52,7 @@ export class Connection {
 
   /** Runs `work` outside a transaction, again while another process is in the way. */
   async attempt<T>(work: () => T): Promise<T> {
-    for (let pause = 1, waited = 0; ; waited += pause, pause = Math.min(pause * 2, 16)) {
+    for (let retries = 0, waited = 0; ; retries++) {
       if (!this.db.open) throw new MnemographError("unavailable", "This memory was closed.", { retryable: false });
       try {
         return work();
@@ -59,7 +60,9 @@ export class Connection {
         if (!sqliteCode(error).startsWith("SQLITE_BUSY") || waited > BUSY_WAIT_MS)
           throw translateError(error, this.path);
       }
-      await sleep(pause * (0.5 + Math.random()));
+      const pause = backoffMs(retries, { firstMs: 1, longestMs: 16 });
+      waited += pause;
+      await sleep(pause);
     }
   }
 
