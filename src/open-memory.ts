@@ -19,6 +19,7 @@ import type { FullStorage, StorageOptions } from "./storage/port/index.js";
 import { tracedStorage } from "./storage/traced.js";
 import { Store, type StoreOptions } from "./store/store.js";
 import { plainObject, wholeNumber, withMethods } from "./support/arguments.js";
+import { checkTimeZone, UTC } from "./support/time-zones.js";
 
 export const DEFAULT_URL = "mnemograph.db";
 
@@ -38,6 +39,8 @@ export interface MemoryOptions
   serde?: SerializerProtocol;
   /** Default: the system's time. */
   clock?: () => Date;
+  /** The IANA time zone in which days begin and end. A run can name another in its context. Default: "UTC". */
+  timeZone?: string;
   /** Told when work goes on without something that failed. Default: `process.emitWarning`. */
   onWarning?: Warn;
 }
@@ -92,7 +95,8 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
   const checkpointer = new Checkpointer(storage.threads, clock, options.serde);
   const threads = new Threads(storage, checkpointer, locks, clock);
   const store = new Store(items, search, clock, options.store);
-  const runtime: Runtime = { storage, items, search, threads, locks, clock, warn, model, embeddings };
+  const timeZone = options.timeZone ?? UTC;
+  const runtime: Runtime = { storage, items, search, threads, locks, clock, timeZone, warn, model, embeddings };
   const users = new Users(runtime, options);
   const sweeper = await startSweeper(runtime, options.threads?.ttlMs);
 
@@ -136,5 +140,6 @@ function checkOptions(options: MemoryOptions): void {
   withMethods("serde", serde, "dumpsTyped", "loadsTyped");
   if (clock !== undefined && typeof clock !== "function")
     throw badRequest("clock must be a function that returns a Date.");
+  if (options.timeZone != null) checkTimeZone("timeZone", options.timeZone);
   if (threads?.ttlMs !== undefined) wholeNumber("threads.ttlMs", threads.ttlMs, 1);
 }

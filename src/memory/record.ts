@@ -1,17 +1,11 @@
 import type { ItemPut } from "../storage/items.js";
-import { statedTime } from "./extraction/dates.js";
-import { MAX_FACT_LENGTH } from "./facts/checks.js";
-import { parseRemember } from "./facts/remember.js";
+import { noticeFacts } from "./facts/notice.js";
 import { FactTable } from "./facts/table.js";
-import { addFact } from "./facts/write.js";
 import type { Time } from "./input.js";
 import { forgottenItemKey, type PendingEntry, pendingKey } from "./ledger.js";
 import type { StoredMessage } from "./messages/index.js";
 import type { UserSpace } from "./space.js";
 import { type Transaction, transact } from "./transaction.js";
-
-/** The user asked for it in so many words. */
-const REMEMBERED_IMPORTANCE = 0.8;
 
 export interface RecordOptions {
   /** Default: "(no thread)". */
@@ -40,7 +34,7 @@ export function storeMessages(
       if (await transaction.get("ledger", graves[index] as string)) continue;
       transaction.put("messages", key, message, { fields });
       added.push(message);
-      if (message.role === "user") await remember(table, message);
+      if (message.role === "user") await noticeFacts(table, message);
       if (!extract || !isReadByExtraction(message)) continue;
       const entry: PendingEntry = { threadId: message.threadId, messageId: message.id };
       transaction.put("ledger", pendingKey(entry), entry);
@@ -48,19 +42,6 @@ export function storeMessages(
     return added;
   };
   return transact(space, work, { signal });
-}
-
-async function remember(table: FactTable, { id, threadId, text: said, at }: StoredMessage): Promise<void> {
-  const text = parseRemember(said);
-  if (text === undefined || text.length > MAX_FACT_LENGTH) return;
-  const happenedAt = statedTime(text, at);
-  await addFact(table, {
-    text,
-    category: happenedAt === undefined ? undefined : "event",
-    importance: REMEMBERED_IMPORTANCE,
-    validFrom: happenedAt ?? at,
-    sources: [{ threadId, messageId: id }],
-  });
 }
 
 // Of the assistant's words only questions are read, to make sense of the answers.

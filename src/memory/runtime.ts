@@ -15,6 +15,7 @@ export interface Runtime {
   readonly threads: Threads;
   readonly locks: Locks;
   readonly clock: () => Date;
+  readonly timeZone: string;
   readonly warn: Warn;
   readonly model?: BaseChatModel;
   readonly embeddings?: Embedder;

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { userNamespace } from "../storage/namespaces.js";
+import { checkTimeZone } from "../support/time-zones.js";
 import { traced, userAttribute } from "../telemetry.js";
 import type { Runtime } from "./runtime.js";
 
@@ -16,12 +17,19 @@ export class UserSpace {
   constructor(
     readonly runtime: Runtime,
     readonly userId: string,
+    /** Whose days "today" and "Friday" are. */
+    readonly timeZone: string = runtime.timeZone,
   ) {
     this.root = userNamespace(userId);
   }
 
   namespace(area: Area): string[] {
     return [...this.root, area];
+  }
+
+  /** The same memory, with days as they are in another zone. */
+  inZone(timeZone: string | null | undefined): UserSpace {
+    return timeZone == null ? this : new UserSpace(this.runtime, this.userId, checkTimeZone("timeZone", timeZone));
   }
 
   now(): number {

@@ -3,6 +3,7 @@ import { badRequest, MnemographError } from "../errors.js";
 import { escapeName, namespaceLabels, storedName, storedNamespace, unescapeName } from "./names.js";
 import type { GuardRow, ItemBatch, ItemBatchResult, ItemRef, ItemRow, ItemStorage } from "./port/index.js";
 import { searchableText } from "./searchable-text.js";
+import { WriteFences } from "./write-fence.js";
 
 export const MAX_VALUE_BYTES = 64 * 1024 * 1024;
 const PAGE = 500;
@@ -62,6 +63,8 @@ export interface ScanOptions {
 
 /** Items as values and label lists, over any back end. Expired items are never returned. */
 export class Items {
+  readonly fences = new WriteFences();
+
   constructor(
     readonly storage: ItemStorage,
     private readonly clock: () => Date,
@@ -109,13 +112,19 @@ export class Items {
   }
 
   /** All of it or none. Undefined when a guard failed. Searchable items go through `SearchEngine.write`. */
-  async write({ guards = [], deletes = [], puts = [] }: ItemChange): Promise<ItemBatchResult | undefined> {
+  async write(change: ItemChange): Promise<ItemBatchResult | undefined> {
+    const { guards = [], deletes = [], puts = [] } = change;
+    const fence = this.fences.over(change);
     const now = this.clock().getTime();
-    return this.storage.write({
-      guards: guards.map(toGuardRow),
+    const result = await this.storage.write({
+      guards: (fence ? [...guards, fence.guard] : guards).map(toGuardRow),
       deletes: deletes.map(toRef),
       puts: puts.map((put) => encodeItem(put, now)),
     });
+    if (result || !fence) return result;
+    const [row] = await this.storage.get([toRef(fence.guard)]);
+    if (row?.id !== fence.guard.expected?.id) throw fence.refusal();
+    return undefined;
   }
 
   deletePrefix(prefix: readonly string[]): Promise<number> {

@@ -1,5 +1,5 @@
-import { isoDay } from "../../memory/days.js";
 import type { Fact } from "../../memory/facts/types.js";
+import { isoDay } from "../../support/time-zones.js";
 import type { UserOptions } from "../options.js";
 import { oneLine, print } from "../output.js";
 import { withMemory } from "../session.js";

@@ -1,4 +1,4 @@
-import { isoDay } from "../days.js";
+import { isoDay } from "../../support/time-zones.js";
 import type { Candidate, Section } from "./types.js";
 
 const OPENING =

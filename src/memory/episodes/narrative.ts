@@ -1,4 +1,4 @@
-import { isoDay } from "../days.js";
+import { isoDay } from "../../support/time-zones.js";
 import type { Episode, Outcome } from "./types.js";
 
 const ENDINGS: Record<Outcome, string> = {

@@ -1,8 +1,8 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import { z } from "zod";
+import { isoDay } from "../../support/time-zones.js";
 import { askModel } from "../ask-model.js";
 import { quote } from "../context/render.js";
-import { isoDay } from "../days.js";
 import type { FactRecord } from "../facts/record.js";
 import type { Turn } from "./batch.js";
 

@@ -30,6 +30,8 @@ export interface FactRecord {
   supersededBy?: string;
   /** Other wordings that consolidation merged into it. */
   aliases: string[];
+  /** Words for the occasions on which it matters. They are searched, and never shown. */
+  cues?: string[];
   sources: FactSource[];
   accessCount: number;
   lastAccessedAt?: number;
@@ -62,6 +64,7 @@ export function readFact({
     retiredAt: storedTime(value.retiredAt),
     supersededBy: storedString(value.supersededBy),
     aliases: storedList(value.aliases, storedString),
+    cues: value.cues === undefined ? undefined : storedList(value.cues, storedString),
     sources: storedList(value.sources, readSource),
     accessCount: Number.isSafeInteger(value.accessCount) ? Math.max(value.accessCount as number, 0) : 0,
     lastAccessedAt: storedTime(value.lastAccessedAt),

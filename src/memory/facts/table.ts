@@ -6,7 +6,7 @@ import { type FactRecord, isStanding, readFact, wording } from "./record.js";
 export const STANDING = "standing/";
 export const PREFERENCE = "preference/";
 
-const SEARCHABLE = { fields: ["text", "key", "aliases"] };
+const SEARCHABLE = { fields: ["text", "key", "aliases", "cues"] };
 
 /** A fact's place in its timeline: its id and when it became true. */
 export type Version = [id: string, validFrom: number];

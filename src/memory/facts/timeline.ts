@@ -113,6 +113,7 @@ export function merge(kept: FactRecord, other: FactRecord): FactRecord {
     aliases: [...new Set([...kept.aliases, other.text, ...other.aliases])].filter(
       (text) => kept.aliases.includes(text) || !says(kept, text),
     ),
+    cues: kept.cues ?? other.cues,
     sources: joinSources(kept.sources, other.sources),
     accessCount: kept.accessCount + other.accessCount,
     lastAccessedAt: latest(kept.lastAccessedAt, other.lastAccessedAt),

@@ -30,6 +30,7 @@ export async function addFact(table: FactTable, statement: Statement): Promise<F
     learnedAt: now,
     touchedAt: now,
     aliases: [],
+    cues: statement.cues,
     sources: joinSources(statement.sources ?? []),
     accessCount: 0,
   });
@@ -51,6 +52,7 @@ export async function correctFact(table: FactTable, id: string, correction: Corr
     expiresAt: correction.clearExpiry ? undefined : (correction.expiresAt ?? old.expiresAt),
     retiredAt: retired ? (old.retiredAt ?? now) : retired === false || correction.pinned ? undefined : old.retiredAt,
     aliases: reworded ? [] : old.aliases,
+    cues: reworded ? undefined : old.cues,
   };
   const moved = key !== old.key || validFrom !== old.validFrom;
   if (!moved && (!reworded || old.timeline !== undefined)) return table.save(fact);

@@ -1,0 +1,27 @@
+import type { BaseMessage } from "@langchain/core/messages";
+
+/** A copy of a message with some fields changed. Stored messages are never edited in place. */
+export function withFields<Message extends BaseMessage>(message: Message, fields: object): Message {
+  const { lc_kwargs: _given, lc_serializable: _serializable, lc_namespace: _namespace, ...own } = message;
+  return new (message.constructor as new (fields: object) => Message)({ ...own, ...fields });
+}
+
+/** What the builder of a request knows about one of its messages, and a provider's cache can use. */
+export interface RequestMarks {
+  /** Later requests will begin with everything up to here, so it is worth a cache mark. */
+  cache?: boolean;
+  /** The length of the text that was appended for this turn only. A cache mark goes before it. */
+  passing?: number;
+}
+
+const marks = new WeakMap<BaseMessage, RequestMarks>();
+
+/** Marks a message that was made for one request. The marks are not part of it, so no client can send them on. */
+export function mark<Message extends BaseMessage>(message: Message, given: RequestMarks): Message {
+  marks.set(message, { ...marks.get(message), ...given });
+  return message;
+}
+
+export function marksOf(message: BaseMessage): RequestMarks {
+  return marks.get(message) ?? {};
+}

@@ -1,0 +1,25 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { Guard, ItemChange } from "./items.js";
+
+/** A condition on every item that some work puts under a prefix, whichever code does the writing. */
+export interface WriteFence {
+  prefix: readonly string[];
+  guard: Guard & { key: string };
+  /** Thrown once the guard no longer holds. */
+  refusal(): Error;
+}
+
+export class WriteFences {
+  readonly #current = new AsyncLocalStorage<WriteFence | undefined>();
+
+  within<T>(fence: WriteFence | undefined, work: () => T): T {
+    return fence === this.#current.getStore() ? work() : this.#current.run(fence, work);
+  }
+
+  /** The caller's fence, if this change has to pass it. */
+  over({ puts = [] }: ItemChange): WriteFence | undefined {
+    const fence = this.#current.getStore();
+    const isInside = fence && puts.some(({ namespace }) => fence.prefix.every((label, at) => namespace[at] === label));
+    return isInside ? fence : undefined;
+  }
+}
