@@ -8,6 +8,7 @@ import { countUse } from "./facts/use.js";
 import { checkChoice, checkFlag, checkList, checkQuery, checkTime, type Time } from "./input.js";
 import { type RecordedMessage, readRecorded } from "./message-log.js";
 import { searchMessages } from "./messages/index.js";
+import type { Outdated } from "./messages/outdated.js";
 import type { UserSpace } from "./space.js";
 
 const KINDS = ["fact", "episode", "message"] as const;
@@ -21,6 +22,8 @@ export interface RecallOptions {
   kinds?: readonly MemoryKind[];
   /** Facts must be true at this time, and dates in the query are relative to it. Default: the clock. */
   now?: Time;
+  /** An IANA name, for dates in the query and in narratives. Default: the memory's. */
+  timeZone?: string;
   /** False leaves facts' access counts alone, so that nothing is written. */
   countUse?: boolean;
   signal?: AbortSignal;
@@ -40,6 +43,8 @@ export interface RecallHit {
   /** A message's speaker. */
   role?: string;
   name?: string;
+  /** Set when something that a message states has stopped being true. */
+  outdated?: Outdated;
 }
 
 export interface Recallable {

@@ -23,6 +23,8 @@ export interface ContextOptions {
   /** Default: an estimate that errs high. */
   countTokens?: (text: string) => number;
   now?: Time;
+  /** An IANA name, for dates in the query and those shown. Default: the memory's. */
+  timeZone?: string;
   /** False leaves facts' access counts alone, so that nothing is written. */
   countUse?: boolean;
   signal?: AbortSignal;
