@@ -10,7 +10,7 @@ import { MnemographError } from "../errors.js";
 import { Operation, recordTokens, traced } from "../telemetry.js";
 import { splitParameters } from "./check-options.js";
 import type { Exchange } from "./exchange.js";
-import { finishOf } from "./finish.js";
+import { keepFinishReason, statedFinish } from "./finish.js";
 import type { ChatCall, ChatOptions } from "./providers/provider.js";
 import type { Route } from "./route.js";
 
@@ -60,7 +60,8 @@ export async function* streamOnce(
       if (done) break;
       const used = AIMessageChunk.isInstance(chunk.message) ? chunk.message.usage_metadata : undefined;
       if (used) usage = mergeUsageMetadata(usage, used);
-      if (finishOf(chunk)) exchange.complete = true;
+      keepFinishReason(chunk);
+      if (statedFinish(chunk)) exchange.complete = true;
       if (held && isEmpty(chunk.message)) {
         held.push(chunk);
         continue;

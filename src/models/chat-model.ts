@@ -20,9 +20,9 @@ import { RUN_OPTIONS } from "./cache/model-key.js";
 import { checkParameters, splitParameters } from "./check-options.js";
 import type { ModelParameters } from "./options.js";
 import type { ChatOptions } from "./providers/provider.js";
+import { MANAGED_MODEL_TYPE } from "./request/identify.js";
 import type { Route } from "./route.js";
 import { structuredPipeline } from "./structured/pipeline.js";
-import { MANAGED_MODEL_TYPE } from "./traced-call.js";
 
 export interface ManagedModelFields {
   /** The model, then its fallbacks. */

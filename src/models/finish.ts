@@ -1,23 +1,63 @@
-import type { BaseMessage } from "@langchain/core/messages";
+import { AIMessageChunk, type BaseMessage } from "@langchain/core/messages";
 
 export interface Reply {
   message: BaseMessage;
   generationInfo?: Record<string, unknown>;
 }
 
-const REASON_FIELDS = ["finish_reason", "finishReason", "stop_reason", "stopReason", "done_reason"];
-const CUT_OFF = /^(length|max_(output_)?tokens|model_length|model_context_window_exceeded|incomplete)$/i;
-const WITHHELD = /^(content_filter|refusal|safety|recitation|blocklist|prohibited_content|spii)$/i;
+export type Finish = "complete" | "cut-off" | "withheld";
 
-/** Why a reply ended, whichever way its provider says so. Undefined when it does not. */
-export function finishOf({ message, generationInfo }: Reply): "complete" | "cut-off" | "withheld" | undefined {
+const REASON_FIELDS = [
+  "finish_reason",
+  "finishReason",
+  "stop_reason",
+  "stopReason",
+  "done_reason",
+  "normalized_finish_reason",
+];
+// A reason that a server sends twice is doubled when the chunks are joined.
+const CUT_OFF =
+  /^(length|max_(output_)?tokens|model_length|(model_)?context_(window_)?exceeded|incomplete|insufficient_system_resource)+$/i;
+const WITHHELD =
+  /^(content_filter(ed)?|refusal|guardrail_intervened|(image_)?(safety|recitation|prohibited_content)|blocklist|spii)+$/i;
+
+/** Why a reply ended, whichever way its provider says so. Undefined when nothing tells. */
+export function finishOf(reply: Reply): Finish | undefined {
+  return statedFinish(reply) ?? (stopsInsideCall(reply.message) ? "cut-off" : undefined);
+}
+
+/** What the provider itself said. Unlike `finishOf`, it can be asked of one chunk of a stream. */
+export function statedFinish({ message, generationInfo }: Reply): Finish | undefined {
   const metadata: Record<string, unknown> = message.response_metadata ?? {};
   const reasons = [generationInfo, metadata, message.additional_kwargs]
     .flatMap((source) => REASON_FIELDS.map((field) => source?.[field]))
     // OpenAI's Responses API has a status in place of a reason.
-    .concat(metadata.status === "incomplete" ? ["incomplete"] : [])
+    .concat(
+      metadata.status === "incomplete"
+        ? [Object(metadata.incomplete_details).reason === "content_filter" ? "content_filter" : "incomplete"]
+        : [],
+    )
     .filter((reason): reason is string => typeof reason === "string" && reason !== "");
   if (reasons.some((reason) => CUT_OFF.test(reason))) return "cut-off";
-  if (reasons.some((reason) => WITHHELD.test(reason))) return "withheld";
-  return reasons.length > 0 || metadata.done === true ? "complete" : undefined;
+  if (reasons.some((reason) => WITHHELD.test(reason)) || message.additional_kwargs?.refusal) return "withheld";
+  return reasons.length > 0 || metadata.done === true || metadata.status === "completed" ? "complete" : undefined;
+}
+
+/** LangChain loses OpenAI's reason when a graph streams the reply, and completes half-written arguments by guessing. */
+function stopsInsideCall(message: BaseMessage): boolean {
+  const written = AIMessageChunk.isInstance(message) ? message.tool_call_chunks?.at(-1)?.args : undefined;
+  const args = written ?? message.additional_kwargs?.tool_calls?.at(-1)?.function?.arguments;
+  if (typeof args !== "string" || !args.trimStart().startsWith("{")) return false;
+  try {
+    JSON.parse(args);
+    return false;
+  } catch {
+    return true;
+  }
+}
+
+/** Copies the reason that some clients give only beside a message onto the message. */
+export function keepFinishReason({ message, generationInfo }: Reply): void {
+  const reason = generationInfo?.finish_reason;
+  if (reason) message.response_metadata = { finish_reason: reason, ...message.response_metadata };
 }

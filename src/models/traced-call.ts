@@ -1,16 +1,32 @@
+import { BaseCallbackHandler } from "@langchain/core/callbacks/base";
 import type { BaseLanguageModelInput } from "@langchain/core/language_models/base";
 import { AIMessage, type BaseMessage } from "@langchain/core/messages";
-import { ensureConfig, type RunnableConfig, type RunnableInterface } from "@langchain/core/runnables";
+import type { ChatGeneration, LLMResult } from "@langchain/core/outputs";
+import { ensureConfig, mergeConfigs, type RunnableConfig, type RunnableInterface } from "@langchain/core/runnables";
 import { isGraphBubbleUp } from "@langchain/langgraph";
 import { recordTokens, traced } from "../telemetry.js";
 import { toModelError } from "./errors.js";
-
-export const MANAGED_MODEL_TYPE = "mnemograph";
+import { keepFinishReason, type Reply } from "./finish.js";
+import { MANAGED_MODEL_TYPE } from "./request/identify.js";
 
 interface Described {
   bound?: Described;
   model?: unknown;
   _llmType?(): string;
+}
+
+/** Keeps the reply as the model gave it, with its finish reason, which parsers and streaming change or throw away. */
+export class ReplyCatcher extends BaseCallbackHandler {
+  name = "mnemograph_reply";
+  override awaitHandlers = true;
+  reply?: Reply;
+
+  override handleLLMEnd({ generations }: LLMResult): void {
+    const generation = generations[0]?.[0] as ChatGeneration | undefined;
+    if (!generation?.message) return;
+    keepFinishReason(generation);
+    this.reply = generation;
+  }
 }
 
 /**
@@ -43,16 +59,18 @@ export function tracedModelCall<T>(
   });
 }
 
-/** `model.invoke`, traced and with coded errors. The model may have tools bound. */
+/** `model.invoke`, traced, with coded errors, and with a reply that `finishOf` can judge. The model may have tools bound. */
 export function invokeModel<T extends BaseMessage>(
   model: Pick<RunnableInterface<BaseLanguageModelInput, T>, "invoke">,
   input: BaseLanguageModelInput,
   config?: RunnableConfig & { maxRetries?: number },
 ): Promise<T> {
+  const inherited = config?.callbacks ?? ensureConfig().callbacks;
+  const { callbacks } = mergeConfigs({ callbacks: inherited }, { callbacks: [new ReplyCatcher()] });
   return tracedModelCall(
     model,
     config?.signal ?? ensureConfig().signal,
-    () => model.invoke(input, config),
+    () => model.invoke(input, { ...config, callbacks }),
     (reply) => reply,
   );
 }

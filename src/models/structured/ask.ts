@@ -1,28 +1,14 @@
-import { BaseCallbackHandler } from "@langchain/core/callbacks/base";
 import type { BaseLanguageModelInput } from "@langchain/core/language_models/base";
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import { AIMessage, BaseMessage } from "@langchain/core/messages";
-import type { ChatGeneration, LLMResult } from "@langchain/core/outputs";
 import { mergeConfigs, type Runnable, type RunnableConfig } from "@langchain/core/runnables";
 import { codeOf, MnemographError } from "../../errors.js";
 import type { Reply } from "../finish.js";
-import { tracedModelCall } from "../traced-call.js";
+import { ReplyCatcher, tracedModelCall } from "../traced-call.js";
 import type { JsonOutput } from "./schema.js";
 
 /** The schemas whose native form a model has refused, although it answered in plain text. */
 const refusals = new WeakMap<object, WeakSet<object>>();
-
-/** Keeps the reply as the model gave it, which the parsers of `withStructuredOutput` change or throw away. */
-class ReplyCatcher extends BaseCallbackHandler {
-  name = "mnemograph_reply";
-  override awaitHandlers = true;
-  reply?: Reply;
-
-  override handleLLMEnd({ generations }: LLMResult): void {
-    const generation = generations[0]?.[0] as ChatGeneration | undefined;
-    if (generation?.message) this.reply = generation;
-  }
-}
 
 /** Asks one model for JSON: natively where it can, and in plain text once that has been refused. */
 export class Asker {
