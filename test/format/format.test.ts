@@ -1,21 +1,39 @@
-import { copyFileSync } from "node:fs";
+import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { Command } from "@langchain/langgraph";
-import { expect, test } from "vitest";
+import { afterAll, expect, test } from "vitest";
 import { runtimeOf } from "../../src/open-memory.js";
 import { collect, echoGraph, say, texts, thread } from "../support/graphs.js";
 import { testMemory } from "../support/memory.js";
+import { startPostgres } from "../support/postgres.js";
+import { hasRedis, startRedis } from "../support/redis.js";
 import { scriptedModel } from "../support/scripted-model.js";
 import { tempFile } from "../support/temp.js";
 import { asking, clock, embeddings, everyType, holder, longText, STEPS, serde, USER } from "./contents.js";
+import { loadPostgres, loadRedis } from "./dumps.js";
 
-function openFixture(options = {}) {
+const postgres = await startPostgres();
+const redis = hasRedis() ? await startRedis() : undefined;
+afterAll(() => Promise.all([postgres.close(), redis?.close()]));
+
+const folder = new URL("../fixtures/", import.meta.url);
+const read = (file) => readFileSync(new URL(file, folder), "utf8");
+const fixtures = (pattern) => readdirSync(folder).filter((file) => file.startsWith("format-") && pattern.test(file));
+
+async function load(file) {
+  if (file.endsWith(".sql")) return loadPostgres(postgres, read(file));
+  if (file.endsWith(".redis.json")) return loadRedis(redis, read(file));
   const url = tempFile();
-  copyFileSync(new URL("../fixtures/format-1.db", import.meta.url), url);
-  return testMemory({ url, clock, ...options });
+  if (file.endsWith(".db")) copyFileSync(new URL(file, folder), url);
+  return { url };
 }
 
-test("format 1: threads open whole and go on", async () => {
-  const memory = await openFixture();
+async function openFixture(file, options = {}) {
+  const memory = await testMemory({ ...(await load(file)), clock, ...options });
+  if (file.endsWith(".jsonl")) await memory.user(USER).import(read(file));
+  return memory;
+}
+
+async function expectEveryType(memory) {
   expect(await memory.threads.get("types")).toMatchObject({
     userId: USER,
     metadata: { topic: "types" },
@@ -26,51 +44,69 @@ test("format 1: threads open whole and go on", async () => {
   expect(rest).toEqual(expected);
   expect(await prompt.format({ name: "Ann" })).toBe("Hi Ann");
   expect(messages.map((message) => message.toDict())).toEqual(written.map((message) => message.toDict()));
+}
 
-  const history = await collect(holder(memory).getStateHistory(thread("patches"), { filter: { source: "loop" } }));
-  expect(history.map(({ values }) => JSON.stringify(values.value))).toEqual(
-    [1, 1, 0, 0].map((step) => JSON.stringify(STEPS[step])),
-  );
-  expect(texts((await asking(memory).invoke(new Command({ resume: "Yes" }), thread("waiting"))).messages)).toEqual([
-    longText,
-    "Yes",
-  ]);
-  const delta = await echoGraph(memory.checkpointer, { delta: true }).invoke(say("three"), thread("delta"));
-  expect(texts(delta.messages)).toEqual(["one", "re: one", "two", "re: two", "three", "re: three"]);
-  expect(texts(await (await openFixture({ serde })).threads.messages("sealed"))).toEqual(["sealed", "re: sealed"]);
-  expect((await runtimeOf(memory).storage.inspect({ check: true })).problems).toEqual([]);
+test.each(fixtures(redis ? /\.(db|sql|redis\.json)$/ : /\.(db|sql)$/))(
+  "%s: threads open whole and go on",
+  async (file) => {
+    const memory = await openFixture(file);
+    await expectEveryType(memory);
+
+    const history = await collect(holder(memory).getStateHistory(thread("patches"), { filter: { source: "loop" } }));
+    expect(history.map(({ values }) => JSON.stringify(values.value))).toEqual(
+      [1, 1, 0, 0].map((step) => JSON.stringify(STEPS[step])),
+    );
+    expect(texts((await asking(memory).invoke(new Command({ resume: "Yes" }), thread("waiting"))).messages)).toEqual([
+      longText,
+      "Yes",
+    ]);
+    const delta = await echoGraph(memory.checkpointer, { delta: true }).invoke(say("three"), thread("delta"));
+    expect(texts(delta.messages)).toEqual(["one", "re: one", "two", "re: two", "three", "re: three"]);
+    expect(texts(await (await openFixture(file, { serde })).threads.messages("sealed"))).toEqual([
+      "sealed",
+      "re: sealed",
+    ]);
+    expect((await runtimeOf(memory).storage.inspect({ check: true })).problems).toEqual([]);
+  },
+);
+
+test.each(fixtures(/\.jsonl$/))("%s: a user's threads are imported whole", async (file) => {
+  await expectEveryType(await openFixture(file));
 });
 
-test("format 1: a user's memory opens whole, with its ledger and its waiting job", async () => {
-  const model = scriptedModel(JSON.stringify({ facts: [] }));
-  const user = (await openFixture({ model, worker: false })).user(USER);
-  const facts = await user.facts.list();
-  expect(facts.map(({ text }) => text).sort()).toEqual(["I keep bees", "Lives in Oslo", "Strap the lids"]);
-  expect(await user.facts.list({ asOf: "2021-01-01" })).toMatchObject([
-    { text: "Lives in Rome", status: "superseded" },
-  ]);
-  expect((await user.facts.add({ text: "I keep bees" })).sources).toEqual([{ threadId: "chat", messageId: "m1" }]);
-  expect((await user.context()).included).toContainEqual(
-    expect.objectContaining({ text: "Lives in Oslo", why: "pinned" }),
-  );
-  expect(await user.episodes.list()).toMatchObject([
-    { id: "e1", outcome: "partial", events: [{ text: "One lid came off" }] },
-  ]);
-  expect(await user.recall("bees", { kinds: ["message"] })).toMatchObject([
-    { id: "m1", name: "Ann", threadId: "chat", at: clock() },
-  ]);
-  expect(
-    await user.record(
-      ["m0", "m1"].map((id) => ({ id, role: "user", content: "again" })),
-      { threadId: "chat", extract: false },
-    ),
-  ).toEqual([]);
-  expect(await user.settle()).toEqual({ unfinished: [] });
-  expect(model.calls[0].text).toContain("I keep bees");
-});
+test.each(fixtures(/\.(db|sql|jsonl)$/))(
+  "%s: a user's memory opens whole, with its ledger and its waiting job",
+  async (file) => {
+    const model = scriptedModel(JSON.stringify({ facts: [] }));
+    const user = (await openFixture(file, { model, worker: false })).user(USER);
+    const facts = await user.facts.list();
+    expect(facts.map(({ text }) => text).sort()).toEqual(["I keep bees", "Lives in Oslo", "Strap the lids"]);
+    expect(await user.facts.list({ asOf: "2021-01-01" })).toMatchObject([
+      { text: "Lives in Rome", status: "superseded" },
+    ]);
+    expect((await user.facts.add({ text: "I keep bees" })).sources).toEqual([{ threadId: "chat", messageId: "m1" }]);
+    expect((await user.context()).included).toContainEqual(
+      expect.objectContaining({ text: "Lives in Oslo", why: "pinned" }),
+    );
+    expect(await user.episodes.list()).toMatchObject([
+      { id: "e1", outcome: "partial", events: [{ text: "One lid came off" }] },
+    ]);
+    expect(await user.recall("bees", { kinds: ["message"] })).toMatchObject([
+      { id: "m1", name: "Ann", threadId: "chat", at: clock() },
+    ]);
+    expect(
+      await user.record(
+        ["m0", "m1"].map((id) => ({ id, role: "user", content: "again" })),
+        { threadId: "chat", extract: false },
+      ),
+    ).toEqual([]);
+    expect(await user.settle()).toEqual({ unfinished: [] });
+    expect(model.calls[0].text).toContain("I keep bees");
+  },
+);
 
-test("format 1: items, vectors, knowledge and the cache open whole", async () => {
-  const memory = await openFixture({ embeddings });
+test.each(fixtures(/\.(db|sql)$/))("%s: items, vectors, knowledge and the cache open whole", async (file) => {
+  const memory = await openFixture(file, { embeddings });
   expect(await memory.reindex()).toMatchObject({ embedded: 0 });
   const [note, ...others] = await memory.store.search(["notes"], { query: "bee" });
   expect([note.key, note.score > 0.9, others]).toEqual(["kept", true, []]);
@@ -78,6 +114,6 @@ test("format 1: items, vectors, knowledge and the cache open whole", async () =>
     { documentId: "guide.md", metadata: { heading: "Swarms" } },
   ]);
   expect(await memory.cache.get("answer")).toBe(42);
-  const later = await openFixture({ clock: () => new Date("2025-06-01T13:00:01Z") });
+  const later = await openFixture(file, { clock: () => new Date("2025-06-01T13:00:01Z") });
   expect(await later.store.get(["notes"], "kept")).toBeNull();
 });
