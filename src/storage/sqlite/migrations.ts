@@ -1,3 +1,6 @@
+import { ITEMS_STEP } from "./format-2/item-step.js";
+import { THREADS_STEP } from "./format-2/thread-step.js";
+
 /** Entry n takes a file from format version n to n + 1. A released entry never changes. */
 export const MIGRATIONS: readonly string[] = [
   `
@@ -100,4 +103,5 @@ export const MIGRATIONS: readonly string[] = [
 
   CREATE TABLE locks (name TEXT PRIMARY KEY, holder TEXT NOT NULL) STRICT, WITHOUT ROWID;
   `,
+  THREADS_STEP + ITEMS_STEP,
 ];

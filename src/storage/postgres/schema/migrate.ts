@@ -2,6 +2,8 @@ import { badRequest, MnemographError } from "../../../errors.js";
 import type { StorageOptions } from "../../port/index.js";
 import { queueTables } from "../boss.js";
 import { type Connection, type Query, SLOW } from "../connection.js";
+import { ITEMS_STEP } from "./format-2/item-step.js";
+import { THREADS_STEP } from "./format-2/thread-step.js";
 import { ITEM_FUNCTIONS } from "./item-functions.js";
 import { LEASE_FUNCTIONS } from "./lease-functions.js";
 import { READ_FUNCTIONS } from "./read-functions.js";
@@ -11,6 +13,7 @@ import { THREAD_FUNCTIONS } from "./thread-functions.js";
 /** Entry n takes a schema from format version n to n + 1. A released entry never changes. */
 const MIGRATIONS: readonly (() => Promise<string>)[] = [
   async () => [TABLES, THREAD_FUNCTIONS, READ_FUNCTIONS, ITEM_FUNCTIONS, LEASE_FUNCTIONS, await queueTables()].join(""),
+  async () => THREADS_STEP + ITEMS_STEP,
 ];
 
 export const FORMAT_VERSION = MIGRATIONS.length;

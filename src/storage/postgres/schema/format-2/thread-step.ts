@@ -1,0 +1,2 @@
+/** What format 2 changes for threads. */
+export const THREADS_STEP = "";
