@@ -16,12 +16,14 @@ import { escapeName, storedName, unescapeName } from "../storage/names.js";
 import type { ThreadStorage } from "../storage/port/index.js";
 import { Turns } from "../storage/turns.js";
 import { addressOf, configOf, storedCheckpointId, storedCheckpointNamespace, storedThreadId } from "./address.js";
+import { announce, type ThreadListener } from "./events.js";
 import { HeldWrites, type TaskWrites, writesOfTask } from "./held-writes.js";
 import { channelHistories, inOrder } from "./history.js";
 import { listThread } from "./list.js";
 import { readSteadily, ThreadReader } from "./reader.js";
 import { clockBehind, notOwner } from "./refusals.js";
 import { outwait, Runs, runLabels, runUser, timeOfUse } from "./runs.js";
+import { withSavedAt } from "./saved-at.js";
 import { StateCache } from "./state-cache.js";
 import { threadRows } from "./thread-rows.js";
 import { Tuples } from "./tuples.js";
@@ -31,6 +33,8 @@ import { type NewWrite, ThreadWriter } from "./writer.js";
 
 /** A checkpointer for any graph that stores each checkpoint as a patch on its parent. */
 export class Checkpointer extends BaseCheckpointSaver {
+  /** Not public: how the layers above follow threads. */
+  readonly listeners = new Set<ThreadListener>();
   readonly #storage: ThreadStorage;
   readonly #clock: () => Date;
   readonly #stockSerializer: SerializerProtocol;
@@ -144,7 +148,7 @@ export class Checkpointer extends BaseCheckpointSaver {
           namespace,
           id,
           parentId: parentId === id ? null : parentId,
-          tree,
+          tree: run || metadata?.source === "update" ? withSavedAt(tree, this.#clock().getTime()) : tree,
           metadata: JSON.stringify(metadataTree),
         };
         await this.#writer.addCheckpoint(threadId, next, writes.flat(), {
@@ -160,6 +164,8 @@ export class Checkpointer extends BaseCheckpointSaver {
     });
     for (const task of tasks) task.settle(saved);
     await saved;
+    if (namespace === "" && metadata?.source === "update")
+      await announce(this.listeners, { type: "updated", threadId: unescapeName(threadId) });
     return configOf(threadId, { namespace, id });
   }
 

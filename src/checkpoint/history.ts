@@ -26,7 +26,7 @@ export function inOrder(writes: WriteRow[]): WriteRow[] {
 }
 
 /** A checkpoint and then its ancestors, each with its writes. */
-async function* lineage(
+export async function* lineage(
   reader: ThreadReader,
   { namespace, id }: CheckpointKey,
 ): AsyncGenerator<[CheckpointRow, WriteRow[]]> {

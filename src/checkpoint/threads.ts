@@ -3,11 +3,12 @@ import type { BaseMessage } from "@langchain/core/messages";
 import type { BaseCheckpointSaver } from "@langchain/langgraph-checkpoint";
 import { badRequest } from "../errors.js";
 import type { LockOptions, Locks } from "../storage/locks.js";
-import { storedName, storedUserId } from "../storage/names.js";
+import { storedName, storedUserId, unescapeName } from "../storage/names.js";
 import type { Storage, ThreadRow, ThreadStorage } from "../storage/port/index.js";
 import { validDate, wholeNumber } from "../support/arguments.js";
 import { storedThreadId } from "./address.js";
 import type { Checkpointer } from "./checkpointer.js";
+import { announce } from "./events.js";
 import { planFork } from "./fork.js";
 import { type ImportOptions, type ImportProgress, importCheckpoints, saverSource } from "./import.js";
 import { type PruneRule, planPrune } from "./prune.js";
@@ -101,17 +102,24 @@ export class Threads {
     const id = storedThreadId(to);
     const tip = checkpointId === undefined ? undefined : storedName("checkpointId", checkpointId);
     const rows = await readSteadily(() => planFork(this.#checkpointer.tuples(source.id).reader, tip));
-    return this.withLock(to, async () => {
+    const fork = await this.withLock(to, async () => {
       if (await this.#rows.getThread(id)) throw threadExists(id);
       const row = await this.#rows.ensureThread(this.#newRow(id, source.userId, source.metadata));
       if (await this.#rows.rewrite(id, rows)) return toThreadInfo(row);
       await this.#rows.deleteThread(id);
       throw threadChanged(source.id);
     });
+    await announce(this.#checkpointer.listeners, { type: "forked", threadId: fork.id, from: unescapeName(source.id) });
+    return fork;
   }
 
-  /** True when the thread was there. What was recorded from it for recall stays with its user. */
-  async delete(threadId: string): Promise<boolean> {
+  /** True when the thread was there. What was recorded from it for recall stays with its user, unless `forget` is set. */
+  async delete(threadId: string, { forget = false }: { forget?: boolean } = {}): Promise<boolean> {
+    if (typeof forget !== "boolean") throw badRequest("forget must be true or false.");
+    if (forget) {
+      const userId = (await this.get(threadId))?.userId;
+      await announce(this.#checkpointer.listeners, { type: "forgetting", threadId: String(threadId), userId });
+    }
     return this.#checkpointer.removeThread(storedThreadId(threadId));
   }
 

@@ -11,8 +11,9 @@ import type { CheckpointKey, CheckpointRow, WriteRow } from "../storage/port/ind
 import { configOf, writeKey } from "./address.js";
 import { PRUNED_HISTORY, writesOf } from "./history.js";
 import { type ThreadReader, undecodable } from "./reader.js";
+import { SAVED_AT } from "./saved-at.js";
 import type { Codec } from "./values/codec.js";
-import { child, isTreeObject, type Tree } from "./values/tree.js";
+import { child, isTreeObject, type Tree, type TreeObject } from "./values/tree.js";
 
 /** Turns one thread's rows into what LangGraph expects. Every call builds new objects. */
 export class Tuples {
@@ -55,7 +56,8 @@ export class Tuples {
   async #checkpoint(row: CheckpointRow): Promise<Checkpoint> {
     const { tree } = await this.reader.state(row);
     try {
-      return { ...((await this.codec.decode(this.reader.threadId, tree)) as Checkpoint), id: unescapeName(row.id) };
+      const { [SAVED_AT]: _, ...stored } = tree as TreeObject;
+      return { ...((await this.codec.decode(this.reader.threadId, stored)) as Checkpoint), id: unescapeName(row.id) };
     } catch {
       // Go through the channels one by one, to name the one at fault.
       const values = child(tree, "channel_values");

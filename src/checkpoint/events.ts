@@ -1,0 +1,12 @@
+/** What the layers above may follow. Ids are as the caller gave them. */
+export type ThreadEvent =
+  | { type: "updated"; threadId: string }
+  | { type: "forked"; threadId: string; from: string }
+  | { type: "forgetting"; threadId: string; userId: string | undefined };
+
+/** Awaited outside the thread's queue, so it may read the thread. If it rejects, so does the call that it follows. */
+export type ThreadListener = (event: ThreadEvent) => void | Promise<void>;
+
+export async function announce(listeners: Iterable<ThreadListener>, event: ThreadEvent): Promise<void> {
+  for (const listener of listeners) await listener(event);
+}
