@@ -15,11 +15,15 @@ export interface Question {
   /** The ids of the turns and of the sessions that hold the evidence. */
   turns: Set<string>;
   sessions: Set<string>;
+  /** Where the set gives one that may stand word for word in the evidence. */
+  answer?: string;
 }
 
 export interface Conversation {
   sessions: Session[];
   questions: Question[];
+  /** Whether it was kept out of tuning. */
+  heldOut: boolean;
 }
 
 export interface Corpus {
@@ -37,26 +41,33 @@ interface LongMemEvalSample {
   question_type: string;
   question: string;
   question_date: string;
+  answer: string | number;
   answer_session_ids: string[];
   haystack_dates: string[];
   haystack_session_ids: string[];
   haystack_sessions: { role: string; content: string; has_answer?: boolean }[][];
 }
 
+interface BeamSample {
+  chat: { turns: { id: number; role: string; content: string; time_anchor?: string }[][] }[];
+  probing_questions: Record<string, { question: string; source_chat_ids?: unknown }[]>;
+}
+
 const DAY_MS = 86_400_000;
 const LOCOMO_TYPES = [undefined, "multi-hop", "temporal", "open-domain", "single-hop"];
 
-/** Reads LoCoMo or LongMemEval in its official format, gzipped or not. */
+/** Reads LoCoMo, LongMemEval or BEAM in its official format, gzipped or not. */
 export function readConversations(path: string): { name: string; conversations: Conversation[] } {
   const bytes = readFileSync(path);
   const samples = JSON.parse((path.endsWith(".gz") ? gunzipSync(bytes) : bytes).toString());
   if (samples[0]?.qa) return { name: "LoCoMo", conversations: samples.map(fromLocomo) };
-  if (!samples[0]?.haystack_sessions) throw new Error(`${basename(path)} is neither LoCoMo nor LongMemEval.`);
+  if (samples[0]?.probing_questions) return { name: "BEAM", conversations: samples.map(fromBeam) };
+  if (!samples[0]?.haystack_sessions) throw new Error(`${basename(path)} is not LoCoMo, LongMemEval or BEAM.`);
   const answerable = samples.filter((sample: LongMemEvalSample) => !sample.question_id.endsWith("_abs"));
   return { name: "LongMemEval", conversations: answerable.map(fromLongMemEval) };
 }
 
-function fromLocomo({ conversation, qa }: LocomoSample): Conversation {
+function fromLocomo({ conversation, qa }: LocomoSample, number: number): Conversation {
   const ids = Object.keys(conversation).filter((key) => /^session_\d+$/.test(key));
   const sessions = ids.map((id) => {
     const [time, date] = String(conversation[`${id}_date_time`]).split(" on ");
@@ -86,11 +97,11 @@ function fromLocomo({ conversation, qa }: LocomoSample): Conversation {
       sessions: new Set(turns.map((id) => `${sessionOf.get(id)}`)),
     };
   });
-  return { sessions, questions };
+  return { sessions, questions, heldOut: number >= 5 };
 }
 
 /** Sessions get new ids, since the original ones give the answer away. */
-function fromLongMemEval(sample: LongMemEvalSample): Conversation {
+function fromLongMemEval(sample: LongMemEvalSample, number: number): Conversation {
   const parseDate = (text = ""): Date => new Date(`${text.replace(/\(\w+\)/, "")} UTC`);
   const sessionId = (original = ""): string => `s${sample.haystack_session_ids.indexOf(original)}`;
   const evidence = new Set<string>();
@@ -107,10 +118,33 @@ function fromLongMemEval(sample: LongMemEvalSample): Conversation {
     text: sample.question,
     type: sample.question_type,
     now: parseDate(sample.question_date),
+    answer: String(sample.answer),
     turns: evidence,
     sessions: new Set(sample.answer_session_ids.map((id) => sessionId(id))),
   };
-  return { sessions, questions: [question] };
+  return { sessions, questions: [question], heldOut: number % 2 === 1 };
+}
+
+function fromBeam({ chat, probing_questions }: BeamSample, number: number): Conversation {
+  const sessions = chat.map((batch, index) => {
+    const turns = batch.turns.flat();
+    return {
+      id: `batch${index}`,
+      at: new Date(`${turns.find((turn) => turn.time_anchor)?.time_anchor?.replaceAll("-", " ")} UTC`),
+      // What follows the arrow is the generator's own bookkeeping.
+      turns: turns.map(({ id, role, content }) => ({ id: String(id), role, content: content.replace(/\s*->->.*/s, "") })),
+    };
+  });
+  const sessionOf = new Map(sessions.flatMap(({ id, turns }) => turns.map((turn) => [turn.id, id])));
+  const now = new Date(Math.max(...sessions.map(({ at }) => at.getTime())) + DAY_MS);
+  const questions = Object.entries(probing_questions).flatMap(([type, list]) =>
+    list.flatMap(({ question, source_chat_ids }) => {
+      const turns = Object.values(source_chat_ids ?? []).flat(3).map(String).filter((id) => sessionOf.has(id));
+      const threads = new Set(turns.map((id) => `${sessionOf.get(id)}`));
+      return turns.length === 0 ? [] : { text: question, type, now, turns: new Set(turns), sessions: threads };
+    }),
+  );
+  return { sessions, questions, heldOut: number % 2 === 1 };
 }
 
 /** Reads a folder in the BEIR layout. */
