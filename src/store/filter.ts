@@ -1,14 +1,19 @@
 import { isDeepStrictEqual } from "node:util";
 import { badRequest } from "../errors.js";
 import { isPlainObject, plainObject } from "../support/arguments.js";
+import { checkJson } from "./checks.js";
 
 type Test = (value: unknown) => boolean;
 
 const ordered =
   (accepts: (order: number) => boolean) =>
-  (operand: unknown): Test =>
-  (value) =>
-    accepts(compare(value, operand));
+  (operand: unknown): Test => {
+    // Infinity is a fair bound, though it cannot be stored.
+    const bound = typeof operand === "number" && !Number.isNaN(operand) ? operand : asStored(operand);
+    if (typeof bound !== "number" && typeof bound !== "string")
+      throw badRequest("$gt, $gte, $lt and $lte take a number, a string or a Date.");
+    return (value) => accepts(compare(value, bound));
+  };
 const not =
   (test: Test): Test =>
   (value) =>
@@ -23,17 +28,59 @@ const OPERATORS: Record<string, (operand: unknown) => Test> = {
   $lte: ordered((order) => order <= 0),
   $in: oneOf,
   $nin: (operand) => not(oneOf(operand)),
-  $exists: (operand) => (value) => (value !== undefined) === Boolean(operand),
+  $exists(operand) {
+    if (typeof operand !== "boolean" && operand !== 0 && operand !== 1)
+      throw badRequest("$exists takes true or false.");
+    return (value) => (value !== undefined) === Boolean(operand);
+  },
 };
+
+const COMBINERS: Record<string, (tests: Test[]) => Test> = {
+  $and: allOf,
+  $or: anyOf,
+  $nor: (tests) => not(anyOf(tests)),
+};
+/** Operators of other databases that stand where a field would, and take a plain value. */
+const FOREIGN = ["$text", "$search", "$where", "$expr", "$regex", "$like", "$contains", "$not"];
 
 /** A test for `BaseStore` filters. Every key must match; a key with dots also reaches into nested objects. */
 export function compileFilter(filter: Record<string, unknown> | undefined): Test {
-  const tests = Object.entries(plainObject("filter", filter ?? {})).map(([key, condition]): Test => {
-    const test = compileCondition(condition);
-    return (value) =>
-      test(field(value, key) ?? (key.includes(".") ? key.split(".").reduce(field, value) : field(value, key)));
-  });
+  return allOf(
+    Object.entries(plainObject("filter", filter ?? {})).map(([key, condition]) => compileEntry(key, condition)),
+  );
+}
+
+function compileEntry(key: string, condition: unknown): Test {
+  const combine = Object.hasOwn(COMBINERS, key) ? COMBINERS[key] : undefined;
+  if (combine) {
+    if (!Array.isArray(condition) || !condition.every(isPlainObject))
+      throw badRequest(`${key} takes a list of filters.`);
+    return combine(condition.map(compileFilter));
+  }
+  if (Object.hasOwn(OPERATORS, key)) throw badRequest(`${key} needs a field, as in { age: { ${key}: … } }.`);
+  if (key.startsWith("$") && !isFieldName(key, condition)) throw unknownOperator(key);
+  const test = compileCondition(condition);
+  return (value) =>
+    test(field(value, key) ?? (key.includes(".") ? key.split(".").reduce(field, value) : field(value, key)));
+}
+
+/** Values may have keys such as "$schema". One that is given filters or a list was meant as an operator. */
+function isFieldName(key: string, condition: unknown): boolean {
+  if (FOREIGN.includes(key) || Array.isArray(condition)) return false;
+  return !isPlainObject(condition) || Object.keys(condition).every((name) => Object.hasOwn(OPERATORS, name));
+}
+
+function unknownOperator(name: string): Error {
+  const known = [...Object.keys(OPERATORS), ...Object.keys(COMBINERS)].join(", ");
+  return badRequest(`Unknown filter operator ${JSON.stringify(name.slice(0, 40))}. Known: ${known}.`);
+}
+
+function allOf(tests: Test[]): Test {
   return (value) => tests.every((test) => test(value));
+}
+
+function anyOf(tests: Test[]): Test {
+  return (value) => tests.some((test) => test(value));
 }
 
 function field(value: unknown, key: string): unknown {
@@ -45,24 +92,28 @@ function field(value: unknown, key: string): unknown {
 function compileCondition(condition: unknown): Test {
   if (!isPlainObject(condition)) return equalTo(condition);
   const names = Object.keys(condition);
-  if (!names.some((name) => name.startsWith("$"))) {
+  if (names.every((name) => !name.startsWith("$") || Object.hasOwn(COMBINERS, name))) {
     const inner = compileFilter(condition);
     return (value) => isPlainObject(value) && inner(value);
   }
-  const tests = names.map((name) => {
-    const operator = Object.hasOwn(OPERATORS, name) ? OPERATORS[name] : undefined;
-    if (!operator)
-      throw badRequest(
-        `Unknown filter operator ${JSON.stringify(name.slice(0, 40))}. Known: ${Object.keys(OPERATORS).join(", ")}.`,
-      );
-    return operator(asStored(condition[name]));
-  });
-  return (value) => tests.every((test) => test(value));
+  return allOf(
+    names.map((name) => {
+      const operator = Object.hasOwn(OPERATORS, name) ? OPERATORS[name] : undefined;
+      if (!operator) throw unknownOperator(name);
+      return operator(condition[name]);
+    }),
+  );
 }
 
-/** A Date is stored as its ISO string. */
+/** An operand as it would be stored: a Date, for one, as its ISO string. Undefined stands for a missing key. */
 function asStored(operand: unknown): unknown {
-  return operand instanceof Date ? operand.toJSON() : operand;
+  if (operand === undefined) return undefined;
+  checkJson("A filter", operand);
+  try {
+    return JSON.parse(JSON.stringify(operand));
+  } catch {
+    throw badRequest("A filter must be JSON, but holds a cycle.");
+  }
 }
 
 function equalTo(operand: unknown): Test {
@@ -72,8 +123,7 @@ function equalTo(operand: unknown): Test {
 
 function oneOf(operand: unknown): Test {
   if (!Array.isArray(operand)) throw badRequest("$in and $nin take an array.");
-  const tests = operand.map(equalTo);
-  return (value) => tests.some((test) => test(value));
+  return anyOf(operand.map(equalTo));
 }
 
 /** As numbers where both are numeric, otherwise as strings where both are, which suits ISO dates. NaN for the rest. */

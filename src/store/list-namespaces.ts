@@ -4,10 +4,10 @@ import { wholeNumber } from "../support/arguments.js";
 
 const ANY_LABEL = "*";
 
-export async function listNamespaces(
-  items: Pick<Items, "namespaces" | "deleteExpired">,
-  operation: ListNamespacesOperation,
-): Promise<string[][]> {
+/** Gives namespaces in order. It may ignore the prefix and the depth, which only spare it work. */
+type Source = Pick<Items, "deleteExpired"> & (Pick<Items, "eachNamespace"> | Pick<Items, "namespaces">);
+
+export async function listNamespaces(items: Source, operation: ListNamespacesOperation): Promise<string[][]> {
   const { matchConditions = [], maxDepth } = operation;
   const offset = wholeNumber("offset", operation.offset ?? 0);
   const limit = wholeNumber("limit", operation.limit ?? 100);
@@ -16,16 +16,23 @@ export async function listNamespaces(
   const wildcard = prefix.indexOf(ANY_LABEL);
   // A namespace whose items have all expired must not be listed.
   await items.deleteExpired();
+  const fixed = wildcard < 0 ? prefix : prefix.slice(0, wildcard);
+  // Deeper labels can be skipped unless a condition looks at them.
+  const looksDeeper = matchConditions.some(
+    ({ matchType, path }) => matchType !== "prefix" || path.length > (depth ?? 0),
+  );
+  const namespaces =
+    "eachNamespace" in items
+      ? items.eachNamespace(fixed, { depth: looksDeeper ? undefined : depth })
+      : await items.namespaces(fixed);
   const found = new Map<string, string[]>();
-  for (const namespace of await items.namespaces(wildcard < 0 ? prefix : prefix.slice(0, wildcard))) {
+  for await (const namespace of namespaces) {
+    if (found.size >= offset + limit) break;
     if (!matchConditions.every((condition) => matches(namespace, condition))) continue;
     const shown = namespace.slice(0, depth);
     found.set(shown.join("\0"), shown);
   }
-  return [...found.keys()]
-    .sort()
-    .slice(offset, offset + limit)
-    .map((key) => found.get(key) as string[]);
+  return [...found.values()].slice(offset);
 }
 
 function matches(namespace: string[], { matchType, path }: MatchCondition): boolean {

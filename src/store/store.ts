@@ -1,20 +1,20 @@
-import {
-  BaseStore,
-  type GetOperation,
-  type Item,
-  type Operation,
-  type OperationResults,
-  type PutOperation,
-  type SearchItem,
-  type SearchOperation,
+import type {
+  GetOperation,
+  Item,
+  Operation,
+  OperationResults,
+  PutOperation,
+  SearchItem,
+  SearchOperation,
 } from "@langchain/langgraph-checkpoint";
 import { badRequest } from "../errors.js";
 import type { SearchEngine } from "../search/engine.js";
 import type { ItemKey, ItemPut, Items, StoredItem } from "../storage/items.js";
-import { wholeNumber } from "../support/arguments.js";
+import { plainObject, wholeNumber } from "../support/arguments.js";
 import { checkNamespace, checkValue, ttlToMs } from "./checks.js";
 import { compileFilter } from "./filter.js";
 import { listNamespaces } from "./list-namespaces.js";
+import { runsOf, SharedStore } from "./shared-store.js";
 
 export interface StoreOptions {
   /** The paths in a value that a query searches, unless `put` names others. Default: all of its text. */
@@ -34,7 +34,7 @@ export type StoreSearchItem = SearchItem & { signals?: Record<string, number> };
 type TimedPut = PutOperation & { ttl?: number | null };
 
 /** LangGraph's `BaseStore` over any back end. Inside a graph only `batch` is reached, so every rule is there. */
-export class Store extends BaseStore {
+export class Store extends SharedStore {
   readonly #items: Items;
   readonly #search: SearchEngine;
   readonly #clock: () => Date;
@@ -66,16 +66,10 @@ export class Store extends BaseStore {
   /** Operations take effect in order. Writes that stand next to each other are one transaction. */
   async batch<Op extends Operation[]>(operations: Op): Promise<OperationResults<Op>> {
     const results: unknown[] = [];
-    while (results.length < operations.length) {
-      const start = results.length;
-      const first = operations[start] as Operation;
-      const kind = kindOf(first);
-      let end = start + 1;
-      if (kind === "search") results.push(await this.#find(first as SearchOperation));
-      else if (kind === "list") results.push(await listNamespaces(this.#items, first as never));
+    for (const { kind, run } of runsOf(operations)) {
+      if (kind === "search") results.push(await this.#find(run[0] as SearchOperation));
+      else if (kind === "list") results.push(await listNamespaces(this.#items, run[0] as never));
       else {
-        while (end < operations.length && kindOf(operations[end] as Operation) === kind) end++;
-        const run = operations.slice(start, end);
         const done = kind === "get" ? await this.#get(run as GetOperation[]) : await this.#write(run as TimedPut[]);
         for (const result of done) results.push(result);
       }
@@ -101,7 +95,6 @@ export class Store extends BaseStore {
         deletes.push({ namespace, key });
         continue;
       }
-      if (typeof value !== "object") throw badRequest("An item's value must be an object.");
       checkValue(value);
       const fields = index === false ? null : checkFields("index", index ?? this.#fields);
       puts.set(address, {
@@ -120,7 +113,7 @@ export class Store extends BaseStore {
     checkNamespace(prefix, "read");
     const limit = wholeNumber("limit", page.limit ?? 10);
     const offset = wholeNumber("offset", page.offset ?? 0);
-    const test = filter && Object.keys(filter).length > 0 ? compileFilter(filter) : undefined;
+    const test = filter && Object.keys(plainObject("filter", filter)).length > 0 ? compileFilter(filter) : undefined;
     if (limit === 0) return [];
     if (query) {
       const hits = await this.#search.search({
@@ -150,12 +143,6 @@ export class Store extends BaseStore {
     const ids = this.#refreshOnRead ? items.flatMap((item) => (item?.ttlMs ? [item.id] : [])) : [];
     if (ids.length > 0) await this.#items.storage.refresh(ids, this.#clock().getTime());
   }
-}
-
-function kindOf(operation: Operation): "search" | "write" | "get" | "list" {
-  if ("namespacePrefix" in operation) return "search";
-  if ("value" in operation) return "write";
-  return "key" in operation ? "get" : "list";
 }
 
 function checkFields(name: string, fields: unknown): string[] {
