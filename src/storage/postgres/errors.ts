@@ -19,6 +19,22 @@ const STATES: [state: RegExp, code: ErrorCode, retryable: boolean, what: string]
   [/^XX00[12]/, "corrupt_data", false, "found damaged data. Restore it from a backup"],
 ];
 
+const TRUST_HINT = "add sslrootcert=<its file> to the URL (for a pool of your own, ssl: { ca })";
+
+/** Refused connections for which the password is not at fault, in the words of Postgres, pg, poolers and hosts. */
+const LOGINS: [message: RegExp, what: string][] = [
+  [
+    /no encryption$|SSL off$|(SSL|TLS)[\w/ ]* required|connection is insecure/,
+    `takes no unencrypted connection from this host and user. Add sslmode=verify-full to the URL. If its certificate is from a private authority, also ${TRUST_HINT}`,
+  ],
+  [/SSL connection/, "does not offer TLS. Turn on ssl in the server, or set sslmode=disable in the URL"],
+  [
+    /requires a valid client certificate/,
+    "wants a client certificate. Add sslcert=<file> and sslkey=<file> to the URL",
+  ],
+  [/pg_hba\.conf/, "does not admit this host, user and database. Check its pg_hba.conf"],
+];
+
 /** The driver's error is never kept as the cause: it may quote a row, or hold the client and its password. */
 export function translateError(cause: unknown, location: string): MnemographError {
   const server = `Postgres at ${location}`;
@@ -27,7 +43,8 @@ export function translateError(cause: unknown, location: string): MnemographErro
   if (/^(SASL|password authentication|no such user)/.test(message)) {
     return new MnemographError("auth", `${server} refused the user name or password.`);
   }
-  if (/SSL connection/.test(message)) return new MnemographError("auth", `${server} does not offer TLS.`);
+  const login = LOGINS.find(([pattern]) => pattern.test(message));
+  if (login && /^(28|08|XX000|$)/.test(code)) return new MnemographError("auth", `${server} ${login[1]}.`);
   if (/^08/.test(code)) return connectionLost(server, code);
   const known = STATES.find(([state]) => state.test(code));
   if (known) return new MnemographError(known[1], `${server} ${known[3]} (${code}).`, { retryable: known[2] });
@@ -39,5 +56,7 @@ export function translateError(cause: unknown, location: string): MnemographErro
     }
     if (cause instanceof RangeError) return new MnemographError("bad_request", "A batch is too large to send.");
   }
-  return socketError(code, server) ?? new MnemographError("internal", `${server} failed${code && ` (${code})`}.`);
+  return (
+    socketError(code, server, TRUST_HINT) ?? new MnemographError("internal", `${server} failed${code && ` (${code})`}.`)
+  );
 }

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { isIP } from "node:net";
 import type { Redis } from "ioredis";
 import { importOptional } from "../../errors.js";
 import { Calls } from "../network/calls.js";
@@ -83,7 +84,7 @@ export class Connection {
 
   async #connect(): Promise<Redis> {
     const { Redis } = await importOptional("ioredis", "Keeping threads in Redis", () => import("ioredis"));
-    const client = new Redis(this.url, SETTINGS);
+    const client = new Redis(this.url, { ...SETTINGS, ...tlsSettings(this.url) });
     // The reason for a failed connection, or for a database that could not be selected, comes only as an event.
     let failure: unknown;
     client.on("error", (error) => {
@@ -99,4 +100,11 @@ export class Connection {
       throw failure ?? error;
     }
   }
+}
+
+/** Node sends no host name unless it is told to, and hosted servers choose the certificate and the database by it. */
+function tlsSettings(url: string): { tls?: { servername?: string } } {
+  const { protocol, hostname } = new URL(url);
+  const isName = !hostname.startsWith("[") && !isIP(hostname);
+  return protocol === "rediss:" && isName ? { tls: { servername: hostname } } : {};
 }
