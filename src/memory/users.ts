@@ -1,5 +1,5 @@
 import { codeOf, throwIfAborted } from "../errors.js";
-import { compareNames } from "../storage/names.js";
+import { escapeLabel } from "../storage/names.js";
 import { labelId, USERS } from "../storage/namespaces.js";
 import { plainObject, wholeNumber } from "../support/arguments.js";
 import {
@@ -38,9 +38,14 @@ export class Users {
     plainObject("The options", options);
     const limit = optional(options.limit, (value) => wholeNumber("limit", value));
     const after = optional(options.after, (value) => checkText("after", value, 10_000));
-    const labels = (await this.#runtime.items.namespaces(USERS)).flatMap((namespace) => namespace[USERS.length] ?? []);
-    const ids = [...new Set(labels)].map(labelId).sort(compareNames);
-    return ids.filter((id) => after === undefined || compareNames(id, after) > 0).slice(0, limit);
+    const ids: string[] = [];
+    const depth = USERS.length + 1;
+    const page = { depth, after: after === undefined ? undefined : [...USERS, escapeLabel(after)] };
+    for await (const namespace of this.#runtime.items.eachNamespace(USERS, page)) {
+      if (ids.length === limit) break;
+      if (namespace.length === depth) ids.push(labelId(namespace.at(-1) as string));
+    }
+    return ids;
   }
 
   settle(options: SettleOptions = {}): Promise<SettleReport> {

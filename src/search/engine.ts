@@ -1,9 +1,11 @@
 import { badRequest, throwIfAborted } from "../errors.js";
-import type { ItemChange } from "../storage/items.js";
+import type { ItemWrite, StoredItem } from "../storage/items.js";
+import { storedNamespace } from "../storage/names.js";
 import type { ItemBatchResult } from "../storage/port/index.js";
 import { validDate, wholeNumber } from "../support/arguments.js";
 import { traced } from "../telemetry.js";
 import { Embeddings } from "./embedding/embeddings.js";
+import { HeldPrefixes } from "./indexes/followed-items.js";
 import type { Searcher } from "./searcher.js";
 import { languageCode } from "./text/languages.js";
 import type { ReindexOptions, ReindexResult, SearchHit, SearchOptions, SearchRequest, SearchStatus } from "./types.js";
@@ -12,6 +14,7 @@ import type { ReindexOptions, ReindexResult, SearchHit, SearchOptions, SearchReq
 export class SearchEngine {
   readonly #language: string;
   readonly #embeddings: Embeddings | undefined;
+  readonly #held: HeldPrefixes;
   #searcher: Promise<Searcher> | undefined;
 
   constructor(private readonly options: SearchOptions) {
@@ -19,6 +22,7 @@ export class SearchEngine {
     if (reranker !== undefined && typeof reranker !== "function") {
       throw badRequest("reranker must be a function from a query and texts to their scores.");
     }
+    this.#held = new HeldPrefixes(items.storage);
     this.#language = languageCode(options.language);
     this.#embeddings = embeddings && new Embeddings(items.storage, embeddings, warn);
   }
@@ -35,8 +39,14 @@ export class SearchEngine {
     });
   }
 
+  /** Every live item under a prefix, oldest first, from memory. An unchanged item stays the same object: do not change it. */
+  async held<T = Record<string, unknown>>(prefix: readonly string[]): Promise<readonly StoredItem<T>[]> {
+    const items = await this.#held.items(storedNamespace(prefix), this.options.clock().getTime());
+    return items as readonly StoredItem<T>[];
+  }
+
   /** As `Items.write`, and then embeds what is new. The embedder cannot make it fail. */
-  async write(change: ItemChange, { signal }: { signal?: AbortSignal } = {}): Promise<ItemBatchResult | undefined> {
+  async write(change: ItemWrite, { signal }: { signal?: AbortSignal } = {}): Promise<ItemBatchResult | undefined> {
     const result = await this.options.items.write(change);
     if (result && this.#embeddings) {
       const ids = result.ids.flatMap((id, place) => (id !== null && change.puts?.[place]?.fields ? id : []));
@@ -48,6 +58,8 @@ export class SearchEngine {
   /** Call it after deleting: drops every index, cached or saved, and every cached vector that may hold the prefix's data. */
   async forget(prefix: readonly string[]): Promise<void> {
     this.#embeddings?.clearCache();
+    this.options.items.forgetCopies(prefix);
+    this.#held.forget(storedNamespace(prefix));
     await (await this.searcher()).indexes.forget(prefix);
   }
 

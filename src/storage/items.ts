@@ -1,7 +1,20 @@
 import { createHash } from "node:crypto";
 import { badRequest, MnemographError } from "../errors.js";
-import { escapeName, namespaceLabels, storedName, storedNamespace, unescapeName } from "./names.js";
-import type { GuardRow, ItemBatch, ItemBatchResult, ItemRef, ItemRow, ItemStorage } from "./port/index.js";
+import { pacer } from "../support/pacer.js";
+import { CopiedItems } from "./copies/copied-items.js";
+import { escapeLabel, escapeName, namespaceLabels, storedName, storedNamespace, unescapeName } from "./names.js";
+import type {
+  GuardRow,
+  ItemBatch,
+  ItemBatchResult,
+  ItemRef,
+  ItemRow,
+  ItemStorage,
+  JobContent,
+  JobStorage,
+  ScopeRow,
+} from "./port/index.js";
+import { scopePages } from "./scope-pages.js";
 import { searchableText } from "./searchable-text.js";
 import { WriteFences } from "./write-fence.js";
 
@@ -52,6 +65,18 @@ export interface ItemChange {
   puts?: ItemPut[];
 }
 
+export interface ItemWrite extends ItemChange {
+  /** Enqueued if the change is made. */
+  job?: { content: JobContent; delayMs: number };
+}
+
+export interface NamespaceOptions {
+  /** Cuts each namespace to this many labels, and gives each result once. */
+  depth?: number;
+  /** Only those that follow this namespace and all under it. */
+  after?: readonly string[];
+}
+
 export interface ScanOptions {
   exact?: boolean;
   keyPrefix?: string;
@@ -64,11 +89,31 @@ export interface ScanOptions {
 /** Items as values and label lists, over any back end. Expired items are never returned. */
 export class Items {
   readonly fences = new WriteFences();
+  readonly storage: ItemStorage;
+  readonly #copies: CopiedItems | undefined;
 
   constructor(
-    readonly storage: ItemStorage,
+    storage: ItemStorage,
     private readonly clock: () => Date,
-  ) {}
+    private readonly jobs?: JobStorage,
+  ) {
+    this.#copies = storage.scopeUpdates && new CopiedItems(storage);
+    this.storage = this.#copies?.storage ?? storage;
+  }
+
+  /**
+   * Runs `work` with few round trips. Its reads under `root` see every write that ended before this call, and all of
+   * this process's writes, but perhaps not another process's later ones. Calls that pass the same `once` object count
+   * as beginning with the first of them.
+   */
+  reading<T>(root: readonly string[], work: () => Promise<T>, once?: object): Promise<T> {
+    return this.#copies ? this.#copies.reading(storedNamespace(root), work, once) : work();
+  }
+
+  /** Drops what `reading` keeps of a prefix. */
+  forgetCopies(prefix: readonly string[]): void {
+    this.#copies?.forget(storedNamespace(prefix));
+  }
 
   async get<T = Record<string, unknown>>(
     namespace: readonly string[],
@@ -89,7 +134,7 @@ export class Items {
   ): AsyncGenerator<StoredItem<T>> {
     const query = { prefix: storedNamespace(prefix), exact, descending, keyPrefix: keyPrefix && escapeName(keyPrefix) };
     let cursor = after && { namespace: storedNamespace(after.namespace), id: after.id };
-    for (;;) {
+    for (const pace = pacer(); ; await pace()) {
       const rows = await this.storage.list({ ...query, after: cursor, limit: pageSize });
       for (const row of rows) if (this.isLive(row)) yield decodeItem<T>(row);
       if (rows.length < pageSize) return;
@@ -102,7 +147,26 @@ export class Items {
   }
 
   async namespaces(prefix: readonly string[]): Promise<string[][]> {
-    return (await this.storage.scopes(storedNamespace(prefix))).map((scope) => namespaceLabels(scope.namespace));
+    const found: string[][] = [];
+    for await (const namespace of this.eachNamespace(prefix)) found.push(namespace);
+    return found;
+  }
+
+  /** In the order of their labels, read a page at a time. */
+  async *eachNamespace(prefix: readonly string[], { depth, after }: NamespaceOptions = {}): AsyncGenerator<string[]> {
+    const cut = (scope: ScopeRow): string[] => namespaceLabels(scope.namespace).slice(0, depth);
+    const first = { prefix: storedNamespace(prefix), after: after?.map((label) => `${escapeLabel(label)}.`).join("") };
+    const pages = scopePages(this.storage, { ...first, skipChildren: true, limit: PAGE }, (last) => ({
+      after: storedNamespace(cut(last)),
+      skipChildren: cut(last).length === depth,
+    }));
+    let previous: string[] | undefined;
+    for await (const page of pages) {
+      for (const labels of page.map(cut)) {
+        if (labels.length !== previous?.length || labels.some((label, at) => label !== previous?.[at])) yield labels;
+        previous = labels;
+      }
+    }
   }
 
   /** A guard that holds until anything in this namespace changes. Take it before reading. */
@@ -112,15 +176,16 @@ export class Items {
   }
 
   /** All of it or none. Undefined when a guard failed. Searchable items go through `SearchEngine.write`. */
-  async write(change: ItemChange): Promise<ItemBatchResult | undefined> {
+  async write(change: ItemWrite): Promise<ItemBatchResult | undefined> {
     const { guards = [], deletes = [], puts = [] } = change;
     const fence = this.fences.over(change);
     const now = this.clock().getTime();
-    const result = await this.storage.write({
+    const batch = {
       guards: (fence ? [...guards, fence.guard] : guards).map(toGuardRow),
       deletes: deletes.map(toRef),
       puts: puts.map((put) => encodeItem(put, now)),
-    });
+    };
+    const result = await (change.job ? this.#writeWithJob(batch, change.job) : this.storage.write(batch));
     if (result || !fence) return result;
     const [row] = await this.storage.get([toRef(fence.guard)]);
     if (row?.id !== fence.guard.expected?.id) throw fence.refusal();
@@ -131,9 +196,24 @@ export class Items {
     return this.storage.deletePrefix(storedNamespace(prefix));
   }
 
+  /** As `deletePrefix`, but a large prefix goes in slices, between which other work runs. */
+  async drainPrefix(prefix: readonly string[]): Promise<number> {
+    const stored = storedNamespace(prefix);
+    let deleted = 0;
+    // A server does the work in a process of its own.
+    for (const pace = pacer(); !this.#copies; await pace()) {
+      const rows = await this.storage.list({ prefix: stored, limit: PAGE });
+      if (rows.length < PAGE) break;
+      const deletes = rows.map(({ namespace, key }) => ({ namespace, key }));
+      deleted += (await this.storage.write({ guards: [], deletes, puts: [] }))?.deleted ?? 0;
+    }
+    return deleted + (await this.storage.deletePrefix(stored));
+  }
+
   async deleteExpired(): Promise<number> {
     const now = this.clock().getTime();
-    for (let total = 0; ; ) {
+    const pace = pacer();
+    for (let total = 0; ; await pace()) {
       const deleted = await this.storage.deleteExpired(now, PAGE);
       total += deleted;
       if (deleted < PAGE) return total;
@@ -142,6 +222,17 @@ export class Items {
 
   isLive(row: Pick<ItemRow, "expiresAt">): boolean {
     return row.expiresAt === null || row.expiresAt > this.clock().getTime();
+  }
+
+  async #writeWithJob(
+    batch: ItemBatch,
+    { content, delayMs }: NonNullable<ItemWrite["job"]>,
+  ): Promise<ItemBatchResult | undefined> {
+    if (this.storage.writeWithJob) return this.storage.writeWithJob(batch, content, delayMs);
+    if (!this.jobs) throw new MnemographError("internal", "These items were opened without a job queue.");
+    const result = await this.storage.write(batch);
+    if (result) await this.jobs.enqueue(content, delayMs);
+    return result;
   }
 }
 

@@ -55,6 +55,14 @@ export function namespaceLabels(stored: string): string[] {
   return stored.split(".").slice(0, -1).map(unescapeName);
 }
 
+/** A stored namespace and every prefix of it, from "" on. */
+export function enclosing(namespace: string): string[] {
+  const prefixes = [""];
+  for (let end = namespace.indexOf("."); end >= 0; end = namespace.indexOf(".", end + 1))
+    prefixes.push(namespace.slice(0, end + 1));
+  return prefixes;
+}
+
 /** The half-open range of stored strings that start with `prefix`. */
 export function prefixRange(prefix: string): [from: string, to: string] {
   return [prefix, `${prefix}\u{10FFFF}\u{10FFFF}`];

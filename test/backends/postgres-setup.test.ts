@@ -44,7 +44,7 @@ it("migrates once when many start together", async () => {
   const job = (i) => ({ kind: `kind ${i % 4}`, key: `${i}`, owner: null, payload: "{}" });
   await Promise.all(memories.map((memory, i) => runtimeOf(memory).storage.jobs.enqueue(job(i), 0)));
   expect(await runtimeOf(memories[0]).storage.jobs.list()).toHaveLength(8);
-  expect(await postgres.query("SELECT version FROM together.mnemograph_format")).toEqual([{ version: 1 }]);
+  expect(await postgres.query("SELECT version FROM together.mnemograph_format")).toEqual([{ version: 2 }]);
 });
 
 it.each([`a"; DROP SCHEMA public; --`, "It's $$ 100% $& a.b\\", "select", "Mixed Case", "我".repeat(21)])(

@@ -35,9 +35,9 @@ async function binaries(folder: string): Promise<string> {
  *   afterAll(postgres.close);
  *   const memory = await testMemory({ url: postgres.newUrl() });
  */
-export async function startPostgres(settings: Record<string, string> = {}) {
+export async function startPostgres(settings: Record<string, string> = {}, binFolder?: string) {
   const folder = serverFolder();
-  const bin = await binaries(folder);
+  const bin = binFolder ?? (await binaries(folder));
   const options = { ...unprivileged, cwd: folder, env: { ...process.env, LC_ALL: "C" } };
   writeFileSync(join(folder, "password"), PASSWORD, { mode: 0o644 });
   // A collation that does not sort by bytes, as in most real databases.

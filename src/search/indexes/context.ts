@@ -3,8 +3,9 @@ import type { IndexFiles } from "./index-files.js";
 
 /** The sizes at which indexes change their ways. */
 export interface IndexLimits {
-  /** An index is saved once it is this many changes, and a tenth of its size, ahead of its file. */
+  /** An index is saved once it is this many changes, and `unsavedShare` of its size, ahead of what was saved. */
   saveAfter: number;
+  unsavedShare: number;
   /** From this many vectors on, a graph is built. Below it a scan takes a few milliseconds. */
   graphFrom: number;
   /** The memory that all indexes together may take. One larger index is still kept. */
@@ -18,11 +19,11 @@ export interface IndexContext {
   files?: IndexFiles;
 }
 
-export function isWorthSaving({ files, limits }: IndexContext, unsaved: number, size: number): boolean {
-  return files !== undefined && size >= limits.saveAfter && unsaved >= Math.max(limits.saveAfter, size / 10);
+export function isWorthSaving({ saveAfter, unsavedShare }: IndexLimits, unsaved: number, size: number): boolean {
+  return size >= saveAfter && unsaved >= Math.max(saveAfter, size * unsavedShare);
 }
 
-/** Where a saved index may be. Small prefixes, which never have one, are spared the look. */
-export async function savedFolder({ files, limits }: IndexContext, scopes: ScopeRow[]): Promise<string | undefined> {
-  return scopes.reduce((sum, scope) => sum + scope.version, 0) >= limits.saveAfter ? files?.find() : undefined;
+/** Small prefixes never have a saved index, and are spared the look. */
+export function mayBeSaved({ saveAfter }: IndexLimits, scopes: ScopeRow[]): boolean {
+  return scopes.reduce((sum, scope) => sum + scope.version, 0) >= saveAfter;
 }

@@ -1,12 +1,11 @@
-import { join } from "node:path";
 import type { ItemRow, ScopeRow } from "../../storage/port/index.js";
 import { KeywordIndex, type Reading } from "../keywords/keyword-index.js";
 import { indexFrom, type KeywordSnapshot, snapshotOf } from "../keywords/snapshot.js";
 import { type Cursor, follow } from "./change-feed.js";
-import { type IndexContext, isWorthSaving, savedFolder } from "./context.js";
+import { type IndexContext, isWorthSaving, mayBeSaved } from "./context.js";
 import { HeldItems } from "./held-items.js";
-import { readData, writeData } from "./index-files.js";
 import { isCurrent, type Provenance, provenanceOf } from "./provenance.js";
+import type { SavedIndex } from "./saved-index.js";
 
 const PAGE = 1000;
 
@@ -22,19 +21,22 @@ export class FollowedKeywords {
   /** The slots from this one on have not been checked for a vector. */
   #unchecked = 0;
   readonly #kind: string;
+  #saved: SavedIndex | undefined;
 
   constructor(
     private readonly context: IndexContext,
     reading: Reading,
     language: string,
+    savedAs: (name: string) => SavedIndex | undefined,
   ) {
     this.index = new KeywordIndex(reading);
     this.held = new HeldItems(context.storage);
     this.#kind = `${reading.contextOf ? "timed" : "plain"}-${language}`;
+    this.#saved = savedAs(this.#kind);
   }
 
   get wantsSaving(): boolean {
-    return isWorthSaving(this.context, this.#unsaved, this.index.documents.size);
+    return this.#saved !== undefined && isWorthSaving(this.context.limits, this.#unsaved, this.index.documents.size);
   }
 
   async catchUp(scopes: ScopeRow[]): Promise<void> {
@@ -72,7 +74,7 @@ export class FollowedKeywords {
       }
     }
     if (documents.slots > 2 * documents.size + 64) {
-      this.index = indexFrom(snapshotOf(this.index), this.index.reading);
+      this.index = indexFrom(await snapshotOf(this.index), this.index.reading);
       this.#unchecked = 0;
     }
     this.index.settle();
@@ -88,11 +90,21 @@ export class FollowedKeywords {
     return ids;
   }
 
-  async save(folder: string): Promise<void> {
+  /** The token for `save`, which must be taken before the last catching up. After a failure, nothing more is saved. */
+  async claim(): Promise<string | undefined> {
+    return this.#saved?.claim().catch((error) => {
+      this.#saved = undefined;
+      throw error;
+    });
+  }
+
+  /** Takes a copy of the index, and gives the function that writes it, which need not run alone. */
+  async save(token: string): Promise<() => Promise<void>> {
     this.#unsaved = 0;
     const ids = [...this.index.documents.slotOf.keys()];
-    const provenance = await provenanceOf(this.context.storage, this.#kind, this.#cursor, ids);
-    await writeData(join(folder, this.#kind), { provenance, snapshot: snapshotOf(this.index) } satisfies Saved);
+    const provenance = await provenanceOf(this.context.storage, this.#kind, new Map(this.#cursor), ids);
+    const saved: Saved = { provenance, snapshot: await snapshotOf(this.index) };
+    return async () => this.#saved?.write(token, saved);
   }
 
   #remove(id: number): void {
@@ -103,8 +115,7 @@ export class FollowedKeywords {
   async #load(scopes: ScopeRow[]): Promise<void> {
     const { storage } = this.context;
     this.#opened = true;
-    const folder = await savedFolder(this.context, scopes);
-    const saved = folder && (await readData<Saved>(join(folder, this.#kind)));
+    const saved = mayBeSaved(this.context.limits, scopes) && (await this.#saved?.read<Saved>());
     if (!saved || !(await isCurrent(saved.provenance, storage, this.#kind, scopes))) return;
     this.index = indexFrom(saved.snapshot, this.index.reading);
     this.#cursor = saved.provenance.cursor;

@@ -4,7 +4,7 @@ import { quantize } from "../vectors/quantize.js";
 import { type GraphState, VectorGraph } from "../vectors/vector-graph.js";
 import { type Native, type TableSnapshot, VectorTable } from "../vectors/vector-table.js";
 import { type Cursor, follow } from "./change-feed.js";
-import { type IndexContext, isWorthSaving, savedFolder } from "./context.js";
+import { type IndexContext, isWorthSaving, mayBeSaved } from "./context.js";
 import { fileChecksum, publish, readData, writeData } from "./index-files.js";
 import { isCurrent, type Provenance, provenanceOf } from "./provenance.js";
 
@@ -45,7 +45,7 @@ export class FollowedVectors {
   }
 
   get wantsSaving(): boolean {
-    return isWorthSaving(this.context, this.#unsaved, this.table.size);
+    return this.context.files !== undefined && isWorthSaving(this.context.limits, this.#unsaved, this.table.size);
   }
 
   /** `isGone` tells of an item whether it lies in one of the given scopes, or in none that is left. */
@@ -116,7 +116,7 @@ export class FollowedVectors {
   async #load(scopes: ScopeRow[]): Promise<void> {
     const { storage } = this.context;
     this.#opened = true;
-    const folder = await savedFolder(this.context, scopes);
+    const folder = mayBeSaved(this.context.limits, scopes) ? await this.context.files?.find() : undefined;
     const saved = folder && (await readData<Saved>(join(folder, TABLE_FILE)));
     if (!saved || !(await isCurrent(saved.provenance, storage, this.model, scopes))) return;
     this.table = new VectorTable(this.table.dimensions, this.native, saved.table);

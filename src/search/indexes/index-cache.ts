@@ -1,14 +1,23 @@
 import { LRUCache } from "lru-cache";
 import { codeOf } from "../../errors.js";
 import { storedNamespace } from "../../storage/names.js";
+import { isEmpty } from "../../storage/scope-pages.js";
 import type { Reading } from "../keywords/keyword-index.js";
 import type { SearchOptions } from "../types.js";
 import type { IndexLimits } from "./context.js";
 import { FollowedKeywords } from "./followed-keywords.js";
 import { forgetSaved, IndexFiles } from "./index-files.js";
 import { keepingAlive, PrefixIndex } from "./prefix-index.js";
+import { type SavedIndex, savedInDatabase, savedPath } from "./saved-index.js";
 
-const DEFAULT_LIMITS: IndexLimits = { saveAfter: 10_000, graphFrom: 100_000, cacheBytes: 512 * 2 ** 20 };
+const DEFAULT_LIMITS: IndexLimits = {
+  saveAfter: 10_000,
+  unsavedShare: 0.1,
+  graphFrom: 100_000,
+  cacheBytes: 512 * 2 ** 20,
+};
+/** Processes that keep their indexes in the database tend to be short-lived, and pay more for each item they read. */
+const DATABASE_LIMITS: Partial<IndexLimits> = { saveAfter: 500, unsavedShare: 0.01 };
 const BYTES_PER_INDEX = 10_000;
 
 /** The indexes of the prefixes that were searched last. */
@@ -23,7 +32,7 @@ export class IndexCache {
     private readonly options: SearchOptions,
     private readonly language: string,
   ) {
-    this.#limits = { ...DEFAULT_LIMITS, ...options.limits };
+    this.#limits = { ...DEFAULT_LIMITS, ...(options.items.storage.savedIndexes && DATABASE_LIMITS), ...options.limits };
     const { cacheBytes } = this.#limits;
     this.#indexes = new LRUCache({
       maxSize: cacheBytes,
@@ -44,13 +53,20 @@ export class IndexCache {
     const { items, storage, clock } = this.options;
     const namespace = storedNamespace(prefix);
     const key = `${reading.contextOf ? "+" : "-"}${namespace}`;
-    if (!this.#indexes.has(key) && (await items.storage.list({ prefix: namespace, limit: 1 })).length === 0)
-      return undefined;
+    if (!this.#indexes.has(key) && (await isEmpty(items.storage, namespace))) return undefined;
     let index = this.#indexes.get(key)?.index;
     if (!index) {
       const files = storage.indexDirectory === undefined ? undefined : new IndexFiles(storage.indexDirectory, prefix);
       const context = { storage: items.storage, limits: this.#limits, files };
-      index = new PrefixIndex(namespace, context, new FollowedKeywords(context, reading, this.language), clock);
+      const { savedIndexes } = items.storage;
+      const savedAs = (name: string): SavedIndex | undefined =>
+        savedIndexes ? savedInDatabase(savedIndexes, prefix, name) : files?.named(name);
+      index = new PrefixIndex(
+        namespace,
+        context,
+        new FollowedKeywords(context, reading, this.language, savedAs),
+        clock,
+      );
       this.#indexes.set(key, { index });
     }
     const result = await work(index);
@@ -74,6 +90,7 @@ export class IndexCache {
     await Promise.all([...this.#busy].filter(overlaps).map((index) => index.stop({ forgotten: true })));
     const directory = this.options.storage.indexDirectory;
     if (directory !== undefined) await forgetSaved(directory, prefix);
+    await this.options.items.storage.savedIndexes?.forget(savedPath(prefix));
   }
 
   async close(): Promise<void> {

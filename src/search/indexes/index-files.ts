@@ -1,10 +1,10 @@
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { mkdir, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { deserialize, serialize } from "node:v8";
 import { crc32 } from "node:zlib";
 import { MnemographError } from "../../errors.js";
+import { hashedLabels, pack, type SavedIndex, unpack } from "./saved-index.js";
 
 const OWN = "own";
 const PARTIAL = ".partial";
@@ -36,6 +36,17 @@ export class IndexFiles {
     }
     return folder;
   }
+
+  named(name: string): SavedIndex {
+    return {
+      claim: () => this.claim(),
+      write: (folder, data) => writeData(join(folder, name), data),
+      read: async () => {
+        const folder = await this.find();
+        return folder === undefined ? undefined : readData(join(folder, name));
+      },
+    };
+  }
 }
 
 /** Removes the saved indexes of this prefix, of those under it and of those that contain it. */
@@ -63,20 +74,13 @@ export async function publish<T>(path: string, write: (partialPath: string) => P
 
 /** Takes its copy of `data` before it first waits. */
 export function writeData(path: string, data: unknown): Promise<void> {
-  const bytes = serialize(data);
-  const checksum = Buffer.alloc(8);
-  checksum.writeUInt32LE(crc32(bytes));
-  return publish(path, (partial) => writeFile(partial, [checksum, bytes]));
+  const bytes = pack(data);
+  return publish(path, (partial) => writeFile(partial, bytes));
 }
 
 /** Undefined for a file that is missing or damaged. */
 export async function readData<T>(path: string): Promise<T | undefined> {
-  try {
-    const file = await readFile(path);
-    return file.readUInt32LE() === crc32(file.subarray(8)) ? deserialize(file.subarray(8)) : undefined;
-  } catch {
-    return undefined;
-  }
+  return unpack(await readFile(path).catch(() => undefined));
 }
 
 export async function fileChecksum(path: string): Promise<number> {
@@ -85,7 +89,6 @@ export async function fileChecksum(path: string): Promise<number> {
   return checksum;
 }
 
-// Labels hold user ids, which must not show in file names.
 function folderOf(directory: string, prefix: readonly string[]): string {
-  return join(directory, ...prefix.map((label) => createHash("sha256").update(label).digest("hex").slice(0, 12)));
+  return join(directory, ...hashedLabels(prefix));
 }

@@ -1,6 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import type { StoredItem } from "../../storage/items.js";
 import type { ScopeRow } from "../../storage/port/index.js";
+import { allScopes } from "../../storage/scope-pages.js";
 import { Turns } from "../../storage/turns.js";
 import type { Embedding } from "../embedding/embedding-model.js";
 import type { KeywordIndex } from "../keywords/keyword-index.js";
@@ -42,9 +43,8 @@ export class PrefixIndex {
   ) {}
 
   get bytes(): number {
-    return (
-      this.keywords.index.bytes + this.keywords.held.bytes + (this.#vectors?.bytes ?? 0) + 200 * this.#scopes.length
-    );
+    const parts = [this.keywords.index, this.keywords.held, this.#vectors];
+    return parts.reduce((sum, part) => sum + (part?.bytes ?? 0), 200 * this.#scopes.length);
   }
 
   /** Runs `work` alone on indexes that are up to date. With `query`, the vectors of its model are too. */
@@ -111,7 +111,7 @@ export class PrefixIndex {
     const { storage } = this.context;
     const mark = await storage.changeMark?.();
     if (mark === undefined || mark !== this.#mark) {
-      this.#scopes = await storage.scopes(this.namespace);
+      this.#scopes = await allScopes(storage, this.namespace);
       await this.keywords.catchUp(this.#scopes);
       const { slotOf, columns } = this.keywords.index.documents;
       await this.#vectors?.catchUp(this.#scopes, (id, scopeIds) => {
@@ -144,16 +144,21 @@ export class PrefixIndex {
   /** Returns the folder, which was claimed before the indexes last caught up. */
   async #save(): Promise<string | undefined> {
     if (this.#forgotten) return undefined;
-    const folder = await this.context.files?.claim().catch((error) => {
-      // Without files, the graph is still worth building.
-      this.context.files = undefined;
-      throw error;
-    });
-    await this.#alone(async () => {
+    const [token, folder] = await Promise.all([
+      this.keywords.wantsSaving ? this.keywords.claim() : undefined,
+      this.#vectors &&
+        this.context.files?.claim().catch((error) => {
+          // Without files, the graph is still worth building.
+          this.context.files = undefined;
+          throw error;
+        }),
+    ]);
+    const write = await this.#alone(async () => {
       await this.#catchUp();
-      if (folder && this.keywords.wantsSaving) await this.keywords.save(folder);
       if (folder && this.#vectors?.wantsSaving) await this.#vectors.save(folder);
+      return token === undefined ? undefined : this.keywords.save(token);
     });
+    await write?.();
     return folder;
   }
 }

@@ -1,3 +1,4 @@
+import { pacer } from "../../support/pacer.js";
 import type { Column } from "../columns.js";
 import { Documents, NONE } from "./documents.js";
 import { KeywordIndex, type Reading } from "./keyword-index.js";
@@ -9,7 +10,9 @@ export type KeywordSnapshot = Pick<Documents, "columns" | "entries" | "periods" 
   terms: string[];
 };
 
-export function snapshotOf({ documents, vocabulary }: KeywordIndex): KeywordSnapshot {
+/** The index must not change meanwhile. */
+export async function snapshotOf({ documents, vocabulary }: KeywordIndex): Promise<KeywordSnapshot> {
+  const pace = pacer();
   const slots = documents.liveSlots();
   const { firstEntry, firstPeriod } = documents.columns;
   const columns = Object.fromEntries(
@@ -19,8 +22,11 @@ export function snapshotOf({ documents, vocabulary }: KeywordIndex): KeywordSnap
       return [name, kept];
     }),
   ) as Documents["columns"];
+  await pace();
   const term = keepRanges(documents.entries.term, firstEntry, slots, columns.firstEntry);
+  await pace();
   const counts = keepRanges(documents.entries.counts, firstEntry, slots, columns.firstEntry);
+  await pace();
   const numbers = (names: Map<string, number>, column: Int32Array): Map<string, number> =>
     new Map(renumber(column.subarray(0, slots.length), [...names.keys()]).map((name, number) => [name, number]));
   return {

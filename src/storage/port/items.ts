@@ -1,3 +1,5 @@
+import type { JobContent } from "./jobs.js";
+
 /** A reader further behind a scope than this many versions starts over: older removals may be forgotten. */
 export const REMOVAL_HORIZON = 100_000;
 
@@ -11,6 +13,43 @@ export interface ScopeRow {
   /** Labels, each followed by a dot. A prefix is written the same way; "" matches all. */
   namespace: string;
   version: number;
+  /**
+   * With `stampAt`: a random number, drawn again whenever the version changes. After a backup is restored, ids and
+   * versions are given out a second time, and only this tells the two histories apart.
+   */
+  stamp?: number;
+}
+
+export interface ScopeQuery {
+  prefix: string;
+  /** Only the scopes after this namespace, which need not exist. */
+  after?: string;
+  /** Also leaves out the scopes under `after`. */
+  skipChildren?: boolean;
+  limit: number;
+}
+
+export interface ScopeUpdate {
+  scope: ScopeRow;
+  /** Absent when they exceed the limits. */
+  changes?: {
+    /** The version that the caller knows. 0 if it knows none, or one that is not in the scope's kept history. */
+    after: number;
+    /** As `changes` and `removals` give them. From version 0, there are no removals. */
+    rows: ItemRow[];
+    removed: number[];
+  };
+}
+
+/** Bytes that can be made again, such as a keyword index. A path is like a namespace, and holds only hashes. */
+export interface SavedIndexStorage {
+  /** Gives a token, which stays the same until the path is forgotten. */
+  claim(path: string, name: string): Promise<string>;
+  /** Does nothing if the path was forgotten since the token was given. */
+  write(path: string, name: string, token: string, bytes: Uint8Array): Promise<void>;
+  read(path: string, name: string): Promise<Uint8Array | undefined>;
+  /** Removes what is saved under this path, and at each path that contains it. */
+  forget(path: string): Promise<void>;
 }
 
 export interface ItemRef {
@@ -92,8 +131,15 @@ export interface ItemStorage {
   count(prefix: string): Promise<number>;
   /** Ordered by namespace. */
   scopes(prefix: string): Promise<ScopeRow[]>;
+  /**
+   * Ordered label by label, by UTF-8 bytes, with "%252E", "%253A" and "%2500" counting as the ".", ":" and NUL that they
+   * stand for in a user's id. Without it, every page of users or namespaces reads all scopes.
+   */
+  scopePage?(query: ScopeQuery): Promise<ScopeRow[]>;
   /** Undefined, with nothing changed, when a guard fails. */
   write(batch: ItemBatch): Promise<ItemBatchResult | undefined>;
+  /** `write` and, unless a guard fails, `jobs.enqueue`, as one. Without it they are two calls. */
+  writeWithJob?(batch: ItemBatch, job: JobContent, delayMs: number): Promise<ItemBatchResult | undefined>;
   /** Removes whole scopes and returns how many items they held. */
   deletePrefix(prefix: string): Promise<number>;
   /** Removes up to `limit` items with `expiresAt <= now` and returns how many. */
@@ -110,6 +156,20 @@ export interface ItemStorage {
    * Apply them before `changes` and `vectorChanges`, which bring back whatever exists.
    */
   removals(scopeId: number, after: number, upTo: number): Promise<number[]>;
+  /** The stamp that a scope had at a version which a reader could see, back to the removal horizon. */
+  stampAt?(scopeId: number, version: number): Promise<number | undefined>;
+  /**
+   * The scopes under a prefix, ordered by namespace, each with its changes since `known`, all at one moment.
+   * `rows` and `bytes` (of values) are limits for each scope. Undefined when there are more than `limits.scopes`.
+   * A back end across a network offers it, with `stampAt`, so that each process can keep copies of what it reads often.
+   */
+  scopeUpdates?(query: {
+    prefix: string;
+    known: ScopeRow[];
+    limits: { scopes: number; rows: number; bytes: number };
+  }): Promise<ScopeUpdate[] | undefined>;
+  /** For a back end without `indexDirectory`. Without either, each process builds its indexes anew. */
+  readonly savedIndexes?: SavedIndexStorage;
 
   /** Stores each vector whose item still exists with that digest, replacing any other. */
   putVectors(vectors: VectorContent[]): Promise<void>;

@@ -3,6 +3,7 @@ import pg from "pg";
 import { Calls } from "../network/calls.js";
 import type { Address } from "./address.js";
 import { translateError } from "./errors.js";
+import { ReadBatcher } from "./read-batcher.js";
 
 const STATEMENT_TIMEOUT_MS = 60_000;
 /** For statements whose time grows with the database. */
@@ -37,6 +38,7 @@ export class Connection {
   readonly schema: string;
   readonly calls: Calls;
   readonly attempt: Query;
+  readonly #reads = new ReadBatcher((text, values) => this.query(text, values));
   #writes = 0;
 
   constructor(readonly address: Address) {
@@ -48,6 +50,11 @@ export class Connection {
 
   /** For a statement that is safe to repeat. */
   readonly query: Query = (text, values, options) => this.calls.retrying(() => this.attempt(text, values, options));
+
+  /** For a quick SELECT. Those of one turn of the event loop share a round trip. */
+  read<T>(text: string, values: unknown[]): Promise<T[]> {
+    return this.#reads.read(text, values);
+  }
 
   /**
    * Runs one of the schema's functions at most once. Its result is committed with it as a receipt:
@@ -92,6 +99,7 @@ export class Connection {
 
   async close(): Promise<void> {
     const { pool, ownsPool } = this.address;
+    await this.#reads.sent();
     await this.calls.close();
     if (!ownsPool) pool.off("error", ignoreError);
     else if (!pool.ending) await pool.end();

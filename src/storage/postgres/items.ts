@@ -6,18 +6,26 @@ import type {
   ItemRef,
   ItemRow,
   ItemStorage,
+  JobContent,
+  SavedIndexStorage,
+  ScopeQuery,
   ScopeRow,
+  ScopeUpdate,
   VectorContent,
   VectorRow,
 } from "../port/index.js";
+import { orderRange } from "../scope-pages.js";
 import { type Connection, SLOW } from "./connection.js";
+import { jobArgument } from "./jobs.js";
 import { decodeReals, encodeReals } from "./real-array.js";
+import { PostgresSavedIndexes } from "./saved-indexes.js";
 
 const ITEM = `i.id, i.scope AS "scopeId", s.namespace, i.key, i.version, i.value, i.fields, i.digest,
   i.created_at AS "createdAt", i.updated_at AS "updatedAt", i.expires_at AS "expiresAt", i.ttl_ms AS "ttlMs"`;
 const UNDER_PREFIX = "namespace >= $1 AND namespace < $2";
 
 export class PostgresItems implements ItemStorage {
+  readonly savedIndexes: SavedIndexStorage;
   readonly #items: string;
   readonly #scopes: string;
   readonly #vectors: string;
@@ -27,6 +35,7 @@ export class PostgresItems implements ItemStorage {
     private readonly sql: Connection,
     readonly nearest?: ItemStorage["nearest"],
   ) {
+    this.savedIndexes = new PostgresSavedIndexes(sql);
     this.#items = `${sql.schema}.items`;
     this.#scopes = `${sql.schema}.scopes`;
     this.#vectors = `${sql.schema}.vectors`;
@@ -34,7 +43,7 @@ export class PostgresItems implements ItemStorage {
   }
 
   async get(refs: ItemRef[]): Promise<(ItemRow | undefined)[]> {
-    const rows = await this.sql.query<ItemRow | { id: null }>(
+    const rows = await this.sql.read<ItemRow | { id: null }>(
       `SELECT ${ITEM} FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS r (namespace, key, position)
        LEFT JOIN ${this.#scopes} s ON s.namespace = r.namespace
        CROSS JOIN LATERAL ${this.sql.schema}.find_item(s.id, r.key) i ORDER BY r.position`,
@@ -44,7 +53,7 @@ export class PostgresItems implements ItemStorage {
   }
 
   getByIds(ids: number[]): Promise<ItemRow[]> {
-    return this.sql.query(`SELECT ${ITEM} FROM ${this.#scopedItems} WHERE i.id = ANY ($1)`, [ids]);
+    return this.sql.read(`SELECT ${ITEM} FROM ${this.#scopedItems} WHERE i.id = ANY ($1)`, [ids]);
   }
 
   list({ prefix, exact, keyPrefix, descending, after, limit }: ItemQuery): Promise<ItemRow[]> {
@@ -64,7 +73,7 @@ export class PostgresItems implements ItemStorage {
       : `items_beyond(s.id, ${start}, ${Boolean(descending)}, ${count}) i`;
     // No scope is empty, so without a key prefix a page spans at most one more scope than it has rows.
     const enough = keyPrefix ? "" : `LIMIT ${count} + 1`;
-    return this.sql.query(
+    return this.sql.read(
       `SELECT ${ITEM} FROM (SELECT * FROM ${this.#scopes} WHERE ${scopes} ${resumed} ORDER BY namespace ${direction} ${enough}) s,
          LATERAL ${this.sql.schema}.${page} ORDER BY s.namespace ${direction}, i.id ${direction} LIMIT ${count}`,
       values,
@@ -77,23 +86,23 @@ export class PostgresItems implements ItemStorage {
   }
 
   scopes(prefix: string): Promise<ScopeRow[]> {
-    return this.sql.query(
-      `SELECT * FROM ${this.#scopes} WHERE ${UNDER_PREFIX} ORDER BY namespace`,
-      prefixRange(prefix),
-    );
+    return this.sql.read(`SELECT * FROM ${this.#scopes} WHERE ${UNDER_PREFIX} ORDER BY namespace`, prefixRange(prefix));
   }
 
-  async write({ guards, deletes, puts }: ItemBatch): Promise<ItemBatchResult | undefined> {
-    const slots = new Map<string, number>();
-    const slotted = (rows: { namespace: string }[]): string =>
-      JSON.stringify(
-        rows.map(({ namespace, ...row }) => {
-          if (!slots.has(namespace)) slots.set(namespace, slots.size + 1);
-          return { ...row, slot: slots.get(namespace) };
-        }),
-      );
-    const lists = [guards.map(({ expected, ...guard }) => ({ ...guard, ...expected })), deletes, puts].map(slotted);
-    return (await this.sql.callOnce<ItemBatchResult | null>("write_items", [[...slots.keys()], ...lists])) ?? undefined;
+  scopePage(query: ScopeQuery): Promise<ScopeRow[]> {
+    return this.sql.read(`SELECT * FROM ${this.sql.schema}.scope_page($1, $2, $3)`, [
+      ...orderRange(query),
+      query.limit,
+    ]);
+  }
+
+  async write(batch: ItemBatch): Promise<ItemBatchResult | undefined> {
+    return (await this.sql.callOnce<ItemBatchResult | null>("write_items", batchArguments(batch))) ?? undefined;
+  }
+
+  async writeWithJob(batch: ItemBatch, job: JobContent, delayMs: number): Promise<ItemBatchResult | undefined> {
+    const values = [...batchArguments(batch), jobArgument(this.sql, job, delayMs)];
+    return (await this.sql.callOnce<ItemBatchResult | null>("write_items_and_job", values)) ?? undefined;
   }
 
   deletePrefix(prefix: string): Promise<number> {
@@ -117,12 +126,27 @@ export class PostgresItems implements ItemStorage {
   changes(scopeId: number, after: number, limit: number): Promise<ItemRow[]> {
     const query = `SELECT ${ITEM} FROM ${this.#scopes} s, ${this.sql.schema}.item_changes($1, $2, $3) i
       WHERE s.id = $1 ORDER BY i.version`;
-    return this.sql.query(query, [scopeId, after, limit]);
+    return this.sql.read(query, [scopeId, after, limit]);
   }
 
   async removals(scopeId: number, after: number, upTo: number): Promise<number[]> {
     const query = `SELECT item FROM ${this.sql.schema}.removals WHERE scope = $1 AND version > $2 AND version <= $3`;
-    return (await this.sql.query<{ item: number }>(query, [scopeId, after, upTo])).map((row) => row.item);
+    return (await this.sql.read<{ item: number }>(query, [scopeId, after, upTo])).map((row) => row.item);
+  }
+
+  async stampAt(scopeId: number, version: number): Promise<number | undefined> {
+    const query = `SELECT ${this.sql.schema}.stamp_at($1, $2) AS stamp`;
+    return (await this.sql.read<{ stamp: number | null }>(query, [scopeId, version]))[0]?.stamp ?? undefined;
+  }
+
+  async scopeUpdates(query: Parameters<Required<ItemStorage>["scopeUpdates"]>[0]): Promise<ScopeUpdate[] | undefined> {
+    const { scopes, rows, bytes } = query.limits;
+    const known = Object.fromEntries(query.known.map(({ id, version, stamp }) => [id, [version, stamp]]));
+    const [found] = await this.sql.read<{ updates: ScopeUpdate[] | null }>(
+      `SELECT ${this.sql.schema}.scope_updates($1, $2, $3, $4, $5, $6) AS updates`,
+      [...prefixRange(query.prefix), JSON.stringify(known), scopes, rows, bytes],
+    );
+    return found?.updates ?? undefined;
   }
 
   async putVectors(vectors: VectorContent[]): Promise<void> {
@@ -167,11 +191,25 @@ export class PostgresItems implements ItemStorage {
   }
 
   async #selectVectors(source: string, values: unknown[]): Promise<VectorRow[]> {
-    const records = await this.sql.query<Omit<VectorRow, "vector"> & { vector: string }>(
+    const records = await this.sql.read<Omit<VectorRow, "vector"> & { vector: string }>(
       `SELECT item AS "itemId", version, digest, model, encode(array_send(vector), 'base64') AS vector
        FROM ${source}`,
       values,
     );
     return records.map((record) => ({ ...record, vector: decodeReals(record.vector) }));
   }
+}
+
+/** As `write_items` takes them. */
+function batchArguments({ guards, deletes, puts }: ItemBatch): unknown[] {
+  const slots = new Map<string, number>();
+  const slotted = (rows: { namespace: string }[]): string =>
+    JSON.stringify(
+      rows.map(({ namespace, ...row }) => {
+        if (!slots.has(namespace)) slots.set(namespace, slots.size + 1);
+        return { ...row, slot: slots.get(namespace) };
+      }),
+    );
+  const lists = [guards.map(({ expected, ...guard }) => ({ ...guard, ...expected })), deletes, puts].map(slotted);
+  return [[...slots.keys()], ...lists];
 }

@@ -14,12 +14,11 @@ const OF_OWNER = "($1::text IS NULL OR data ->> 'owner' = $1)";
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /**
- * One pg-boss queue for each kind. pg-boss sends and fetches; what it lacks is SQL on its table:
- * replacing a waiting job, settling only one's own claim, and finding jobs by owner.
+ * One pg-boss queue for each kind. pg-boss fetches; what it lacks is SQL on its table:
+ * replacing a waiting job in one statement, settling only one's own claim, and finding jobs by owner.
  */
 export class PostgresJobs implements JobStorage {
   readonly #table: string;
-  readonly #queues = new Set<string>();
   /** A claim holds a lock, so that the job of a dead worker need not wait for its lease to end. */
   readonly #claims = new Map<string, { lock: HeldLock | undefined; expiry: NodeJS.Timeout }>();
 
@@ -30,14 +29,8 @@ export class PostgresJobs implements JobStorage {
     this.#table = `${sql.schema}.job`;
   }
 
-  async enqueue({ kind, key, owner, payload }: JobContent, delayMs: number): Promise<void> {
-    await this.#ensureQueue(kind);
-    const singletonKey = identify({ kind, key });
-    const options = { id: randomUUID(), singletonKey, startAfter: interval(delayMs) };
-    await this.sql.transaction(async (query) => {
-      await query(`DELETE FROM ${this.#table} WHERE singleton_key = $1 AND state <> 'active'`, [singletonKey]);
-      await this.#boss(query, (boss) => boss.send(kind, { key, owner, payload }, options));
-    }, singletonKey);
+  async enqueue(job: JobContent, delayMs: number): Promise<void> {
+    await this.sql.query(`SELECT ${this.sql.schema}.enqueue_job($1)`, [jobArgument(this.sql, job, delayMs)]);
   }
 
   async claim(kinds: string[], leaseMs: number): Promise<JobRow | undefined> {
@@ -92,12 +85,6 @@ export class PostgresJobs implements JobStorage {
     return withBoss(this.sql.schema, query, work);
   }
 
-  async #ensureQueue(kind: string): Promise<void> {
-    if (this.#queues.has(kind)) return;
-    await this.sql.transaction((query) => this.#boss(query, (boss) => boss.createQueue(kind)), "queues");
-    this.#queues.add(kind);
-  }
-
   /** Longest overdue first. On the way, returns to the queue each job whose lease ended or whose worker died. */
   async #dueKinds(kinds: string[]): Promise<string[]> {
     const { schema } = this.sql;
@@ -138,6 +125,17 @@ export class PostgresJobs implements JobStorage {
     clearTimeout(claim?.expiry);
     await claim?.lock?.release();
   }
+}
+
+/** A job as `enqueue_job` takes it. Its lock is the one that `Connection.transaction` takes for the same key. */
+export function jobArgument(
+  { schema }: Connection,
+  { kind, key, owner, payload }: JobContent,
+  delayMs: number,
+): string {
+  const singletonKey = identify({ kind, key });
+  const names = { id: randomUUID(), kind, singletonKey, lock: schema + singletonKey };
+  return JSON.stringify({ ...names, data: { key, owner, payload }, delay: interval(delayMs) });
 }
 
 function claimName(id: string, attempts: number): string {

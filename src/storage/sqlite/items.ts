@@ -7,10 +7,12 @@ import type {
   ItemRef,
   ItemRow,
   ItemStorage,
+  ScopeQuery,
   ScopeRow,
   VectorContent,
   VectorRow,
 } from "../port/index.js";
+import { orderKeySql, orderRange } from "../scope-pages.js";
 import type { Connection } from "./connection.js";
 import { ScopeWriter } from "./scopes.js";
 
@@ -21,6 +23,7 @@ const SCOPE_ITEMS = "scopes s CROSS JOIN items i ON i.scope = s.id";
 const ITEM_SCOPES = "items i CROSS JOIN scopes s ON i.scope = s.id";
 const VECTOR = "item AS itemId, version, digest, model, vector";
 const UNDER_PREFIX = "namespace >= ? AND namespace < ?";
+const ORDER_KEY = orderKeySql("char");
 const IN_LIST = "IN (SELECT value FROM json_each(?))";
 
 type VectorRecord = Omit<VectorRow, "vector"> & { vector: Buffer };
@@ -69,6 +72,11 @@ export class SqliteItems implements ItemStorage {
     return this.#select(`SELECT * FROM scopes WHERE ${UNDER_PREFIX} ORDER BY namespace`, ...prefixRange(prefix));
   }
 
+  scopePage(query: ScopeQuery): Promise<ScopeRow[]> {
+    const page = `SELECT * FROM scopes WHERE ${ORDER_KEY} >= ? AND ${ORDER_KEY} < ? ORDER BY ${ORDER_KEY} LIMIT ?`;
+    return this.#select(page, ...orderRange(query), query.limit);
+  }
+
   write({ guards, deletes, puts }: ItemBatch): Promise<ItemBatchResult | undefined> {
     return this.#change((scopes) => {
       if (!guards.every((guard) => this.#holds(guard))) return undefined;
@@ -85,6 +93,7 @@ export class SqliteItems implements ItemStorage {
     return this.sql.write(() => {
       clear("vectors");
       clear("removals");
+      clear("stamps");
       const deleted = clear("items");
       this.sql.run(`DELETE FROM scopes WHERE ${UNDER_PREFIX}`, ...range);
       return deleted;
@@ -117,6 +126,12 @@ export class SqliteItems implements ItemStorage {
   async removals(scopeId: number, after: number, upTo: number): Promise<number[]> {
     const query = "SELECT item FROM removals WHERE scope = ? AND version > ? AND version <= ?";
     return (await this.#select<{ item: number }>(query, scopeId, after, upTo)).map((row) => row.item);
+  }
+
+  async stampAt(scopeId: number, version: number): Promise<number | undefined> {
+    const query = `SELECT stamp FROM scopes WHERE id = @scopeId AND version = @version
+      UNION ALL SELECT stamp FROM stamps WHERE scope = @scopeId AND version = @version`;
+    return (await this.#select<{ stamp: number }>(query, { scopeId, version }))[0]?.stamp;
   }
 
   putVectors(vectors: VectorContent[]): Promise<void> {

@@ -1,5 +1,8 @@
+import { randomInt } from "node:crypto";
 import { REMOVAL_HORIZON, type ScopeRow } from "../port/index.js";
 import type { Connection } from "./connection.js";
+
+const STAMPS = 2 ** 47;
 
 /** Hands out versions inside one write transaction, and saves each scope once at its end. */
 export class ScopeWriter {
@@ -27,12 +30,23 @@ export class ScopeWriter {
 
   save(): void {
     const { sql } = this;
-    for (const { id, version } of this.#scopes.values())
-      sql.run("UPDATE scopes SET version = ? WHERE id = ?", version, id);
+    for (const { id, version } of this.#scopes.values()) {
+      const changed = "id = @id AND version < @version";
+      const values = { id, version, stamp: randomInt(STAMPS) };
+      sql.run(`INSERT INTO stamps SELECT id, version, stamp FROM scopes WHERE ${changed} AND version > 0`, values);
+      sql.run(`UPDATE scopes SET version = @version, stamp = @stamp WHERE ${changed}`, values);
+      if (version > REMOVAL_HORIZON) this.#trim("stamps", id, version - REMOVAL_HORIZON);
+    }
     for (const { id, version } of this.#shrunk) {
       const empty = !sql.get("SELECT 1 FROM items WHERE scope = ?", id);
-      sql.run("DELETE FROM removals WHERE scope = ? AND version <= ?", id, empty ? version : version - REMOVAL_HORIZON);
-      if (empty) sql.run("DELETE FROM scopes WHERE id = ?", id);
+      this.#trim("removals", id, empty ? version : version - REMOVAL_HORIZON);
+      if (!empty) continue;
+      this.#trim("stamps", id, version);
+      sql.run("DELETE FROM scopes WHERE id = ?", id);
     }
+  }
+
+  #trim(log: "removals" | "stamps", scopeId: number, upTo: number): void {
+    this.sql.run(`DELETE FROM ${log} WHERE scope = ? AND version <= ?`, scopeId, upTo);
   }
 }

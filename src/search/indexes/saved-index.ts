@@ -1,0 +1,53 @@
+import { createHash } from "node:crypto";
+import { deserialize, serialize } from "node:v8";
+import { crc32 } from "node:zlib";
+import type { SavedIndexStorage } from "../../storage/port/index.js";
+
+const HEADER_BYTES = 8;
+
+/** Where one index is saved. Whoever claims it before catching up can never put back what was forgotten since. */
+export interface SavedIndex {
+  claim(): Promise<string>;
+  write(token: string, data: unknown): Promise<void>;
+  /** Undefined when it is missing or damaged. */
+  read<T>(): Promise<T | undefined>;
+}
+
+export function savedInDatabase(storage: SavedIndexStorage, prefix: readonly string[], name: string): SavedIndex {
+  const path = savedPath(prefix);
+  return {
+    claim: () => storage.claim(path, name),
+    write: (token, data) => storage.write(path, name, token, pack(data)),
+    // Without it the index is built from the items, whose reading reports any real failure.
+    read: async () => unpack(await storage.read(path, name).catch(() => undefined)),
+  };
+}
+
+export function savedPath(prefix: readonly string[]): string {
+  return hashedLabels(prefix)
+    .map((label) => `${label}.`)
+    .join("");
+}
+
+/** Labels hold user ids, which must not show in the names of saved indexes. */
+export function hashedLabels(prefix: readonly string[]): string[] {
+  return prefix.map((label) => createHash("sha256").update(label).digest("hex").slice(0, 12));
+}
+
+export function pack(data: unknown): Buffer {
+  const bytes = serialize(data);
+  const header = Buffer.alloc(HEADER_BYTES);
+  header.writeUInt32LE(crc32(bytes));
+  return Buffer.concat([header, bytes]);
+}
+
+export function unpack<T>(packed: Uint8Array | undefined): T | undefined {
+  if (!packed) return undefined;
+  try {
+    const bytes = packed.subarray(HEADER_BYTES);
+    const checksum = new DataView(packed.buffer, packed.byteOffset).getUint32(0, true);
+    return checksum === crc32(bytes) ? deserialize(bytes) : undefined;
+  } catch {
+    return undefined;
+  }
+}
