@@ -132,14 +132,21 @@ function fromBeam({ chat, probing_questions }: BeamSample, number: number): Conv
       id: `batch${index}`,
       at: new Date(`${turns.find((turn) => turn.time_anchor)?.time_anchor?.replaceAll("-", " ")} UTC`),
       // What follows the arrow is the generator's own bookkeeping.
-      turns: turns.map(({ id, role, content }) => ({ id: String(id), role, content: content.replace(/\s*->->.*/s, "") })),
+      turns: turns.map(({ id, role, content }) => ({
+        id: String(id),
+        role,
+        content: content.replace(/\s*->->.*/s, ""),
+      })),
     };
   });
   const sessionOf = new Map(sessions.flatMap(({ id, turns }) => turns.map((turn) => [turn.id, id])));
   const now = new Date(Math.max(...sessions.map(({ at }) => at.getTime())) + DAY_MS);
   const questions = Object.entries(probing_questions).flatMap(([type, list]) =>
     list.flatMap(({ question, source_chat_ids }) => {
-      const turns = Object.values(source_chat_ids ?? []).flat(3).map(String).filter((id) => sessionOf.has(id));
+      const turns = Object.values(source_chat_ids ?? [])
+        .flat(3)
+        .map(String)
+        .filter((id) => sessionOf.has(id));
       const threads = new Set(turns.map((id) => `${sessionOf.get(id)}`));
       return turns.length === 0 ? [] : { text: question, type, now, turns: new Set(turns), sessions: threads };
     }),

@@ -4,9 +4,9 @@ import type { Embedding } from "./embedding/embedding-model.js";
 import { baselineOf, fuseNearest, fuseRelevant, type Scored } from "./fusion.js";
 import type { Nearest } from "./indexes/prefix-index.js";
 import type { KeywordIndex } from "./keywords/keyword-index.js";
-import { type Query, readQuery } from "./keywords/query.js";
+import { type Asking, type Query, rarity, readQuery } from "./keywords/query.js";
 import { Ranking } from "./keywords/ranking.js";
-import type { Weights } from "./keywords/weights.js";
+import type { SearchRequest } from "./types.js";
 import { cosine } from "./vectors/math.js";
 
 /** Each side offers this many more than are wanted, since the fused order differs from its own. */
@@ -33,15 +33,12 @@ export interface Reach {
   among?: Set<number>;
 }
 
-export interface Question {
-  text: string;
-  now: number;
-  weights: Weights;
+export interface Question extends Asking, Pick<SearchRequest, "quoting"> {
   nearest: boolean;
 }
 
-export function byKeyword(index: KeywordIndex, { text, now, weights }: Question, { depth, among }: Reach): Candidates {
-  const ranking = new Ranking(index, readQuery(index, text, now, weights), weights);
+export function byKeyword(index: KeywordIndex, question: Question, { depth, among }: Reach): Candidates {
+  const ranking = rank(index, readQuery(index, question), question, depth);
   const list = ranking.top(depth, among).flatMap((id) => candidate(index, id, ranking.match(id)));
   return { list, more: list.length === depth };
 }
@@ -62,12 +59,9 @@ export class HybridSearch {
     const pool = Math.max(depth, 10) + MARGIN + Math.floor(depth / 20);
     const near = await nearest(pool, among);
     const weights = question.nearest ? { ...question.weights, related: 0 } : question.weights;
-    const query = readQuery(index, question.text, question.now, weights);
-    const ranking = new Ranking(
-      index,
-      question.nearest && near.length >= pool ? withoutCommonTerms(query, index) : query,
-      weights,
-    );
+    const query = readQuery(index, { ...question, weights });
+    const sought = question.nearest && near.length >= pool ? withoutCommonTerms(query, index) : query;
+    const ranking = rank(index, sought, question, pool);
     const worded = ranking.top(pool, among);
     const words = new Map([...near, ...worded].map((id) => [id, ranking.match(id)]));
     const sample = question.nearest ? [] : sampleOf(index);
@@ -98,6 +92,18 @@ export class HybridSearch {
       }
     }
   }
+}
+
+function rank(index: KeywordIndex, query: Query, { quoting }: Question, depth: number): Ranking {
+  const ranking = new Ranking(index, query);
+  if (!quoting) return ranking;
+  ranking.weighEvidence(depth);
+  const terms = query.terms.map(({ id, weight, frequency }): [string, number] => [
+    index.vocabulary.terms[id] ?? "",
+    weight * rarity(frequency, index.documents.size),
+  ]);
+  quoting({ analyzer: index.reading.analyzer, terms: new Map(terms) });
+  return ranking;
 }
 
 function candidate({ documents }: KeywordIndex, id: number, scored: Scored | undefined): Candidate[] {

@@ -1,4 +1,5 @@
 import { untilAborted } from "../support/abort.js";
+import { UTC } from "../support/time-zones.js";
 import { byKeyword, HybridSearch, type Question } from "./candidates.js";
 import { collectHits, type Source } from "./collect-hits.js";
 import { MAX_EMBEDDED_LENGTH } from "./embedding/embedding-model.js";
@@ -9,6 +10,7 @@ import { shortened } from "./keywords/query.js";
 import { WEIGHTS } from "./keywords/weights.js";
 import { RERANK_DEPTH, rerank } from "./rerank.js";
 import { Analyzer } from "./text/analyzer.js";
+import { foreignLanguage } from "./text/foreign.js";
 import { loadLanguage } from "./text/languages.js";
 import { type DateReader, loadDateReader } from "./time/dates.js";
 import type { SearchHit, SearchOptions, SearchRequest } from "./types.js";
@@ -19,6 +21,7 @@ export class Searcher {
   readonly indexes: IndexCache;
   /** Only the ablation benchmark changes them. */
   weights = WEIGHTS;
+  readonly #languages = new Map<string, Promise<Question["foreign"]>>();
   #native: Promise<Native | undefined> | undefined;
 
   static async load(options: SearchOptions, language: string, embeddings: Embeddings | undefined): Promise<Searcher> {
@@ -28,7 +31,7 @@ export class Searcher {
 
   private constructor(
     private readonly options: SearchOptions,
-    language: string,
+    private readonly language: string,
     private readonly embeddings: Embeddings | undefined,
     private readonly analyzer: Analyzer,
     private readonly dates: DateReader,
@@ -48,10 +51,23 @@ export class Searcher {
     return (reranker ? await rerank(reranker, query, hits, warn, signal) : hits).slice(offset, offset + limit);
   }
 
+  /** Brings a prefix's keyword index up to date without a query, so that it can be saved. */
+  async prepare(prefix: readonly string[], contextOf: SearchRequest<never>["contextOf"]): Promise<void> {
+    const reading = { analyzer: this.analyzer, dates: this.dates, contextOf };
+    await this.indexes.with(prefix, reading, (index) => index.use(undefined, async () => undefined));
+  }
+
   async #source<T>(index: PrefixIndex, request: SearchRequest<T>): Promise<Source> {
-    const { query: text, now = this.options.clock(), nearest = false, signal } = request;
-    const question: Question = { text, now: now.getTime(), weights: this.weights, nearest };
-    const embedding = await this.embeddings?.ofQuery(shortened(text, MAX_EMBEDDED_LENGTH - 2), signal);
+    const { query: text, now = this.options.clock(), timeZone = UTC, nearest = false, signal } = request;
+    const { earlier, threadId, quoting, contextOf } = request;
+    const question: Question = {
+      ...{ text, timeZone, earlier, threadId, quoting, nearest },
+      now: now.getTime(),
+      weights: this.weights,
+      foreign: contextOf && (await this.#foreign(text)),
+    };
+    const meant = earlier ? `${earlier}\n${text}` : text;
+    const embedding = await this.embeddings?.ofQuery(shortened(meant, MAX_EMBEDDED_LENGTH - 2), signal);
     if (!embedding) return (reach) => index.use(undefined, async (keywords) => byKeyword(keywords, question, reach));
 
     const { storage } = this.options.items;
@@ -60,6 +76,16 @@ export class Searcher {
     await this.embeddings?.mend(index, embedding.model);
     const hybrid = new HybridSearch(storage, question, embedding);
     return (reach) => index.use(vectors, (keywords, near) => hybrid.find(keywords, near, reach));
+  }
+
+  async #foreign(text: string): Promise<Question["foreign"]> {
+    const code = this.language === "none" ? undefined : await foreignLanguage(text, this.analyzer, this.language);
+    if (code === undefined) return undefined;
+    const loading =
+      this.#languages.get(code) ??
+      Promise.all([loadLanguage(code), loadDateReader(code)]).then(([language, dates]) => ({ language, dates }));
+    this.#languages.set(code, loading);
+    return loading;
   }
 
   #loadNative(): Promise<Native | undefined> {

@@ -2,6 +2,7 @@ import type { Warn } from "../errors.js";
 import type { Items, StoredItem } from "../storage/items.js";
 import type { Storage } from "../storage/port/index.js";
 import type { IndexLimits } from "./indexes/context.js";
+import type { Analyzer } from "./text/analyzer.js";
 
 /** What LangChain's `Embeddings` offers; any object with these two methods will do. */
 export interface Embedder {
@@ -46,7 +47,22 @@ export interface SearchRequest<T = Record<string, unknown>> {
   nearest?: boolean;
   /** What dates in the query are relative to. Default: the clock. */
   now?: Date;
+  /** Whose days they are. Default: UTC. */
+  timeZone?: string;
+  /** For a follow-up: the talk before it, whose subject is searched for too. */
+  earlier?: string;
+  /** Where the query is asked, so that "last time" is not taken for this time. */
+  threadId?: string;
+  /** For a caller that quotes the hits. Turns are ranked by their worth as evidence, and it is told what was sought. */
+  quoting?: (sought: Sought) => void;
   signal?: AbortSignal;
+}
+
+/** What to look for inside a hit. */
+export interface Sought {
+  analyzer: Analyzer;
+  /** With the weight of each. */
+  terms: ReadonlyMap<string, number>;
 }
 
 export interface SearchHit<T = Record<string, unknown>> {

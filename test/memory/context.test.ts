@@ -59,7 +59,7 @@ test("the budget is hard, by any count, and standing facts are the last to go", 
     }
   }
   expect(warnings[0]).toMatchObject({ code: "context_overflow" });
-  const tight = await user.context({ query: "deploy", budget: 105 });
+  const tight = await user.context({ query: "deploy", budget: 80 });
   expect(tight.included.map((entry) => entry.why)).toEqual(["instruction", "pinned"]);
   expect(tight.omitted.map((entry) => entry.why)).toContain("match");
 });

@@ -1,9 +1,13 @@
-import type { SearchHit, SearchRequest } from "../../search/types.js";
+import type { ItemContext, SearchHit, SearchRequest } from "../../search/types.js";
 import type { Runtime } from "../runtime.js";
 import { isStoredMessage, type StoredMessage } from "./input.js";
 import { messagesNamespace } from "./keys.js";
 
-export type MessageSearchOptions = Pick<SearchRequest<StoredMessage>, "limit" | "now" | "filter" | "signal">;
+export type MessageSearchOptions = Omit<SearchRequest<StoredMessage>, "prefix" | "query" | "contextOf">;
+
+export function messageContext(value: unknown): ItemContext {
+  return isStoredMessage(value) ? value : {};
+}
 
 export function searchMessages(
   runtime: Pick<Runtime, "search">,
@@ -16,6 +20,6 @@ export function searchMessages(
     prefix: messagesNamespace(userId),
     query,
     filter: (item) => isStoredMessage(item.value) && (filter?.(item) ?? true),
-    contextOf: (value) => (isStoredMessage(value) ? value : {}),
+    contextOf: messageContext,
   });
 }

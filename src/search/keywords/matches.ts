@@ -1,8 +1,9 @@
+import { fromWallTime, toWallTime } from "../../support/time-zones.js";
 import { withRoom } from "../columns.js";
-import { DAY_MS, daysBetween, type Period } from "../time/periods.js";
+import { DAY_MS, dayOf, daysBetween, type Period } from "../time/periods.js";
 import { NONE } from "./documents.js";
 import type { KeywordIndex } from "./keyword-index.js";
-import { type Query, type QueryTerm, rarity } from "./query.js";
+import { type Asking, type Query, type QueryTerm, rarity } from "./query.js";
 import { exact, Tally } from "./tally.js";
 import { askedIn, statedIn } from "./term-counter.js";
 import type { Weights } from "./weights.js";
@@ -24,6 +25,8 @@ export class Matches {
   readonly relatedSession = new Tally();
   /** How much a full match of the date counts. */
   dateWeight = 0;
+  /** By term id: how many of the user's turns hold it. */
+  readonly userTurns = new Map<number, number>();
   readonly #inWindow = new Tally();
   readonly #inSession = new Tally();
   #slots = new Int32Array(0);
@@ -36,6 +39,7 @@ export class Matches {
     this.#slots = withRoom(this.#slots, documents.slots);
     this.#counts = withRoom(this.#counts, documents.slots);
     this.dateWeight = 0;
+    this.userTurns.clear();
   }
 
   /** Add the rarest first. */
@@ -48,14 +52,16 @@ export class Matches {
     // Words to look up are sought where they stand; a question may well be answered nearby.
     const [asked, reply, reach] = inTurns && isSentence ? [weights.asked, weights.reply, 1] : [1, 0, 0.25];
     const [base, slope] = lengthNorm(documents.totalLength / documents.size, weights.lengthEffect);
-    const { length } = documents.columns;
+    const { length, byUser } = documents.columns;
     const { next, previous } = sessions.turns;
     const findsNeighbours = size < COMMON_FROM || this.window.size === 0;
     const steps = findsNeighbours ? undefined : 2;
     const [after, before] = [weights.after.slice(0, steps), weights.before.slice(0, steps)];
     const inWindow = this.#inWindow.reset(documents.slots);
+    let userTurns = 0;
     for (let posting = 0; posting < size; posting++) {
       const slot = this.#slots[posting] ?? 0;
+      userTurns += byUser[slot] ?? 0;
       const counts = this.#counts[posting] ?? 0;
       const scale = 1 / (base + slope * (length[slot] ?? 0));
       const count = (statedIn(counts) + asked * askedIn(counts)) * scale;
@@ -69,6 +75,7 @@ export class Matches {
       const answer = next[slot] ?? NONE;
       if (answer !== NONE && askedIn(counts) > 0) inWindow.add(answer, exact(reply * askedIn(counts) * scale));
     }
+    this.userTurns.set(term.id, userTurns);
     for (let touched = 0; touched < inWindow.size; touched++) {
       const slot = inWindow.keys[touched] ?? 0;
       if (!findsNeighbours && this.own.get(slot) === 0 && this.window.get(slot) === 0) continue;
@@ -96,20 +103,27 @@ export class Matches {
   }
 
   /** An item matches a period by being said in or near it, or by naming a time in it. */
-  addPeriods({ documents }: KeywordIndex, periods: Period[], weights: Weights): void {
+  addPeriods({ documents }: KeywordIndex, periods: Period[], { weights, timeZone }: Asking): void {
     const { live, at, firstPeriod } = documents.columns;
     const fade = weights.dateFadeDays;
+    // The offsets at a period's two ends serve for the days around it, so that no item needs a look-up of its own.
+    const spans = periods.map((period) => {
+      const [start = 0, end = 0] = [period[0], period[1] + 1].map((day) => fromWallTime(day * DAY_MS, timeZone));
+      return { period, start, end, offset: toWallTime(start, timeZone) - start };
+    });
     let total = 0;
     for (let slot = 0; slot < documents.slots; slot++) {
       if (!live[slot]) continue;
-      const day = Math.floor((at[slot] ?? 0) / DAY_MS);
+      const time = at[slot] ?? 0;
       let match = 0;
-      for (const period of periods) {
-        const distance = daysBetween(period, day, day);
+      for (const { period, start, end, offset } of spans) {
+        const distance = Math.max(0, Math.ceil((start - time) / DAY_MS), Math.floor((time - end) / DAY_MS) + 1);
         if (distance <= 2 * fade) match = Math.max(match, Math.exp(-distance / fade));
         for (let named = firstPeriod[slot] ?? 0; named < (firstPeriod[slot + 1] ?? 0); named += 2) {
-          const first = documents.periods[named] ?? 0;
-          const last = documents.periods[named + 1] ?? 0;
+          // The index read "yesterday" by the UTC day, which may not have been the speaker's.
+          const shift = dayOf(time + offset) - dayOf(time);
+          const first = (documents.periods[named] ?? 0) + Math.min(shift, 0);
+          const last = (documents.periods[named + 1] ?? 0) + Math.max(shift, 0);
           // "Last year" says little about any one of its days.
           const precision = Math.min(1, (period[1] - period[0] + 7) / (last - first + 1));
           if (precision > 0.1 && daysBetween(period, first, last) === 0) match = Math.max(match, precision);
@@ -120,6 +134,12 @@ export class Matches {
       total += exact(match);
     }
     this.dateWeight = weights.date * rarity(total, documents.size);
+  }
+
+  /** "Last time" is a date that these turns match in full. */
+  addOccasion({ documents }: KeywordIndex, turns: number[], weights: Weights): void {
+    for (const slot of turns) this.date.add(slot, 1 - this.date.get(slot));
+    if (turns.length > 0) this.dateWeight = Math.max(this.dateWeight, weights.date * rarity(1, documents.size));
   }
 
   /** Adds up the postings that were read last by session, and returns how many sessions have any. */
@@ -144,7 +164,7 @@ export class Matches {
 }
 
 /** BM25 divides a count by `base + slope * length`. */
-function lengthNorm(averageLength: number, effect: number): [base: number, slope: number] {
+export function lengthNorm(averageLength: number, effect: number): [base: number, slope: number] {
   return [1 - effect, effect / (averageLength || 1)];
 }
 

@@ -1,6 +1,8 @@
 import { best } from "../columns.js";
 import { NONE } from "./documents.js";
+import { Evidence, logOdds } from "./evidence.js";
 import type { KeywordIndex } from "./keyword-index.js";
+import { lastSessionTurns } from "./last-session.js";
 import { Matches } from "./matches.js";
 import type { Query } from "./query.js";
 import { FEEDBACK_ITEMS, relatedTerms } from "./related-terms.js";
@@ -11,6 +13,12 @@ import type { Weights } from "./weights.js";
 const TURN_SCALE = 0.45;
 /** Among fewer items, the terms that the best ones share are chance. */
 const MIN_ITEMS_FOR_FEEDBACK = 30;
+/** So many of the best matches get a closer look, or twice as many as are wanted. */
+const EVIDENCE_POOL = 160;
+/** The odds that a turn is evidence grow with about this power of its score. */
+export const ODDS_POWER = 4;
+/** In an overview, any turn of the user's counts for this share of a full match. */
+const OVERVIEW_MATCH = 0.02;
 
 export interface KeywordMatch {
   /** In (0, 1). */
@@ -27,26 +35,50 @@ const scores = new Tally();
 /** One query's scores. Rankings share their buffers, so read one to its end before making the next. */
 export class Ranking {
   #topScore = 0;
+  /** By slot, after `weighEvidence`. */
+  #weighed: Map<number, number> | undefined;
+  private readonly weights: Weights;
 
   constructor(
     private readonly index: KeywordIndex,
     private readonly query: Query,
-    private readonly weights: Weights,
   ) {
+    const { asking, intents } = query;
+    const { weights } = asking;
+    this.weights = weights;
     matches.reset(index);
     scores.reset(index.documents.slots);
     for (const term of query.terms) matches.addTerm(index, term, query, weights);
-    if (query.periods.length > 0) matches.addPeriods(index, query.periods, weights);
+    if (query.periods.length > 0) matches.addPeriods(index, query.periods, asking);
+    if (intents.lastTime && index.sessions.count > 0)
+      matches.addOccasion(index, lastSessionTurns(index, asking), weights);
     for (const { keys, size } of [matches.window, matches.date]) {
       for (let touched = 0; touched < size; touched++) this.#consider(keys[touched] ?? 0);
     }
-    if (query.onlyNames) for (const slot of index.documents.liveSlots()) this.#consider(slot);
+    const isOpen = query.onlyNames || (index.sessions.count > 0 && (intents.aboutUser || intents.overview));
+    if (isOpen) for (const slot of index.documents.liveSlots()) this.#consider(slot);
     if (weights.related > 0 && index.documents.size >= MIN_ITEMS_FOR_FEEDBACK) this.#addFeedback();
+  }
+
+  /** Scores the best turns anew, by how likely each is to be evidence. The best score stays as it was. */
+  weighEvidence(wanted: number): void {
+    const pool = this.#best(Math.max(EVIDENCE_POOL, 2 * wanted));
+    if (this.index.sessions.count === 0 || pool.length === 0) return;
+    const signs = new Evidence(this.index, this.query, matches).signs(pool, scores.values);
+    const odds = signs.map((each) => logOdds(each, this.weights.evidence));
+    const [top, most] = [scores.get(pool[0] ?? 0), odds.reduce((a, b) => Math.max(a, b))];
+    this.#weighed = new Map(
+      pool.map((slot, place) => [slot, top * Math.exp(((odds[place] ?? 0) - most) / ODDS_POWER)]),
+    );
   }
 
   /** The ids of the best items, best first. */
   top(count: number, among?: Set<number>): number[] {
     const { columns, slotOf } = this.index.documents;
+    if (this.#weighed && !among) {
+      const weighed = [...this.#weighed].sort((a, b) => b[1] - a[1]);
+      return weighed.slice(0, count).map(([slot]) => columns.id[slot] ?? 0);
+    }
     const allowed = among && [...among].flatMap((id) => slotOf.get(id) ?? []).filter((slot) => scores.get(slot) > 0);
     return this.#best(count, allowed).map((slot) => columns.id[slot] ?? 0);
   }
@@ -57,7 +89,7 @@ export class Ranking {
     if (slot === undefined || total === 0) return undefined;
     const parts = this.#parts(slot);
     const scale = (this.#sessionOf(slot) === NONE ? 1 : TURN_SCALE) / (this.query.totalWeight + matches.dateWeight);
-    const score = 1 - 1 / (1 + total * scale) ** 2;
+    const score = 1 - 1 / (1 + (this.#weighed?.get(slot) ?? total) * scale) ** 2;
     const signals: Record<string, number> = {};
     for (const name in parts)
       if ((parts[name] ?? 0) > total * 1e-6) signals[name] = ((parts[name] ?? 0) * score) / total;
@@ -80,7 +112,7 @@ export class Ranking {
       return;
     }
     const { ownWords, session: sessionWeight } = this.weights;
-    const direct = shared + ownWords * matches.own.get(slot) + this.#nameMatch(slot);
+    const direct = shared + ownWords * matches.own.get(slot) + this.#openMatch(slot);
     if (direct === 0) return;
     const boost =
       this.#speaker(slot) + this.#opening(slot) + this.#novelty(slot) + this.#personal(slot) + this.#dated(slot);
@@ -111,7 +143,7 @@ export class Ranking {
       words: own * (1 + this.weights.ownWords),
       neighbours: matches.window.get(slot) - own,
       thread: this.weights.session * matches.session.get(session),
-      speaker: this.#nameMatch(slot),
+      speaker: this.#openMatch(slot),
       date,
     };
     let sum = Object.values(parts).reduce((a, b) => a + b);
@@ -143,10 +175,14 @@ export class Ranking {
     return this.#topScore * (relatedTurn * own + relatedSession * matches.relatedSession.get(session));
   }
 
-  /** For "What did Ann say?", everything that Ann said is a match. */
-  #nameMatch(slot: number): number {
-    const { onlyNames, speakers, totalWeight } = this.query;
-    return onlyNames && speakers.includes(this.index.documents.columns.speaker[slot] ?? NONE) ? totalWeight / 2 : 0;
+  /** For "What did Ann say?", all that Ann said is a match. For "Who am I?", all that the user said of themselves. */
+  #openMatch(slot: number): number {
+    const { onlyNames, speakers, intents, totalWeight } = this.query;
+    const { speaker, byUser, personal } = this.index.documents.columns;
+    if (onlyNames) return speakers.includes(speaker[slot] ?? NONE) ? totalWeight / 2 : 0;
+    if (!byUser[slot]) return 0;
+    if (intents.aboutUser && personal[slot]) return totalWeight / 2;
+    return intents.overview ? totalWeight * OVERVIEW_MATCH : 0;
   }
 
   /** A query that names nobody is taken to be about the user. */
@@ -176,6 +212,6 @@ export class Ranking {
   /** "When" is answered by a turn that names a time. */
   #dated(slot: number): number {
     const { firstPeriod } = this.index.documents.columns;
-    return this.query.asksWhen && firstPeriod[slot] !== firstPeriod[slot + 1] ? this.weights.dated : 0;
+    return this.query.intents.when && firstPeriod[slot] !== firstPeriod[slot + 1] ? this.weights.dated : 0;
   }
 }

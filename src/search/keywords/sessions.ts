@@ -3,7 +3,7 @@ import { type Documents, NONE } from "./documents.js";
 import type { Vocabulary } from "./vocabulary.js";
 
 /** A thread that is taken up again after this long starts a new session. */
-const SESSION_GAP_MS = 6 * 3_600_000;
+export const SESSION_GAP_MS = 6 * 3_600_000;
 
 /** Where each turn stands in its conversation. It follows from the live items alone, in order of insertion. */
 export class Sessions {

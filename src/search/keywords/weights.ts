@@ -20,6 +20,8 @@ export const WEIGHTS = {
   speakerTerm: 0.12,
   dateTerm: 0.4,
   framingTerm: 0.4,
+  /** A term that a follow-up takes from the talk before it. A name counts double. */
+  earlierTerm: 0.4,
 
   /** The query's date counts as a term, and fades over this many days. */
   date: 1.8,
@@ -38,6 +40,31 @@ export const WEIGHTS = {
   novelty: 0.4,
   personal: 0.12,
   dated: 0.16,
+
+  /** What each sign adds to the log of the odds that a turn is evidence. See `Evidence`. */
+  evidence: {
+    rank: 2.5,
+    lead: 1.5,
+    lopsidedRank: -1.3,
+    ownMatch: 2,
+    coverage: 1.2,
+    anyWord: 0.5,
+    phrase: 1,
+    newAspect: 0,
+    named: 1.1,
+    explanation: -2.5,
+    askedOfAssistant: 1.8,
+    overviewOfAssistant: 0.7,
+    crowded: 0,
+    echo: -1.3,
+    answers: 0.3,
+    continues: 0.5,
+    prompts: 0.7,
+    taste: 1.5,
+    number: 1,
+    time: 0.8,
+    length: -0.2,
+  },
 };
 
 export type Weights = typeof WEIGHTS;

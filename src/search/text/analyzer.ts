@@ -29,10 +29,25 @@ export function isStopTerm(term: string): boolean {
 
 /** Turns text into the terms by which it is matched. */
 export class Analyzer {
+  /** The terms of the language's word lists. */
+  readonly framing: ReadonlySet<string>;
+  readonly smallTalk: ReadonlySet<string>;
+  readonly tastes: ReadonlySet<string>;
   readonly #stopWords: Set<string>;
+  readonly #foreignStopTerms = new WeakMap<Language, Set<string>>();
 
   constructor(readonly language: Language) {
     this.#stopWords = new Set(language.stopWords.map(fold));
+    this.framing = this.#termsOf(language.framingWords);
+    this.smallTalk = this.#termsOf(language.smallTalk);
+    this.tastes = this.#termsOf(language.tasteWords);
+  }
+
+  /** What this analyzer makes of another language's stop words. */
+  termsOfStopWords(other: Language): ReadonlySet<string> {
+    const terms = this.#foreignStopTerms.get(other) ?? this.#termsOf(other.stopWords);
+    this.#foreignStopTerms.set(other, terms);
+    return terms;
   }
 
   /** In order of appearance. An identifier or path gives its parts and then itself as a whole. */
@@ -51,13 +66,17 @@ export class Analyzer {
     return terms;
   }
 
+  #termsOf(words: readonly string[] = []): Set<string> {
+    return new Set(this.terms(words.join(" ")));
+  }
+
   #term(written: string): string {
     const word = fold(written).replace(CLITIC, "").slice(0, MAX_TERM_LENGTH);
     return this.#stopWords.has(word) ? STOP_MARK + word : this.language.stem(word);
   }
 }
 
-function fold(word: string): string {
+export function fold(word: string): string {
   const lower = word.toLowerCase();
   if (!NOT_ASCII.test(lower)) return lower;
   const unaccented = lower.normalize("NFD").replace(ACCENTS, "").normalize("NFC");

@@ -14,11 +14,13 @@ const STOP_WORDS = words(`
 export const ENGLISH = {
   stopWords: STOP_WORDS,
   framingWords: words(`
-    ago chat conversation current describe different discuss get go kind late like mention order previous recent
-    remember remind say something sort talk tell thing time total type
+    across ago aspect chat comprehensive conversation current describe different discuss discussion evolve get go kind
+    late like mention order previous recap recent remember remind say something sort summarise summarize summary talk
+    tell thing throughout time total type various
   `),
   firstPerson: words("i me my we our"),
-  asksWhen: /^\W*when\b|\bhow long\b|\b(?:what|which|how many) (?:date|day|week|month|year)s?\b/i,
+  smallTalk: words("bye good great hello hey hi know last leave morning ok okay please thank yes"),
+  tasteWords: words("avoid dislike enjoy favorite favourite hate love prefer preference"),
 };
 
 /** Forms that no suffix rule reaches. Those that are commonly another word, such as "rose" and "bit", are left out. */

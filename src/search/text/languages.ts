@@ -33,7 +33,10 @@ export interface Language {
   /** Words with which a question refers to the conversation rather than to its subject. */
   framingWords?: readonly string[];
   firstPerson?: readonly string[];
-  asksWhen?: RegExp;
+  /** Words that give a conversation no subject. */
+  smallTalk?: readonly string[];
+  /** Words with which people say what they like. */
+  tasteWords?: readonly string[];
 }
 
 /** The code for a name ("German") or a tag ("pt-BR"). "none", and a code with no stemmer, leave words as they are. */
@@ -44,6 +47,11 @@ export function languageCode(language: unknown = "en"): string {
     /^(none|[a-z]{2})(?:[-_][a-z0-9]+)*$/.exec(name)?.[1];
   if (!code) throw badRequest('language must be a two-letter code such as "en" or "de", or "none".');
   return code;
+}
+
+export async function loadStopLists(): Promise<[code: string, words: readonly string[]][]> {
+  const lists = (await import("stopword")).default;
+  return Object.entries(LANGUAGES).map(([code, [, list]]) => [code, code === "en" ? ENGLISH.stopWords : lists[list]]);
 }
 
 export async function loadLanguage(code: string): Promise<Language> {

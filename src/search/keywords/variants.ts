@@ -1,0 +1,45 @@
+import { commonTokens } from "../../support/common-tokens.js";
+import type { Language } from "../text/languages.js";
+import type { KeywordIndex } from "./keyword-index.js";
+
+const MOST_FORMS = 6;
+/** In a shorter word, another first letter makes another word. */
+const FREE_START_FROM = 6;
+
+/** A word that is rare enough to be a slip. "Dinner" is never taken for "diner", nor "v12" for "v13". */
+export function mayBeMisspelt(word: string): boolean {
+  return /^\p{L}{4,30}$/u.test(word) && !commonTokens.has(` ${word.toLowerCase()}`) && !commonTokens.has(` ${word}`);
+}
+
+/** Whether one letter was added, dropped, changed, or swapped with the next. */
+export function areOneSlipApart(a: string, b: string): boolean {
+  if (Math.abs(a.length - b.length) > 1 || (a[0] !== b[0] && a.length < FREE_START_FROM) || a === b) return false;
+  let start = 0;
+  while (a[start] === b[start]) start++;
+  let [endA, endB] = [a.length, b.length];
+  while (endA > start && endB > start && a[endA - 1] === b[endB - 1]) [endA, endB] = [endA - 1, endB - 1];
+  if (endA - start <= 1 && endB - start <= 1) return true;
+  return endA === endB && endA === start + 2 && a[start] === b[start + 1] && a[start + 1] === b[start];
+}
+
+/** The most used term of the index that is one slip away. */
+export function respelt({ vocabulary, postings }: KeywordIndex, term: string): string | undefined {
+  let [best, most] = ["", 0];
+  vocabulary.terms.forEach((other, id) => {
+    const frequency = postings.frequency[id] ?? 0;
+    if (frequency < most || !vocabulary.isContent[id] || !areOneSlipApart(term, other) || /\d/.test(other)) return;
+    if (frequency > most || other < best) [best, most] = [other, frequency];
+  });
+  return most > 0 ? best : undefined;
+}
+
+/** The index's other forms of a word, by the stemmer of a language that the index was not made for. */
+export function inflections({ vocabulary, postings }: KeywordIndex, term: string, { stem }: Language): string[] {
+  const root = stem(term);
+  if (root.length < 3) return [];
+  const start = root.slice(0, Math.max(3, root.length - 1));
+  return vocabulary.terms
+    .filter((other, id) => other.startsWith(start) && other !== term && postings.frequency[id] && stem(other) === root)
+    .sort()
+    .slice(0, MOST_FORMS);
+}
