@@ -11,25 +11,31 @@ import { Operation, recordTokens, traced } from "../telemetry.js";
 import { splitParameters } from "./check-options.js";
 import type { Exchange } from "./exchange.js";
 import { keepFinishReason, statedFinish } from "./finish.js";
-import type { ChatCall, ChatOptions } from "./providers/provider.js";
+import type { ChatCall, ChatOptions, ChatRequest } from "./providers/provider.js";
 import type { Route } from "./route.js";
 
+export interface Request extends ChatRequest {
+  options: ChatOptions;
+}
+
 /** A client is built for each request, since that is where LangChain's classes take parameters and a fetch. */
-export function prepareCall(route: Route, options: ChatOptions, exchange: Exchange): ChatCall {
-  const [parameters, { jsonOutput, maxRetries: _ours, ...passed }] = splitParameters(options);
+export function prepareCall(route: Route, request: Request, exchange: Exchange): ChatCall {
+  const [parameters, { maxRetries: _ours, ...options }] = splitParameters(request.options);
   const settings = { ...route.options, ...parameters, model: route.name.model, exchange };
-  const call = route.provider.chat(settings, jsonOutput);
-  return { client: call.client, options: { ...passed, ...call.options, signal: exchange.signal } };
+  const call = route.provider.chat(settings, { ...request, options });
+  return { ...call, options: { ...call.options, signal: exchange.signal } };
 }
 
 /** One try at a whole reply. */
-export function generateOnce(route: Route, messages: BaseMessage[], options: ChatOptions): Promise<ChatResult> {
+export function generateOnce(route: Route, request: Request): Promise<ChatResult> {
   return traced("model", route.attributes, async (span) => {
-    const exchange = route.exchange(options.signal);
+    const exchange = route.exchange(request.options.signal);
     try {
       const result = await exchange.wait(async () => {
-        const call = prepareCall(route, options, exchange);
-        return call.client._generate(messages, call.options);
+        const call = prepareCall(route, request, exchange);
+        const whole = await call.client._generate(call.messages, call.options);
+        for (const { message } of whole.generations) call.amend?.(message);
+        return whole;
       });
       const message = result.generations[0]?.message;
       if (!message) {
@@ -44,14 +50,10 @@ export function generateOnce(route: Route, messages: BaseMessage[], options: Cha
 }
 
 /** One try at a streamed reply. Nothing is yielded before the first real token, so until then it can be tried again. */
-export async function* streamOnce(
-  route: Route,
-  messages: BaseMessage[],
-  options: ChatOptions,
-): AsyncGenerator<ChatGenerationChunk> {
-  const exchange = route.exchange(options.signal);
+export async function* streamOnce(route: Route, request: Request): AsyncGenerator<ChatGenerationChunk> {
+  const exchange = route.exchange(request.options.signal);
   const operation = new Operation("model", route.attributes);
-  const chunks = clientChunks(route, messages, options, exchange);
+  const chunks = clientChunks(route, request, exchange);
   let usage: UsageMetadata | undefined;
   let held: ChatGenerationChunk[] | undefined = [];
   try {
@@ -84,14 +86,12 @@ export async function* streamOnce(
   }
 }
 
-async function* clientChunks(
-  route: Route,
-  messages: BaseMessage[],
-  options: ChatOptions,
-  exchange: Exchange,
-): AsyncGenerator<ChatGenerationChunk> {
-  const call = prepareCall(route, options, exchange);
-  yield* call.client._streamResponseChunks(messages, call.options);
+async function* clientChunks(route: Route, request: Request, exchange: Exchange): AsyncGenerator<ChatGenerationChunk> {
+  const call = prepareCall(route, request, exchange);
+  for await (const chunk of call.client._streamResponseChunks(call.messages, call.options)) {
+    call.amend?.(chunk.message);
+    yield chunk;
+  }
 }
 
 function isEmpty(message: BaseMessage): boolean {

@@ -5,8 +5,10 @@ import { prepareCall } from "./attempt.js";
 import { ManagedChatModel } from "./chat-model.js";
 import { checkModelOptions } from "./check-options.js";
 import type { Models } from "./create.js";
+import { contextWindowOf } from "./families.js";
 import type { ModelDefinition, ModelOptions } from "./options.js";
 import { type ModelName, parseModelName } from "./providers/index.js";
+import type { Client } from "./request/identify.js";
 import { Route } from "./route.js";
 
 /** A checked definition. A fallback is another entry, or the name of one. */
@@ -68,7 +70,16 @@ async function openEntry(declared: Declared, names: ReadonlySet<string>, depth =
 
 /** A fallback that is written in place takes its model's options; the credentials only if it is on the same server. */
 function inherit(parent: Declared, { name, options }: Declared): Declared {
-  const { baseUrl, apiKey, headers, providerOptions, command, fallbacks: _own, ...general } = parent.options;
+  const {
+    baseUrl,
+    apiKey,
+    headers,
+    providerOptions,
+    command,
+    fallbacks: _own,
+    contextTokens: _size,
+    ...general
+  } = parent.options;
   const sameServer = name.provider === parent.name.provider && (options.baseUrl ?? baseUrl) === baseUrl;
   const connection = sameServer ? { baseUrl, apiKey, headers, providerOptions, command } : {};
   return { name, options: { ...general, ...connection, ...options } };
@@ -84,9 +95,15 @@ function assemble(entry: Entry, named: ReadonlyMap<string, Entry>): ManagedChatM
   };
   visit(entry);
   const { route } = entry;
+  const client: Client = prepareCall(route, { messages: [], options: {} }, route.exchange()).client;
+  const maxInputTokens =
+    route.provider.contextWindow?.(route.options) ??
+    route.options.contextTokens ??
+    (client.profile?.maxInputTokens || contextWindowOf(route.name.model));
   return new ManagedChatModel({
     routes: [route, ...[...reached].slice(1)],
-    profile: prepareCall(route, {}, route.exchange()).client.profile,
+    profile: { ...client.profile, ...(maxInputTokens && { maxInputTokens }) },
+    maxTokens: client.maxTokens ?? route.options.maxTokens,
     cache: route.options.cache,
   });
 }

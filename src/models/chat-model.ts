@@ -14,20 +14,24 @@ import { ensureConfig, type Runnable } from "@langchain/core/runnables";
 import { convertToOpenAITool } from "@langchain/core/utils/function_calling";
 import { IterableReadableStream } from "@langchain/core/utils/stream";
 import { codeOf, throwIfAborted } from "../errors.js";
-import { generateOnce, streamOnce } from "./attempt.js";
+import { generateOnce, type Request, streamOnce } from "./attempt.js";
 import { digest } from "./cache/entries.js";
 import { RUN_OPTIONS } from "./cache/model-key.js";
 import { checkParameters, splitParameters } from "./check-options.js";
 import type { ModelParameters } from "./options.js";
 import type { ChatOptions } from "./providers/provider.js";
+import { hasExtras } from "./request/extras.js";
 import { MANAGED_MODEL_TYPE } from "./request/identify.js";
 import type { Route } from "./route.js";
 import { structuredPipeline } from "./structured/pipeline.js";
+import { warnOnce } from "./warn-once.js";
 
 export interface ManagedModelFields {
   /** The model, then its fallbacks. */
   routes: readonly [Route, ...Route[]];
   profile: ModelProfile;
+  /** The longest reply that the first route asks for. */
+  maxTokens?: number;
   cache?: BaseCache;
   overrides?: ModelParameters;
 }
@@ -49,6 +53,11 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
 
   override get profile(): ModelProfile {
     return this.#fields.profile;
+  }
+
+  /** Named as in LangChain's clients, where `contextTokens` looks for it. */
+  get maxTokens(): number | undefined {
+    return this.#fields.overrides?.maxTokens ?? this.#fields.maxTokens;
   }
 
   /** The same model, with the same circuit breakers, sampling differently. */
@@ -123,7 +132,7 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
   }
 
   _generate(messages: BaseMessage[], options: this["ParsedCallOptions"]): Promise<ChatResult> {
-    return this.firstToAnswer(options, (route, call) => generateOnce(route, messages, call));
+    return this.firstToAnswer(messages, options, generateOnce);
   }
 
   override async *_streamResponseChunks(
@@ -131,8 +140,8 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
     options: this["ParsedCallOptions"],
     runManager?: CallbackManagerForLLMRun,
   ): AsyncGenerator<ChatGenerationChunk> {
-    const { chunks, first } = await this.firstToAnswer(options, async (route, call) => {
-      const chunks = streamOnce(route, messages, call);
+    const { chunks, first } = await this.firstToAnswer(messages, options, async (route, request) => {
+      const chunks = streamOnce(route, request);
       return { chunks, first: await chunks.next() };
     });
     try {
@@ -148,15 +157,18 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
 
   /** When every route fails, the error is the first one's, since that is the model that was asked for. */
   private async firstToAnswer<T>(
+    messages: BaseMessage[],
     options: ChatOptions,
-    attempt: (route: Route, call: ChatOptions) => Promise<T>,
+    attempt: (route: Route, request: Request) => Promise<T>,
   ): Promise<T> {
     const [parameters, rest] = splitParameters(options);
     const call = { ...this.#fields.overrides, ...checkParameters(parameters), ...rest };
     const failures: unknown[] = [];
     for (const route of this.#fields.routes) {
       try {
-        return await route.retrying(() => attempt(route, call), call);
+        return await orBare(route, { messages, options: call }, (request) =>
+          route.retrying(() => attempt(route, request), call),
+        );
       } catch (error) {
         throwIfAborted(call.signal);
         failures.push(error);
@@ -164,6 +176,19 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
       }
     }
     throw failures[0];
+  }
+}
+
+/** One stored image or signature that a provider refuses must not fail its thread for good. */
+async function orBare<T>(route: Route, request: Request, send: (request: Request) => Promise<T>): Promise<T> {
+  try {
+    return await send(request);
+  } catch (error) {
+    const refused = ["bad_request", "not_supported", "context_overflow"].includes(codeOf(error));
+    if (!refused || !hasExtras(request.messages)) throw error;
+    const answer = await send({ ...request, bare: true });
+    warnOnce(`The model ${route.label} refused a request, and took it without its reasoning and its earlier media.`);
+    return answer;
   }
 }
 

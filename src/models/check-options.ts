@@ -51,12 +51,14 @@ const CONNECTION: Record<string, Check> = {
   circuitBreaker: (name, value) => {
     if (typeof value !== "boolean") checkAll(name, value, { failures: whole(1), cooldownMs: whole(1, MAX_TIMER_MS) });
   },
+  providerErrors: must((value) => typeof value === "boolean", "true or false"),
   providerOptions: plainObject,
 };
 
 const MODEL: Record<string, Check> = {
   ...CONNECTION,
   ...PARAMETERS,
+  contextTokens: whole(256),
   fallbacks: must(Array.isArray, "an array"),
   cache: must((value) => typeof Object(value).lookup === "function", "a model cache, such as memory.cache.models()"),
   command: must((value) => isText(value) && !value.includes("\0"), "the name or path of an executable"),

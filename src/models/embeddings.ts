@@ -1,14 +1,18 @@
 import { Embeddings } from "@langchain/core/embeddings";
-import { badRequest, MnemographError } from "../errors.js";
+import { badRequest, codeOf, MnemographError } from "../errors.js";
 import { traced } from "../telemetry.js";
 import { checkEmbeddingsOptions } from "./check-options.js";
+import { withPrefix } from "./embedding-prompts.js";
 import type { EmbeddingsOptions } from "./options.js";
 import { parseModelName } from "./providers/index.js";
-import type { Embed } from "./providers/provider.js";
+import type { Embed, Purpose } from "./providers/provider.js";
 import { Route } from "./route.js";
+import { warnOnce } from "./warn-once.js";
 
 /** Gemini's limit, and within the others'. */
 const DEFAULT_BATCH_SIZE = 100;
+/** No model reads less than this, so a shorter text was refused for another reason. */
+const SHORTEST_CUT = 256;
 
 export async function buildEmbeddings(model: string, options: EmbeddingsOptions): Promise<Embeddings> {
   const { dimensions, batchSize = DEFAULT_BATCH_SIZE, ...connection } = checkEmbeddingsOptions(options);
@@ -32,34 +36,59 @@ class ManagedEmbeddings extends Embeddings {
   }
 
   async embedQuery(text: string): Promise<number[]> {
-    return (await this.embedDocuments([text]))[0] as number[];
+    return (await this.embedAll([text], "query"))[0] as number[];
   }
 
-  async embedDocuments(texts: string[]): Promise<number[][]> {
+  embedDocuments(texts: string[]): Promise<number[][]> {
+    return this.embedAll(texts, "document");
+  }
+
+  private async embedAll(texts: string[], purpose: Purpose): Promise<number[][]> {
     if (!Array.isArray(texts) || !texts.every((text) => typeof text === "string")) {
       throw badRequest("Only strings can be embedded.");
     }
     const vectors: number[][] = [];
     for (let start = 0; start < texts.length; start += this.batchSize) {
       // Providers refuse a whole batch for one empty text, or for half a character.
-      const batch = texts.slice(start, start + this.batchSize).map((text) => Buffer.from(text).toString() || " ");
-      for (const vector of await this.route.retrying(() => this.embedOnce(batch))) vectors.push(vector);
+      const batch = texts
+        .slice(start, start + this.batchSize)
+        .map((text) => withPrefix(this.model, purpose, wellFormed(text)) || " ");
+      for (const vector of await this.embedWhatFits(batch, purpose)) vectors.push(vector);
     }
     return vectors;
   }
 
-  private embedOnce(texts: string[]): Promise<number[][]> {
+  /** Limits are in tokens, which only the provider can count. So a batch that is too long is split, and a text is cut. */
+  private async embedWhatFits(texts: string[], purpose: Purpose): Promise<number[][]> {
+    try {
+      return await this.route.retrying(() => this.embedOnce(texts, purpose));
+    } catch (error) {
+      const [text = ""] = texts;
+      if (codeOf(error) !== "context_overflow" || (texts.length === 1 && text.length <= SHORTEST_CUT)) throw error;
+      if (texts.length === 1) {
+        warnOnce(`A text is too long for ${this.route.label}, so only its beginning is embedded.`, "context_overflow");
+        return this.embedWhatFits([wellFormed(text.slice(0, text.length * 0.6))], purpose);
+      }
+      const half = texts.length >> 1;
+      const first = await this.embedWhatFits(texts.slice(0, half), purpose);
+      return [...first, ...(await this.embedWhatFits(texts.slice(half), purpose))];
+    }
+  }
+
+  private embedOnce(texts: string[], purpose: Purpose): Promise<number[][]> {
     const { route, model, dimensions } = this;
     return traced("embeddings", { ...route.attributes, "mnemograph.count": texts.length }, async () => {
       const exchange = route.exchange();
       const vectors = await exchange
-        .wait(() => this.embed({ ...route.options, model, dimensions, exchange }, texts))
+        .wait(() => this.embed({ ...route.options, model, dimensions, exchange }, texts, purpose))
         .finally(() => exchange.close());
       if (isMatrix(vectors, texts.length)) return vectors;
       throw new MnemographError("invalid_output", `The model ${route.label} did not return one vector for each text.`);
     });
   }
 }
+
+const wellFormed = (text: string): string => Buffer.from(text).toString();
 
 function isMatrix(vectors: unknown, rows: number): boolean {
   if (!Array.isArray(vectors) || vectors.length !== rows) return false;

@@ -22,7 +22,15 @@ interface Verdict {
   retryable?: boolean;
 }
 
+export interface Quoting {
+  /** Whether the provider's own text is repeated. Undefined leaves it to the environment. */
+  wanted?: boolean;
+  /** Masked in that text. */
+  secrets?: string[];
+}
+
 export interface FailureContext {
+  quote?: Quoting;
   /** Such as "openai:gpt-4o-mini". */
   model?: string;
   /** The response's headers, for clients that drop them. */
@@ -32,13 +40,17 @@ export interface FailureContext {
 }
 
 const OVERFLOW =
-  /ContextOverflow|context[_ ](length|window|size)|(prompt|input) is too long|input token count.{0,40} exceeds/i;
+  /ContextOverflow|context[_ ](length|window|size)|(prompt|input) is too long|input token count.{0,40} exceeds|input .{0,24}too large to process|max_tokens_per_request|maximum input length/i;
+const UNSUPPORTED =
+  /does not support|image input is not supported|required for image input|tool choice requires --enable/i;
 const NO_QUOTA = /insufficient_quota|credit balance|usage limit/i;
 const BAD_KEY = /API[_ ]key[_ ](not valid|invalid|expired)|invalid[_ ](x-)?api[_ -]key|authentication_|not logged in/i;
 const NETWORK_CODE =
   /\b(ECONN(REFUSED|RESET|ABORTED)|EPIPE|ETIMEDOUT|ENOTFOUND|EAI_AGAIN|E(HOST|NET)UNREACH|UND_ERR_\w+)/;
 const NETWORK_TEXT =
   /fetch failed|connection error|terminated|socket hang up|premature close|(reading from the|parse) stream|not receive done/i;
+const KEY_SHAPED = /\b(sk-|AIza)[\w*-]{8,}/g;
+const MAX_QUOTED = 1000;
 /** Only codes and parameter names known to be the provider's own words are repeated. */
 const KNOWN_WORD =
   /^(model(_not_found)?|messages|tools|tool_choice|response_format|temperature|top_[pk]|stop|seed|max_(completion_)?tokens|(frequency|presence)_penalty|dimensions|unsupported_(parameter|value)|content_(filter|policy_violation))$/;
@@ -64,7 +76,7 @@ const BY_STATUS: Record<number, Verdict> = {
 
 /**
  * Any provider's error in our taxonomy. Providers quote prompts and keys in their messages,
- * so the original is only read: it is neither repeated nor kept as the cause.
+ * so the original is not kept as the cause, and is repeated only if the operator asks.
  */
 export function toModelError(error: unknown, signal?: AbortSignal, context: FailureContext = {}): MnemographError {
   if (signal?.aborted) return abortError(signal);
@@ -76,7 +88,7 @@ export function toModelError(error: unknown, signal?: AbortSignal, context: Fail
     .map((part) => part.slice(0, 4000))
     .join("\n");
   const status = chain
-    .flatMap((failure) => [failure.status, failure.statusCode, failure.status_code])
+    .flatMap((failure) => [failure.status, failure.statusCode, failure.status_code, failure.code])
     .find((value): value is number => typeof value === "number" && value >= 400 && value < 600);
   const verdict = status === undefined ? judgeText(text) : judgeStatus(status, text);
   const { code, reason, retryable } = verdict ?? context.otherwise ?? unrecognised(error);
@@ -89,10 +101,23 @@ export function toModelError(error: unknown, signal?: AbortSignal, context: Fail
   ].filter(Boolean);
   const subject = context.model ? `The model ${context.model}` : "The model";
   const suffix = details.length > 0 ? ` (${[...new Set(details)].join(", ")})` : "";
-  return new MnemographError(code, `${subject} failed: ${reason}${suffix}.`, {
+  return new MnemographError(code, `${subject} failed: ${reason}${suffix}.${said(chain, code, context.quote)}`, {
     retryable,
     retryAfterMs: retryAfter([context.headers, ...chain.map(({ headers }) => headers)], text),
   });
+}
+
+function said(chain: Failure[], code: ErrorCode, { wanted, secrets = [] }: Quoting = {}): string {
+  if (!(wanted ?? /^(1|true)$/i.test(process.env.MNEMOGRAPH_PROVIDER_ERRORS ?? ""))) {
+    const unexplained = wanted === undefined && (code === "bad_request" || code === "not_supported");
+    return unexplained ? " Set MNEMOGRAPH_PROVIDER_ERRORS=1 to see the provider's own words." : "";
+  }
+  const text = chain.map(({ message }) => message).find((message) => typeof message === "string" && message.trim());
+  if (typeof text !== "string") return "";
+  const masked = secrets
+    .filter((secret) => secret.length >= 8)
+    .reduce((rest, secret) => rest.replaceAll(secret, "[key]"), text);
+  return ` The provider said: ${JSON.stringify(masked.replace(KEY_SHAPED, "[key]").trim().slice(0, MAX_QUOTED))}`;
 }
 
 function failuresIn(error: unknown, depth = 0): Failure[] {
@@ -103,12 +128,18 @@ function failuresIn(error: unknown, depth = 0): Failure[] {
 
 function judgeStatus(status: number, text: string): Verdict {
   if (NO_QUOTA.test(text)) return OUT_OF_QUOTA;
+  // OpenRouter's moderation answers 403, which is otherwise about the key.
+  if (status === 403 && /moderation|flagged/i.test(text))
+    return { code: "bad_request", reason: "moderation refused the request" };
   const known = BY_STATUS[status];
   if (known) return known;
   if (OVERFLOW.test(text)) return TOO_LONG;
+  if (UNSUPPORTED.test(text)) return { code: "not_supported", reason: "it lacks a feature that was asked for" };
   if (status >= 500) return UNAVAILABLE;
   if (BAD_KEY.test(text)) return REFUSED_KEY;
-  if (/does not support/i.test(text)) return { code: "not_supported", reason: "it lacks a feature that was asked for" };
+  if (/use \/v1\/responses/i.test(text)) {
+    return { code: "not_supported", reason: "it needs OpenAI's Responses API for this; set useResponsesApi" };
+  }
   return { code: "bad_request", reason: "the provider refused the request" };
 }
 

@@ -1,5 +1,5 @@
 import { abortError, MnemographError, throwIfAborted } from "../errors.js";
-import { toModelError } from "./errors.js";
+import { type Quoting, toModelError } from "./errors.js";
 
 /** One request to a provider: its timeout, its cancellation, and what was seen on the wire. */
 export class Exchange {
@@ -15,6 +15,7 @@ export class Exchange {
   constructor(
     private readonly model: string,
     private readonly timeoutMs: number,
+    readonly quote: Quoting,
     private readonly caller?: AbortSignal,
   ) {
     throwIfAborted(caller);
@@ -64,6 +65,7 @@ export class Exchange {
     return toModelError(error, this.signal, {
       model: this.model,
       headers: this.headers,
+      quote: this.quote,
       otherwise: this.sent
         ? { code: "unavailable", reason: "its reply was broken off, or is not in the provider's format" }
         : { code: "bad_request", reason: "its client cannot send these messages, tools or options" },

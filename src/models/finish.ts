@@ -58,6 +58,6 @@ function stopsInsideCall(message: BaseMessage): boolean {
 
 /** Copies the reason that some clients give only beside a message onto the message. */
 export function keepFinishReason({ message, generationInfo }: Reply): void {
-  const reason = generationInfo?.finish_reason;
+  const reason = generationInfo?.finish_reason ?? generationInfo?.finishReason;
   if (reason) message.response_metadata = { finish_reason: reason, ...message.response_metadata };
 }

@@ -1,6 +1,6 @@
 import type { BaseCache } from "@langchain/core/caches";
 
-/** How to sample. A provider ignores those it lacks. */
+/** How to sample. One that a model lacks or refuses is not sent, and is warned of once. */
 export interface ModelParameters {
   maxTokens?: number;
   temperature?: number;
@@ -23,11 +23,15 @@ export interface ConnectionOptions {
   timeoutMs?: number;
   /** After `failures` retryable failures in a row (5), calls fail at once for `cooldownMs` (30,000). Default: off. */
   circuitBreaker?: boolean | { failures?: number; cooldownMs?: number };
+  /** Errors quote the provider's own text, which may quote the prompt. Default: MNEMOGRAPH_PROVIDER_ERRORS=1. */
+  providerErrors?: boolean;
   /** Passed to the constructor of the provider's LangChain class. */
   providerOptions?: Record<string, unknown>;
 }
 
 export interface ModelOptions extends ConnectionOptions, ModelParameters {
+  /** The size of the model's context window, where its name does not tell. Ollama is set to it. */
+  contextTokens?: number;
   /** Tried in order when the model fails before its first token. */
   fallbacks?: ModelDefinition[];
   /** Such as `memory.cache.models()`. */

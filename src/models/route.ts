@@ -46,7 +46,9 @@ export class Route {
   }
 
   exchange(signal?: AbortSignal): Exchange {
-    return new Exchange(this.label, this.#options.timeoutMs ?? DEFAULT_TIMEOUT_MS, signal);
+    const { timeoutMs = DEFAULT_TIMEOUT_MS, providerErrors, apiKey = "", headers = {} } = this.#options;
+    const quote = { wanted: providerErrors, secrets: [apiKey, ...Object.values(headers)] };
+    return new Exchange(this.label, timeoutMs, quote, signal);
   }
 
   async retrying<T>(attempt: () => Promise<T>, call: { signal?: AbortSignal; maxRetries?: number } = {}): Promise<T> {

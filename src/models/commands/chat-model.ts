@@ -16,6 +16,7 @@ interface CommandTurn {
   path: string;
   model: string;
   exchange: Exchange;
+  env: NodeJS.ProcessEnv;
 }
 
 type Outcome = Exclude<CommandEvent, { type: "text" }>;
@@ -40,8 +41,8 @@ export class CommandChatModel extends BaseChatModel<ChatOptions> {
     messages: BaseMessage[],
     options: ChatOptions,
   ): AsyncGenerator<ChatGenerationChunk> {
-    const { dialect, path, model, exchange } = this.turn;
-    const child = startChild(path, dialect.args(model), renderPrompt(messages, options), exchange.signal);
+    const { dialect, path, model, exchange, env } = this.turn;
+    const child = startChild(path, dialect.args(model), renderPrompt(messages, options), exchange.signal, env);
     exchange.sent = true;
     const splitter = offersTools(options) ? new ToolCallSplitter() : undefined;
     let outcome: Outcome | undefined;
@@ -66,6 +67,7 @@ export class CommandChatModel extends BaseChatModel<ChatOptions> {
   private failure(said: { message: string; status?: number }, reason: string): MnemographError {
     return toModelError(said, undefined, {
       model: `command ${this.turn.dialect.executable}`,
+      quote: this.turn.exchange.quote,
       otherwise: { code: "unavailable", reason: `${reason}; run it by hand to see why`, retryable: false },
     });
   }

@@ -29,10 +29,16 @@ export interface Child {
  * Runs a command in an empty folder with `input` on standard input. It leads a process group of its own,
  * which is ended when the command exits, when `signal` aborts, and when this process dies.
  */
-export function startChild(path: string, args: string[], input: string, signal: AbortSignal): Child {
+export function startChild(
+  path: string,
+  args: string[],
+  input: string,
+  signal: AbortSignal,
+  env: NodeJS.ProcessEnv,
+): Child {
   signal.throwIfAborted();
   const cwd = mkdtempSync(join(tmpdir(), "mnemograph-command-"));
-  const child = spawn(path, args, { cwd, detached: HAS_GROUPS, windowsHide: true });
+  const child = spawn(path, args, { cwd, env, detached: HAS_GROUPS, windowsHide: true });
   const watchdog = startWatchdog(child);
   let stopped = false;
   const stop = async (): Promise<void> => {

@@ -69,7 +69,15 @@ function usageOf(usage: Record<string, number | undefined>): UsageMetadata {
   const sum = (...fields: string[]): number => fields.reduce((total, field) => total + (Number(usage[field]) || 0), 0);
   const input = sum("input_tokens", "cache_creation_input_tokens", "cache_read_input_tokens", "inputTokens");
   const output = sum("output_tokens", "outputTokens");
-  return { input_tokens: input, output_tokens: output, total_tokens: input + output };
+  return {
+    input_tokens: input,
+    output_tokens: output,
+    total_tokens: input + output,
+    input_token_details: {
+      cache_read: sum("cache_read_input_tokens"),
+      cache_creation: sum("cache_creation_input_tokens"),
+    },
+  };
 }
 
 async function* jsonLines(output: AsyncIterable<string>): AsyncGenerator<Line> {

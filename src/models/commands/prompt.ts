@@ -1,6 +1,5 @@
 import { AIMessage, type BaseMessage, ToolMessage } from "@langchain/core/messages";
 import { convertToOpenAITool } from "@langchain/core/utils/function_calling";
-import { MnemographError } from "../../errors.js";
 import type { ChatOptions } from "../providers/provider.js";
 import { schemaInstruction } from "../structured/schema.js";
 import { CALL_TAG } from "./tool-calls.js";
@@ -9,23 +8,21 @@ const ROLES: Record<string, string> = { human: "user", ai: "assistant" };
 /** What an agent may take for one of its own commands, or for a file to attach. */
 const AGENT_SYNTAX = /^\s*[/!]|(?<!\w)@/;
 const MENTION_IN_JSON = /(?<=\W|\\[nrtf])@/g;
-const MEDIA = /image|audio|video|file|document/;
+/** `ollama run` attaches any such file whose path it finds in a prompt. */
+const MEDIA_EXTENSION = /\.(?=(jpe?g|png|webp|wav)\b)/gi;
 
 /** A whole request as one text. A lone user message goes as it is; otherwise JSON keeps text from posing as a turn. */
 export function renderPrompt(messages: BaseMessage[], options: ChatOptions): string {
-  if (messages.some(({ content }) => Array.isArray(content) && content.some(({ type }) => MEDIA.test(type)))) {
-    throw new MnemographError("not_supported", "A local command takes only text, not images, sound or files.");
-  }
   const schema = options.jsonOutput && schemaInstruction(options.jsonOutput);
   const stated = schema && messages.some((message) => message.text.includes(schema));
   const instructions = [toolInstruction(options), !stated && schema].filter(Boolean);
   const [only] = messages;
   const alone = only?.type === "human" && messages.length === 1 && instructions.length === 0;
-  if (alone && !AGENT_SYNTAX.test(only.text)) return only.text;
+  if (alone && !AGENT_SYNTAX.test(only.text) && only.text.search(MEDIA_EXTENSION) < 0) return only.text;
   return [
     "Here is a conversation, one JSON message a line. Write the assistant's next message: its content only.",
     ...instructions,
-    messages.map(renderMessage).join("\n").replace(MENTION_IN_JSON, "\\u0040"),
+    messages.map(renderMessage).join("\n").replace(MENTION_IN_JSON, "\\u0040").replace(MEDIA_EXTENSION, "\\u002e"),
   ].join("\n\n");
 }
 

@@ -1,8 +1,11 @@
 import { MnemographError } from "../../errors.js";
+import { splitParameters } from "../check-options.js";
 import { CommandChatModel } from "../commands/chat-model.js";
 import { findExecutable } from "../commands/detect.js";
-import { DIALECTS, type DialectName } from "../commands/dialects.js";
+import { DIALECTS, type DialectName, environmentFor } from "../commands/dialects.js";
+import { forCommand } from "../request/forms/text.js";
 import type { Provider } from "./provider.js";
+import { type Parameter, without } from "./settings.js";
 
 export async function commandProvider(name: DialectName, command: string | undefined): Promise<Provider> {
   const dialect = DIALECTS[name];
@@ -15,9 +18,10 @@ export async function commandProvider(name: DialectName, command: string | undef
     );
   }
   return {
-    chat: ({ model, exchange }, jsonOutput) => ({
-      client: new CommandChatModel({ dialect, path, model, exchange }),
-      options: { jsonOutput },
-    }),
+    chat(settings, { messages, options }) {
+      const { model, exchange, apiKey } = without(settings, Object.keys(splitParameters(settings)[0]) as Parameter[]);
+      const client = new CommandChatModel({ dialect, path, model, exchange, env: environmentFor(dialect, apiKey) });
+      return { client, messages: forCommand(messages, { model }), options };
+    },
   };
 }

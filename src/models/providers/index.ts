@@ -35,6 +35,7 @@ const PROVIDERS = {
     load: optional("@langchain/google-genai", () => import("./gemini.js")),
     embeddings: true,
     keys: ["GOOGLE_API_KEY", "GEMINI_API_KEY"],
+    url: "GOOGLE_GEMINI_BASE_URL",
   },
   ollama: {
     load: optional("@langchain/ollama", () => import("./ollama.js")),

@@ -3,6 +3,7 @@ import type {
   BaseChatModelCallOptions,
   BindToolsInput,
 } from "@langchain/core/language_models/chat_models";
+import type { BaseMessage } from "@langchain/core/messages";
 import type { Exchange } from "../exchange.js";
 import type { ModelOptions, ModelParameters } from "../options.js";
 import type { JsonOutput } from "../structured/schema.js";
@@ -20,18 +21,35 @@ export interface ClientSettings extends ModelOptions {
   exchange: Exchange;
 }
 
-export interface ChatCall {
-  client: BaseChatModel;
-  options: Record<string, unknown>;
+/** One call, in no provider's form. */
+export interface ChatRequest {
+  messages: BaseMessage[];
+  /** With `jsonOutput`, the reply is asked for as JSON of that schema, in the provider's own way. */
+  options: Omit<ChatOptions, keyof ModelParameters>;
+  /** The second try after a refusal: no reasoning, and no media from earlier turns. */
+  bare?: boolean;
 }
 
-export type Embed = (settings: ClientSettings, texts: string[]) => Promise<number[][]>;
+export interface ChatCall {
+  client: BaseChatModel;
+  messages: BaseMessage[];
+  /** These take the place of the request's. */
+  options: Record<string, unknown>;
+  /** Corrects a reply, or one chunk of it, in place. */
+  amend?(message: BaseMessage): void;
+}
+
+/** Retrieval models place a question and the text that answers it differently. */
+export type Purpose = "query" | "document";
+
+export type Embed = (settings: ClientSettings, texts: string[], purpose: Purpose) => Promise<number[][]>;
 
 /** Builds LangChain's client for one request. */
 export interface Provider {
-  /** With `output`, it asks for JSON of that schema in the provider's own way. */
-  chat(settings: ClientSettings, output?: JsonOutput): ChatCall;
+  chat(settings: ClientSettings, request: ChatRequest): ChatCall;
   embed?: Embed;
+  /** The context window, where the provider's settings decide it and not the model's name. */
+  contextWindow?(options: ModelOptions): number;
 }
 
 /** Retries are the route's and timeouts the exchange's, so the clients get none of their own. */

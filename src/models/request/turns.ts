@@ -45,6 +45,9 @@ export const madeUp = (role: Turn["role"], text: string, open = false): Turn => 
   open,
 });
 
+/** For models that take no request that ends with a reply. */
+export const GO_ON = madeUp("user", "Go on.");
+
 /** Reads stored messages so that each call has a valid id of its own and is followed at once by one result. */
 export function readTurns(messages: BaseMessage[], ids: IdRule = USUAL_IDS): Turn[] {
   const read = messages.map(readTurn);
@@ -82,8 +85,21 @@ function readTurn(message: BaseMessage): Turn {
   const named = ChatMessage.isInstance(message) ? message.role : message.type;
   const role = ROLES[named] ?? (named === "tool" || named === "function" ? "tool" : "user");
   const { cache, passing } = marksOf(message);
-  const parts = readContent(message.content);
+  const read = readContent(message.content);
+  const parts = role === "assistant" ? joinPieces(read) : read;
   return { role, parts: passing ? splitPassing(parts, passing) : parts, calls: [], open: false, cache, message };
+}
+
+/** A reply's text may be stored in pieces, one for each token or citation. */
+function joinPieces(parts: Part[]): Part[] {
+  const joined: Part[] = [];
+  for (const part of parts) {
+    const last = joined.at(-1);
+    if (last && isText(last) && isText(part) && !last.block?.cache_control) {
+      joined[joined.length - 1] = { ...part, text: last.text + part.text };
+    } else joined.push(part);
+  }
+  return joined;
 }
 
 function splitPassing(parts: Part[], length: number): Part[] {

@@ -24,14 +24,32 @@ export function schemaInstruction({ schema }: JsonOutput): string {
   return `Give your answer as JSON that matches this JSON Schema, and nothing else:\n${JSON.stringify(schema)}`;
 }
 
+const NOT_STRICT = [
+  "oneOf",
+  "allOf",
+  "not",
+  "prefixItems",
+  "propertyNames",
+  "patternProperties",
+  "uniqueItems",
+  "default",
+];
+const STRICT_FORMATS = /^(date-time|time|date|duration|email|hostname|ipv4|ipv6|uuid)$/;
+
 /** Whether OpenAI's strict mode takes the schema: closed objects, with every field typed and required. */
-export function isStrict(node: JsonSchema): boolean {
-  if (node.oneOf || node.allOf || node.not || node.prefixItems || node.propertyNames || "default" in node) return false;
+export function isStrict(schema: JsonSchema): boolean {
+  return schema.type === "object" && isClosed(schema);
+}
+
+function isClosed(node: JsonSchema): boolean {
+  if (NOT_STRICT.some((keyword) => keyword in node)) return false;
+  if ((node.format && !STRICT_FORMATS.test(String(node.format))) || /\(\?<?[=!]/.test(String(node.pattern)))
+    return false;
   if (!(node.type || node.anyOf || node.$ref || node.enum)) return false;
   const properties = (node.properties ?? {}) as JsonSchema;
   const required = (node.required ?? []) as string[];
   if (node.type === "object" && node.additionalProperties !== false) return false;
   if (!Object.keys(properties).every((key) => required.includes(key))) return false;
   const children = [Object.values(properties), Object.values(node.$defs ?? {}), node.anyOf ?? [], node.items ?? []];
-  return children.flat().every((child) => typeof child === "object" && child !== null && isStrict(child as JsonSchema));
+  return children.flat().every((child) => typeof child === "object" && child !== null && isClosed(child as JsonSchema));
 }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import { codeOf, MnemographError, throwIfAborted } from "../../errors.js";
+import { MnemographError, throwIfAborted } from "../../errors.js";
 import { untilAborted } from "../../support/abort.js";
 import type { Embedder } from "../types.js";
 
@@ -95,10 +95,13 @@ export class EmbeddingModel {
     } catch (error) {
       throwIfAborted(signal);
       if (performance.now() - started > SLOW_FAILURE_MS) this.#restUntil = performance.now() + REST_MS;
-      // The embedder's own error may quote the text or a key, so only its code and status are passed on.
+      if (MnemographError.isInstance(error)) {
+        throw new MnemographError(error.code, `The embedder failed (${error.code}). ${error.message}`);
+      }
+      // The embedder's own error may quote the text or a key, so only its status is passed on.
       const { status } = (error ?? {}) as { status?: unknown };
-      const code = MnemographError.isInstance(error) ? codeOf(error) : "unavailable";
-      throw new MnemographError(code, `The embedder failed (${typeof status === "number" ? `HTTP ${status}` : code}).`);
+      const detail = typeof status === "number" ? `HTTP ${status}` : "unavailable";
+      throw new MnemographError("unavailable", `The embedder failed (${detail}).`);
     } finally {
       clearTimeout(timer);
     }

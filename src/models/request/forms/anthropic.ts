@@ -12,7 +12,7 @@ import {
   textPart,
 } from "../parts.js";
 import { keepAccepted, systemFirst, type Target, userFirst } from "../shape.js";
-import { asNote, madeUp, readTurns, type Turn } from "../turns.js";
+import { asNote, GO_ON, readTurns, type Turn } from "../turns.js";
 import { GEMINI_SIGNATURES } from "./gemini.js";
 
 const MIME_TYPES = /^(image\/(jpeg|png|gif|webp)|application\/pdf)$/;
@@ -28,8 +28,7 @@ export function forAnthropic(messages: BaseMessage[], target: Target): BaseMessa
     opaque: (part, turn) => (part.kind === "thinking" ? takesThinking(part, turn, target) : takesNative(part, turn)),
   });
   const turns = userFirst(systemFirst(target.thinking?.type === "enabled" ? withThoughtSteps(accepted) : accepted));
-  if (turns.at(-1)?.role === "assistant" && !claudeTraits(target.model).takesPrefill)
-    turns.push(madeUp("user", "Go on."));
+  if (turns.at(-1)?.role === "assistant" && !claudeTraits(target.model).takesPrefill) turns.push(GO_ON);
   const controls = cacheControls(turns, target);
   const written: BaseMessage[] = [];
   let results: Turn[] = [];

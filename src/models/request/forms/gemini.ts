@@ -1,7 +1,7 @@
 import { AIMessage, type BaseMessage, HumanMessage, SystemMessage, ToolMessage } from "@langchain/core/messages";
 import { type Block, isMedia, isText, joinText, type MediaPart, type Part } from "../parts.js";
 import { joinNeighbours, keepAccepted, mediaAfterResults, systemFirst, type Target, userFirst } from "../shape.js";
-import { readTurns, type Turn } from "../turns.js";
+import { GO_ON, readTurns, type Turn } from "../turns.js";
 
 /** Where LangChain's client keeps each call's thought signature, by the call's id. */
 export const GEMINI_SIGNATURES = "__gemini_function_call_thought_signatures__";
@@ -16,6 +16,7 @@ export function forGemini(messages: BaseMessage[], target: Target): BaseMessage[
       role === "assistant" && /^(executableCode|codeExecutionResult)$/.test(block.type ?? ""),
   });
   const turns = userFirst(joinNeighbours(systemFirst(mediaAfterResults(accepted))));
+  if (turns.at(-1)?.role === "assistant") turns.push(GO_ON);
   return (target.managed ? turns : oneCallAtATime(turns)).map((turn) => write(turn, target));
 }
 

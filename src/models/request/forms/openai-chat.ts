@@ -98,7 +98,7 @@ function alternating(turns: Turn[], model: string): Turn[] {
 
 /** A server that sends its reasoning wants it back with the calls. Others refuse the field. */
 function reasoningOf({ message }: Turn, { model, bare }: Target): unknown {
-  const own = (message?.response_metadata as Block | undefined)?.model_name === model && !bare;
+  const own = (message?.response_metadata as Block | undefined)?.requested_model === model && !bare;
   const { reasoning_content: reasoning } = message?.additional_kwargs ?? {};
   return isDeepSeek(model) ? (reasoning ?? "") : own ? reasoning : undefined;
 }

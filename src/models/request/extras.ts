@@ -1,0 +1,21 @@
+import type { BaseMessage } from "@langchain/core/messages";
+import { GEMINI_SIGNATURES } from "./forms/gemini.js";
+import { isText } from "./parts.js";
+import { readTurns } from "./turns.js";
+
+/**
+ * Whether a request holds something that a provider may refuse for reasons that cannot be seen from here, and that it
+ * can do without: signed reasoning, or an earlier turn's media, which may be damaged, gone, or beyond the model.
+ */
+export function hasExtras(messages: BaseMessage[]): boolean {
+  return readTurns(messages).some(({ open, parts, message }) => {
+    if (!open) return parts.some((part) => !isText(part) && part.kind !== "thinking");
+    const { reasoning, reasoning_content, [GEMINI_SIGNATURES]: signatures } = message?.additional_kwargs ?? {};
+    return (
+      parts.some(({ kind }) => kind === "thinking") ||
+      reasoning ||
+      reasoning_content ||
+      Object.keys(signatures ?? {}).length > 0
+    );
+  });
+}
