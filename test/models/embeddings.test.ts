@@ -9,7 +9,7 @@ import { failureOf } from "./support.js";
 describe.each([
   ["openai:text-embedding-3-small", openaiServer],
   ["gemini:gemini-embedding-001", geminiServer],
-  ["ollama:nomic-embed-text", ollamaServer],
+  ["ollama:all-minilm", ollamaServer],
 ])("%s", (name, serve) => {
   async function setUp(embed: ServerOptions["embed"]) {
     const { baseUrl, apiKey, embeddingRequests } = await serve("", { embed });

@@ -40,7 +40,7 @@ const PROVIDERS = [
     serve: anthropicServer,
     path: "/v1/messages",
     overflow: "prompt is too long: 210000 tokens > 200000 maximum",
-    sent: { max_tokens: 50, temperature: 0.5, top_p: 0.9, top_k: 40, stop_sequences: ["END"] },
+    sent: { max_tokens: 50, temperature: 0.5, top_k: 40, stop_sequences: ["END"] },
     native: { tools: [{ input_schema: SCHEMA }], tool_choice: { type: "tool", name: "answer" } },
     answer: { toolCalls: [{ name: "answer", args: ANN }] },
   },

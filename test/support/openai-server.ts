@@ -1,4 +1,6 @@
 import { randomUUID } from "node:crypto";
+import { chatFaults, embeddingFaults, openaiCaching, openaiError } from "./openai-rules.js";
+import { piecesOf } from "./prompt-cache.js";
 import {
   type FullReply,
   halves,
@@ -8,19 +10,27 @@ import {
   type ServerScript,
   sse,
   tokensOf,
+  type Wire,
 } from "./provider-server.js";
+import { responsesProtocol } from "./responses-protocol.js";
 
-const finishReason = ({ truncated, toolCalls }: FullReply) =>
-  truncated ? "length" : toolCalls.length > 0 ? "tool_calls" : "stop";
+const finishReason = ({ truncated, withheld, toolCalls }: FullReply) =>
+  withheld ? "content_filter" : truncated ? "length" : toolCalls.length > 0 ? "tool_calls" : "stop";
 
 const usageOf = ({ usage }: FullReply) => ({
   prompt_tokens: usage.input,
   completion_tokens: usage.output,
   total_tokens: usage.input + usage.output,
+  prompt_tokens_details: { cached_tokens: usage.cacheRead ?? 0, cache_write_tokens: usage.cacheWrite },
 });
 
+const reasoningOf = ({ thinking }: FullReply, { model }: Wire) =>
+  thinking ?? (/deepseek/.test(model) ? "Let me think." : undefined);
+const shownReasoning = (reply: FullReply, body: Wire) =>
+  /^(gpt|o\d)/.test(body.model) ? undefined : reasoningOf(reply, body);
+
 const callsOf = ({ toolCalls }: FullReply) =>
-  toolCalls.map(({ name, args, id = `call_${randomUUID()}` }) => ({
+  toolCalls.map(({ name, args, id = `call_${randomUUID().slice(0, 24)}` }) => ({
     id,
     type: "function",
     function: { name, arguments: JSON.stringify(args) },
@@ -44,9 +54,9 @@ const protocol: Protocol = {
     })),
     usage: { prompt_tokens: vectors.length, total_tokens: vectors.length },
   }),
-  error: ({ message = "Scripted failure.", code = null, status = 500 }) => ({
-    error: { message, type: status < 500 ? "invalid_request_error" : "server_error", param: null, code },
-  }),
+  faults: ({ path, body }) => (path.endsWith("/embeddings") ? embeddingFaults(body) : chatFaults(body)),
+  caching: ({ body }) => openaiCaching(body, (mark) => piecesOf(body.messages, mark)),
+  error: openaiError,
   errorEvent: (reply) => sse(protocol.error(reply)),
   whole: (reply, { body }) => ({
     ...envelope("chat.completion", body.model),
@@ -56,6 +66,7 @@ const protocol: Protocol = {
         message: {
           role: "assistant",
           content: reply.text,
+          reasoning_content: shownReasoning(reply, body),
           ...(reply.toolCalls.length > 0 && { tool_calls: callsOf(reply) }),
         },
         finish_reason: finishReason(reply),
@@ -70,6 +81,7 @@ const protocol: Protocol = {
     return {
       body: [
         event({ role: "assistant", content: "" }),
+        ...tokensOf(shownReasoning(reply, body) ?? "").map((reasoning_content) => event({ reasoning_content })),
         ...tokensOf(reply.text).map((content) => event({ content })),
         ...callsOf(reply).flatMap((call, index) => [
           event({ tool_calls: [{ ...call, index, function: { name: call.function.name, arguments: "" } }] }),
@@ -87,8 +99,15 @@ const protocol: Protocol = {
   },
 };
 
-/** A loopback server for OpenAI's chat completions and embeddings. `env` points a child process at it. */
+/**
+ * A loopback server for OpenAI's Chat Completions, Responses and embeddings. A model's name makes it a compatible
+ * server: DeepSeek's, Mistral's, or a gateway's with a slash in it. `env` points a child process at it.
+ */
 export async function openaiServer(script: ServerScript = "OK", options?: ServerOptions) {
-  const server = await providerServer(protocol, script, options);
+  const server = await providerServer(
+    (path) => (path.endsWith("/responses") ? responsesProtocol : protocol),
+    script,
+    options,
+  );
   return { ...server, env: { OPENAI_BASE_URL: server.baseUrl, OPENAI_API_KEY: server.apiKey } };
 }
