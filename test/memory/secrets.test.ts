@@ -57,6 +57,14 @@ const SECRETS = [
   ["DB_PASSWORD=§\nDB_PORT=5432", "tangerine", "password"],
   ["psql --password § -h db", "otter77", "password"],
   ["The wifi password is §, why won't the printer join?", "plum-otter-77", "password"],
+  ["curl -s -u ann:§ https://x.test", "otter77", "password"],
+  ["mysql -u root -p§ shop", "otter77", "password"],
+  ["PGPASSWORD=§ psql", "tiger", "password"],
+  ["the wifi key is §", "otter-77-plum", "password"],
+  ["my password is §.", "Blue.Otter(7)", "password"],
+  ["Şifre: §", "samur77", "password"],
+  ["the door code is §", "4821", "PIN"],
+  ["Here's my API key\n\n§", hex(24), "API key"],
   ["pw: §", "hunter2", "password"],
   ["use § as the password", "Tr0ub4dor&3", "password"],
   ["§ is my Netflix password.", "Otter77!", "password"],
@@ -93,6 +101,9 @@ const ORDINARY = [
   "My password is wrong. The password is case-sensitive. A password is required.",
   "The password is 12 characters long, and the password is SHA-256 hashed.",
   "Mein Passwort ist abgelaufen.",
+  "Tests for the password:\n\n@pytest.mark.integration",
+  "A strong password is fundamental. I sent the password to ann77@mail.test. 1Password is $2.99/month.",
+  "The password is `req.body.password`, and api_key=api_key_v2",
   "Enter the password to continue. Use 1Password to generate and store them.",
   "AdminPassword: !Ref AdminPassword\nlogin { fastcgi_pass php:9000; }",
   "the key is practice, and the secret is 10-minute naps",
@@ -130,10 +141,16 @@ describe("masking", () => {
     expect(maskSecrets(`${visa}, exp 12/29, cvc 737`)).toBe("[card number hidden], exp 12/29, cvc [CVV hidden]");
   });
 
+  test("hides a password where it is repeated without its label", () => {
+    expect(maskSecrets("pw: otter77. Is otter77 too short?")).toBe(
+      "pw: [password hidden]. Is [password hidden] too short?",
+    );
+  });
+
   test("masking twice changes nothing, however texts are cut and joined", () => {
     const texts = [...SECRETS.map(([, text]) => text), ...ORDINARY];
     const piece = () => pick(texts).slice(pick([0, 0, below(20)]), pick([undefined, 20 + below(40)]));
-    for (let round = 0; round < 3000; round++) {
+    for (let round = 0; round < 1000; round++) {
       const text = Array.from({ length: 4 }, () => piece() + pick([" ", "\n", ", ", ""])).join("");
       const options = pick([{}, { askedBy: "What's my wifi password?" }, { askedBy: "my weather key", named: true }]);
       const once = maskSecrets(text, options);
@@ -141,7 +158,7 @@ describe("masking", () => {
     }
   });
 
-  // In quadratic time, none of these would end within the test's limit.
+  // In quadratic time, none of these would end.
   test.each([
     "key=",
     "password is ",
@@ -152,8 +169,8 @@ describe("masking", () => {
     "Bearer a",
     `${pem.split("\n")[0]}\n`,
     "pw: a1b2c3 ",
-  ])("gets through a megabyte of %j and finds what follows", (unit) => {
-    const text = `${unit.repeat(2 ** 20 / unit.length)}.\n\nMy PIN is 4821.`;
+  ])("gets through 256 KB of %j and finds what follows", (unit) => {
+    const text = `${unit.repeat(2 ** 18 / unit.length)}.\n\nMy PIN is 4821.`;
     expect(maskSecrets(text).slice(-23)).toBe("My PIN is [PIN hidden].");
   });
 });

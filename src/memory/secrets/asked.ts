@@ -1,5 +1,5 @@
 import { anyOf, type Secret, type SecretKind, textBefore } from "./secret.js";
-import { FOREIGN_PASSWORD, FOREIGN_PIN, FUNCTION_WORD } from "./words.js";
+import { FOREIGN_PASSWORD, FOREIGN_PINS, FUNCTION_WORD } from "./words.js";
 
 const KEYS: SecretKind[] = ["API key", "token"];
 
@@ -12,8 +12,11 @@ const NAMES: [name: string, kinds: SecretKind[]][] = [
   ],
   [String.raw`\b(?:credentials|login details|connection string|database url)\b`, ["password", ...KEYS]],
   [String.raw`\bpass ?codes?\b`, ["password", "PIN"]],
-  [String.raw`${FOREIGN_PASSWORD}|\b(?:pass(?:word|phrase)s?|passwd|pwd?)\b`, ["password"]],
-  [String.raw`\b(?:card(?:'s)? )?(?:pins?(?: code| number)?)\b|${FOREIGN_PIN}`, ["PIN"]],
+  [String.raw`${FOREIGN_PASSWORD}|\b(?:pass(?:word|phrase)s?|passwd|pwd?|(?<=wifi |network )key)\b`, ["password"]],
+  [
+    String.raw`\b(?:card(?:'s)? )?(?:pins?(?: code| number)?|(?<=door |gate |alarm |garage )code)\b|${FOREIGN_PINS.join("|")}`,
+    ["PIN"],
+  ],
   [String.raw`\b(?:card(?:'s)? )?(?:cv[vc]|security code)\b`, ["CVV"]],
   [String.raw`\bcard (?:details|info(?:rmation)?)\b`, ["card number", "CVV"]],
   [
@@ -42,7 +45,7 @@ const REQUEST = anyOf(String.raw`
 const OWNER = anyOf(String.raw`
   my our the that meine? unser das mi la el mon ma le (?:a\s)?minha (?:o\s)?meu a(?=\ssenha) la\smia mijn het мой меня`);
 const ASKS = new RegExp(`(?:^|[^a-z])${REQUEST} ${OWNER} ${QUALIFIERS}`);
-const ASKS_FOR_ANOTHER = new RegExp(String.raw`\b${REQUEST} ${OWNER} [^?.!\n]{1,60} and (?:${OWNER} )?${QUALIFIERS}`);
+const ASKS_FOR_ANOTHER = new RegExp(String.raw`\b${REQUEST} (?:my|our) [^?.!\n]{1,60} and (?:${OWNER} )?${QUALIFIERS}`);
 const ASKS_WHICH = new RegExp(String.raw`\b(?:what|which) ${QUALIFIERS}`);
 const ASKS_TO_USE = new RegExp(String.raw`\b(?:use|using) (?:the|my|that) ${QUALIFIERS}`);
 const ASKS_IN_BRIEF = /^(?:(?:my|our|the) (?:\S{1,30} ){0,2}|\S{1,30} )$/;
@@ -55,7 +58,7 @@ const IN_GENERAL =
 const WANTS_A_NEW_ONE = /\b(?:reset|change|changed|rotate|rotated|recover|how (?:do|can|to))\b/;
 
 const SAYS_NOTHING = new Set(
-  `new old current latest own saved account login home credit debit secret api access personal exact full earlier
+  `new old current latest own saved account login home network credit debit secret api access personal exact full earlier
   yesterday today last week month before gave told sent use used set delete forget remove erase remember tell give show
   need forgot whats number ago chat conversation change update`.split(/\s+/),
 );

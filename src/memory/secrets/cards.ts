@@ -2,7 +2,7 @@ import { matchAt, type Secret, textBefore } from "./secret.js";
 
 const FIRST_DIGITS = /[2-6]\d{3}[\d \u00a0-]{9}/g;
 const NUMBER =
-  /(?<![\w/+#-]|\d[.,])(?:\d{13,19}|\d{4}([ \u00a0-])(?:\d{6}\1\d{4,5}|\d{4}\1\d{4}\1\d{4}))(?![\w@]|[.-]\d)/y;
+  /(?<![\w/+-]|\d\.|\b0,)(?:\d{13,19}|\d{4}([ \u00a0-])(?:\d{6}\1\d{4,5}|\d{4}\1\d{4}\1\d{4}))(?![\w@]|[.-]\d)/y;
 /** The groups of a longer number, such as an IBAN. */
 const EARLIER_GROUP = /\b(?:\d{4}|[A-Z]{2}\d\d) $/;
 const LAST_GROUP = /[ \u00a0-]\d{3}(?!\w)/y;
@@ -21,7 +21,7 @@ const CALLED_CARD = /\b(?:card|visa|mastercard|amex|maestro|cc|\w*karte|tarjeta|
 const CALLED_OTHER =
   /(?:\b(?:order|tracking|invoice|isbn|imei|serial|phone|ticket|booking|reference|ref|parcel|shipment|timestamp|confirmation|transaction)|[\W_]id)(?:[\W_]{1,4}(?:number|no|id|code|is|was)){0,3}[\W_]{0,4}$/i;
 const EXPIRY_AND_CODE =
-  /([\s,;|]{1,4}(?:exp[a-z]{0,7}\.?:? ?)?[01]?\d ?[/|-] ?(?:20)?\d\d[\s,;|]{1,4}(?:code:? )?|[ ,|]{1,2}(?=\d{3}(?:$|\n|[ ,|]{1,2}\d\d\/)))(\d{3,4})(?![\w/]|[.,]\d)/iy;
+  /([\s,;|/]{1,4}(?:exp[a-z]{0,7}\.?:? ?)?[01]?\d ?[/|-] ?(?:20)?\d\d[\s,;|/]{1,4}(?:code:? )?|[ ,|]{1,2}(?=\d{3}(?:$|\n|[ ,|]{1,2}\d\d\/)))(\d{3,4})(?![\w/]|[.,]\d)/iy;
 
 function passesLuhn(digits: string): boolean {
   let sum = 0;
@@ -35,7 +35,8 @@ function passesLuhn(digits: string): boolean {
 /** One number in ten passes the Luhn check, so its issuer and what it is called count too. */
 function isCard(number: string, before: string): boolean {
   const digits = number.replace(/\D/g, "");
-  return passesLuhn(digits) && !CALLED_OTHER.test(before) && (ISSUED.test(digits) || CALLED_CARD.test(before));
+  if (!passesLuhn(digits) || CALLED_OTHER.test(before)) return false;
+  return CALLED_CARD.test(before) || (ISSUED.test(digits) && !before.endsWith("#"));
 }
 
 /** Card numbers, and the security code that follows one without a label. */

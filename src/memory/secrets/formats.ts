@@ -100,8 +100,8 @@ export function findFormats(text: string): Secret[] {
     }
     while (end < text.length && text.charCodeAt(end) > 32) end++;
     const word = text.slice(start, end);
-    const secrets = [...(word.search(VENDOR_FORMAT) < 0 ? [] : vendorKeys(word))];
-    for (const secret of word.includes("://") ? [...secrets, ...urlCredentials(word)] : secrets) {
+    const keys = word.search(VENDOR_FORMAT) < 0 ? [] : [...vendorKeys(word)];
+    for (const secret of word.includes("://") ? [...keys, ...urlCredentials(word)] : keys) {
       found.push({ ...secret, start: start + secret.start, end: start + secret.end });
     }
     start = end + 1;
@@ -126,6 +126,16 @@ export function headerCredential(text: string, scheme: string, position: number)
         (isRandom(value) ||
           (/\d/.test(value) && !isReference(value) && /authorization/i.test(textBefore(text, position, 32))));
   return real ? { kind: "token", start, end } : undefined;
+}
+
+const CURL_USER = /( (?:[^\n]|\\\n){0,200}?(?<= )(?:-u|--user) ["']?[^\s:]{1,64}:)([^\s"']{4,256})/y;
+const MYSQL_PASSWORD = /( [^\n|;&]{0,200}?(?<= )-p["']?)([^\s"'`]{4,256})/y;
+
+/** The password in `curl -u ann:…` or `mysql -p…`, where the command's name ends at `position`. */
+export function commandPassword(text: string, command: string, position: number): Secret | undefined {
+  const [whole, lead, value] = matchAt(command === "curl" ? CURL_USER : MYSQL_PASSWORD, text, position) ?? [];
+  if (!whole || !lead || !value || isStandIn(value)) return undefined;
+  return { kind: "password", start: position + lead.length, end: position + whole.length };
 }
 
 const KEY_EDGE = /-{3,5} ?(BEGIN|END) [A-Z\d ]{0,20}PRIVATE KEY(?: BLOCK)? ?-{0,5}/g;

@@ -3,6 +3,7 @@ import { findCards } from "./cards.js";
 import { findFormats, findPrivateKeys } from "./formats.js";
 import { findLabelled } from "./labels.js";
 import { PLACEHOLDER, placeholderFor, type Secret, type SecretKind } from "./secret.js";
+import { isMixed } from "./values.js";
 
 export interface MaskOptions {
   /** The user's current question. A secret stays visible if this asks for it: "what's my wifi password?" */
@@ -20,12 +21,30 @@ function findPlaceholders(text: string): Secret[] {
   }));
 }
 
+const MOST_REPEATED = 8;
+
+/** Other places where a password or key stands without its label. Plain words and numbers may be there by chance. */
+function findRepeats(text: string, secrets: Secret[]): Secret[] {
+  const repeats: Secret[] = [];
+  for (const { kind, start, end } of secrets.slice(0, MOST_REPEATED)) {
+    const value = text.slice(start, end);
+    if (value.length < 6 || value.length > 256 || !isMixed(value)) continue;
+    for (let at = text.indexOf(value); at >= 0; at = text.indexOf(value, at + value.length)) {
+      const isWhole = !/\w/.test(text.charAt(at - 1) + text.charAt(at + value.length));
+      if (isWhole) repeats.push({ kind, start: at, end: at + value.length });
+    }
+  }
+  return repeats;
+}
+
 /** The secrets of a text, in order. Those that overlap become one, of the kind that was found first. */
 function findSecrets(text: string): Secret[] {
-  const found = [findPrivateKeys, findFormats, findCards, findLabelled].flatMap((find) => find(text));
+  const found = findPrivateKeys(text).concat(findFormats(text), findCards(text), findLabelled(text));
   if (found.length === 0) return found;
   const secrets: Secret[] = [];
-  for (const secret of [...findPlaceholders(text), ...found].sort((a, b) => a.start - b.start)) {
+  for (const secret of [...findPlaceholders(text), ...found, ...findRepeats(text, found)].sort(
+    (a, b) => a.start - b.start,
+  )) {
     const last = secrets.at(-1);
     if (last && secret.start < last.end) last.end = Math.max(last.end, secret.end);
     else secrets.push(secret);

@@ -4,12 +4,12 @@ import { DESCRIPTION, FOREIGN_PASSWORD, FUNCTION_WORD } from "./words.js";
 const TEMPLATE = /^[<[{]|\$[{(]|\{\{|^\$[A-Za-z_]+$|^\$[A-Z][A-Z_\d]*$|^\$\d$|^%\w*%?$|^%\(|^#\{| hidden\]/;
 const BLANKED = /x{5}|X{5}|\*{3}|•{3}|\.{3}|…|^[xX]+$/;
 const ADDRESSED =
-  /(?:^|[^a-z])(?:your|insert|replace)|(?:example|placeholder|redacted|change[-_]?(?:me|this)|[-_]here$)/i;
+  /(?:^|[^a-z])(?:your|insert|replace)(?:[-_ ]|api|key|pass|secret|token|own|new|db|access|actual)|(?:example|placeholder|redacted|change[-_]?(?:me|this)|[-_]here$)/i;
 const GENERIC = new RegExp(
   `^(?:${anyOf(`
     my the a some new old user admin db test testing dummy fake mock sample valid invalid wrong correct hashed plain strong
     secure super very top long random dev app api jwt access auth refresh client bearer session csrf confirm
-    pass(?:word|wd|phrase)? pwd? secret key token value string`)}[-_ ]?){1,5}$|^${FOREIGN_PASSWORD}$`,
+    pass(?:word|wd|phrase)? pwd? secret key token value string v\\d`)}[-_ ]?){1,5}$|^${FOREIGN_PASSWORD}$`,
   "i",
 );
 
@@ -18,7 +18,7 @@ export const isStandIn = (value: string): boolean =>
   TEMPLATE.test(value) || BLANKED.test(value) || ADDRESSED.test(value) || GENERIC.test(value);
 
 const EXPRESSION = /^[!&*@]?[A-Za-z_$][\w$]*(?:(?:\??\.|->|::)[A-Za-z_$][\w$]*)*(?:[([]|<[A-Za-z])/;
-const MEMBER = /^[A-Za-z_$][\w$]*(?:(?:\??\.|->|::)[A-Za-z_$][A-Za-z_$]*\d?)+!?$/;
+const MEMBER = /^@?[A-Za-z_$][\w$]*(?:(?:\??\.|->|::)[A-Za-z_$][A-Za-z_$]*\d?)+!?$/;
 const VARIABLE =
   /^[_:@]?[A-Za-z]+(?:_[A-Za-z]+)+$|^[:@!][A-Za-z]+$|^(?:[a-z]+_)*(?:pass(?:word)?|pwd?|arg|param|val)\d$/;
 const LOCATION =

@@ -1,12 +1,15 @@
 import { anyOf } from "./secret.js";
 
 /** "Password" in the commonest languages besides English. */
-export const FOREIGN_PASSWORD = anyOf(String.raw`
-  passwort kennwort wachtwoord contrase[ñn]a senha palavra-passe mot\sde\spasse has[łl]o heslo l[öo]senord passord
-  adgangskode salasana jelszó şifre(?:m|si)? parolam kata\ssandi mật\skhẩu парол[ьяю] 密码 密碼 パスワード 비밀번호
-  पासवर्ड รหัสผ่าน كلمة\sالمرور كلمة\sالسر סיסמה`);
+export const FOREIGN_PASSWORDS =
+  `passwort, kennwort, wachtwoord, contraseña, contrasena, senha, palavra-passe, mot de passe,
+  hasło, haslo, heslo, lösenord, passord, adgangskode, salasana, jelszó, şifre, şifrem, şifresi, parolam, kata sandi,
+  mật khẩu, пароль, пароля, 密码, 密碼, パスワード, 비밀번호, पासवर्ड, รหัสผ่าน, كلمة المرور, كلمة السر, סיסמה`.split(
+    /,\s+/,
+  );
+export const FOREIGN_PINS = ["пин", "暗証番号"];
 
-export const FOREIGN_PIN = anyOf("пин 暗証番号");
+export const FOREIGN_PASSWORD = `(?:${FOREIGN_PASSWORDS.join("|")})`;
 
 /** Words that hold a sentence together, and are neither a password nor the name of one. */
 export const FUNCTION_WORD = new RegExp(
@@ -27,7 +30,7 @@ export const DESCRIPTION = new RegExp(
     fine ok okay great awful poor easy hard simple complex tough safe(?:r)? unsafe secure insecure secret private
     public confidential same different similar identical unique common random new old stale date empty blank gone lost
     stolen forgotten unknown known hidden shown written given taken chosen broken set reset unset sent kept due ready
-    optional mandatory necessary unnecessary important essential crucial critical vital key enough sufficient
+    optional mandatory necessary unnecessary important essential crucial critical vital paramount awesome terrific key enough sufficient
     below above inside outside elsewhere somewhere nowhere everywhere online offline everything nothing something
     present absent current temporary permanent numeric alphanumeric lowercase uppercase plain plaintext clear obvious
     dumb stupid silly lame rubbish garbage trash crap useless history toast dead back next one only specific free
