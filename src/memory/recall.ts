@@ -1,14 +1,18 @@
+import { readIntents } from "../search/text/intents.js";
+import type { SearchRequest } from "../search/types.js";
 import { plainObject, wholeNumber } from "../support/arguments.js";
-import type { Episodes } from "./episodes/episodes.js";
+import { Episodes } from "./episodes/episodes.js";
 import { narrate } from "./episodes/narrative.js";
-import { searchFacts } from "./facts/ranking.js";
-import { statusAt } from "./facts/record.js";
+import { blend, searchFacts } from "./facts/ranking.js";
+import { type FactRecord, statusAt } from "./facts/record.js";
+import { WITHDRAWAL } from "./facts/requests.js";
+import { allFacts } from "./facts/standing.js";
 import type { Ranking } from "./facts/types.js";
 import { countUse } from "./facts/use.js";
 import { checkChoice, checkFlag, checkList, checkQuery, checkTime, type Time } from "./input.js";
 import { type RecordedMessage, readRecorded } from "./message-log.js";
 import { searchMessages } from "./messages/index.js";
-import type { Outdated } from "./messages/outdated.js";
+import { findOutdated, type Outdated } from "./messages/outdated.js";
 import type { UserSpace } from "./space.js";
 
 const KINDS = ["fact", "episode", "message"] as const;
@@ -51,72 +55,114 @@ export interface Recallable {
   space: UserSpace;
   ranking: Ranking;
   episodes: Episodes;
+  /** Where the question is asked, if that is known. */
+  threadId?: string;
 }
 
-interface Query {
+interface Query extends Pick<SearchRequest, "earlier" | "quoting"> {
   query: string;
   limit: number;
   now: number;
   signal?: AbortSignal;
 }
 
-export async function recall(memory: Recallable, text: string, options: RecallOptions): Promise<RecallHit[]> {
+/** The same memory, with days as they are in another zone. */
+export function inZone(memory: Recallable, timeZone: string | undefined): Recallable {
+  const space = memory.space.inZone(timeZone);
+  return space === memory.space ? memory : { ...memory, space, episodes: new Episodes(space) };
+}
+
+export async function recall(own: Recallable, text: string, options: RecallOptions): Promise<RecallHit[]> {
   plainObject("The options", options);
+  const memory = inZone(own, options.timeZone);
+  const { space } = memory;
   const kinds = checkList("kinds", options.kinds ?? KINDS, 100).map((kind) => checkChoice("Each kind", kind, KINDS));
   const counts = checkFlag("countUse", options.countUse ?? true);
   const query: Query = {
     query: checkQuery(text),
     limit: wholeNumber("limit", options.limit ?? 10),
-    now: checkTime("now", options.now ?? memory.space.now()),
+    now: checkTime("now", options.now ?? space.now()),
     signal: options.signal,
   };
   const finders = { fact: recallFacts, episode: recallEpisodes, message: recallMessages };
-  const found = await Promise.all(
-    KINDS.filter((kind) => kinds.includes(kind)).map((kind) => finders[kind](memory, query)),
+  const found = await space.runtime.items.reading(space.root, () =>
+    Promise.all(KINDS.filter((kind) => kinds.includes(kind)).map((kind) => finders[kind](memory, query))),
   );
   const hits = found
     .flat()
     .sort((a, b) => b.score - a.score)
     .slice(0, query.limit);
   const used = hits.filter((hit) => hit.kind === "fact").map((hit) => hit.id);
-  if (counts) await countUse(memory.space, used);
+  if (counts) await countUse(space, used);
   return hits;
 }
 
 async function recallFacts({ space, ranking }: Recallable, query: Query): Promise<RecallHit[]> {
-  const hits = await searchFacts(space, ranking, {
-    ...query,
-    accept: (fact) => statusAt(fact, query.now) === "current",
-  });
+  const accept = (fact: FactRecord): boolean => statusAt(fact, query.now) === "current";
+  const hits = await searchFacts(space, ranking, { ...query, accept });
+  // Every fact answers "What do you know about me?", unless the question goes on to name a subject that some match.
+  if (hits.length === 0 && readIntents(query.query).aboutUser) {
+    const known = (await allFacts(space)).filter((fact) => accept(fact) && fact.category !== WITHDRAWAL);
+    for (const fact of known) hits.push(blend(fact, 1, ranking, query.now));
+  }
   return hits.map(({ record: { id, text, validFrom }, score, signals }) => ({
     ...{ kind: "fact", id, text, score, signals },
     at: new Date(validFrom),
   }));
 }
 
-async function recallEpisodes({ episodes }: Recallable, { query, ...options }: Query): Promise<RecallHit[]> {
+async function recallEpisodes({ space, episodes }: Recallable, { query, ...options }: Query): Promise<RecallHit[]> {
   return (await episodes.search(query, options)).map(({ episode, score, signals }) => ({
-    ...{ kind: "episode", id: episode.id, text: narrate(episode), score, signals, at: episode.at },
+    ...{ kind: "episode", id: episode.id, text: narrate(episode, space.timeZone), score, signals, at: episode.at },
     ...(episode.threadId === undefined ? {} : { threadId: episode.threadId }),
   }));
 }
 
-export async function recallMessages(
-  { space }: Recallable,
-  { query, limit, now, signal }: Query,
+async function recallMessages(memory: Recallable, query: Query): Promise<RecallHit[]> {
+  return (await findMessages(memory, query)).map(({ hit }) => hit);
+}
+
+/** `order` tells apart the messages of one moment. */
+export async function findMessages(
+  { space, threadId }: Recallable,
+  { query, now, ...options }: Query,
   accept: (message: RecordedMessage) => boolean = () => true,
-): Promise<RecallHit[]> {
-  const hits = await searchMessages(space.runtime, space.userId, query, {
-    ...{ limit, signal },
-    now: new Date(now),
-    filter: (item) => {
-      const message = readRecorded(item);
-      return message !== undefined && accept(message);
-    },
+): Promise<{ hit: RecallHit; order: number }[]> {
+  const [hits, facts] = await Promise.all([
+    searchMessages(space.runtime, space.userId, query, {
+      ...{ ...options, threadId },
+      now: new Date(now),
+      timeZone: space.timeZone,
+      filter: (item) => {
+        const message = readRecorded(item);
+        return message !== undefined && accept(message);
+      },
+    }),
+    allFacts(space),
+  ]);
+  const messages = hits.map(({ item }) => readRecorded(item) as RecordedMessage);
+  const outdated = await outdatedAmong(space, messages, facts, now);
+  return hits.map(({ item, score, signals }, place) => {
+    const hit: RecallHit = { kind: "message", ...(messages[place] as RecordedMessage), score, signals };
+    if (outdated.has(place)) hit.outdated = outdated.get(place);
+    return { hit, order: item.id };
   });
-  return hits.map(({ item, score, signals }) => ({
-    kind: "message",
-    ...(readRecorded(item) as RecordedMessage),
-    ...{ score, signals },
-  }));
+}
+
+/** By place. Only the sources of facts that have an end are looked up, which spares most turns a round trip. */
+async function outdatedAmong(
+  space: UserSpace,
+  messages: RecordedMessage[],
+  facts: FactRecord[],
+  now: number,
+): Promise<Map<number, Outdated>> {
+  const ended = facts.filter((fact) => (fact.validTo ?? fact.expiresAt) !== undefined);
+  const ids = new Set(
+    ended.flatMap(({ sources }) => sources.map((source) => "messageId" in source && source.messageId)),
+  );
+  const suspects = messages.flatMap(({ threadId, id }, place) =>
+    ids.has(id) ? { threadId, messageId: id, place } : [],
+  );
+  const found = await findOutdated(space, suspects, now);
+  return new Map(suspects.flatMap(({ place }, index) => (found[index] ? [[place, found[index]]] : [])));
 }

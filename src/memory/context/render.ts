@@ -30,13 +30,16 @@ export function excerpt(text: string, length: number): string {
   return `${text.slice(0, length).replace(/[\ud800-\udbff]$/, "")}…`;
 }
 
-export function renderEntry({ section, text, at, key, role, name }: Candidate): string {
+export function renderEntry(entry: Candidate, timeZone: string, isDated = true): string {
+  const { section, text, at, key, role, name, outdated } = entry;
   if (section === "working") return text.split("\n").filter(Boolean).map(quote).join("\n");
-  const date = at && (section === "facts" || section === "messages") ? `${isoDay(at)} ` : "";
+  const date = at && isDated && (section === "facts" || section === "messages") ? `${isoDay(at, timeZone)} ` : "";
   const subject = key ?? name ?? role;
   const label =
     subject === undefined ? "" : `${/^[a-z]{1,20}$/.test(subject) && subject === role ? role : quote(subject)}: `;
-  return `- ${date}${label}${quote(text)}`;
+  const now = outdated?.now === undefined ? "" : `; now: ${quote(outdated.now)}`;
+  const mark = outdated ? ` (outdated since ${isoDay(outdated.since, timeZone)}${now})` : "";
+  return `- ${date}${label}${quote(text)}${mark}`;
 }
 
 export function heading(section: Section): string {
@@ -45,14 +48,21 @@ export function heading(section: Section): string {
 
 export const FRAME = `${OPENING}\n${CLOSING}`;
 
+/** By section, and within each in the order in which it happened. */
 export function inDisplayOrder<T extends Candidate>(entries: readonly T[]): T[] {
-  return SECTIONS.flatMap((section) => entries.filter((entry) => entry.section === section));
+  const place = ({ section }: T): number => SECTIONS.indexOf(section);
+  return entries.toSorted((a, b) => place(a) - place(b) || Number(a.at ?? 0) - Number(b.at ?? 0) || a.order - b.order);
 }
 
-export function render(entries: readonly Candidate[]): string {
+export function render(entries: readonly Candidate[], timeZone: string): string {
   if (entries.length === 0) return "";
-  const lines = inDisplayOrder(entries).flatMap((entry, index, all) =>
-    all[index - 1]?.section === entry.section ? [renderEntry(entry)] : [heading(entry.section), renderEntry(entry)],
-  );
+  const dayOf = ({ at }: Candidate): string | undefined => at && isoDay(at, timeZone);
+  const lines = inDisplayOrder(entries).flatMap((entry, index, all) => {
+    const before = all[index - 1];
+    if (before?.section !== entry.section) return [heading(entry.section), renderEntry(entry, timeZone)];
+    // A date costs seven tokens, so the messages of one conversation and day share theirs.
+    const goesOn = entry.section === "messages" && before.threadId === entry.threadId && dayOf(before) === dayOf(entry);
+    return renderEntry(entry, timeZone, !goesOn);
+  });
   return [OPENING, ...lines, CLOSING].join("\n");
 }

@@ -1,11 +1,15 @@
 import { Episodes } from "../episodes/episodes.js";
 import type { Ranking } from "../facts/types.js";
-import { countUse } from "../facts/use.js";
 import type { UserSpace } from "../space.js";
 import { estimateTokens } from "../tokens.js";
-import { fitToBudget } from "./fit.js";
-import { gather } from "./gather.js";
-import type { MemoryContext } from "./types.js";
+import { compose } from "./compose.js";
+import { talkBefore } from "./need.js";
+import type { IsVisible, TurnContext } from "./types.js";
+
+export type { TurnContext };
+
+/** The agent adds a line with today's date, which counts as memory too. */
+const DATE_LINE_TOKENS = 16;
 
 export interface TurnRequest {
   query: string;
@@ -15,8 +19,7 @@ export interface TurnRequest {
   /** For both blocks together. */
   budget: number;
   countTokens?: (text: string) => number;
-  /** Whether the model sees this message anyway. */
-  isVisible(message: { threadId: string; id: string; text: string }): boolean;
+  isVisible: IsVisible;
   /** What was learned after this time stays out of `standing`. */
   settledAt: number;
   countUse: boolean;
@@ -24,24 +27,18 @@ export interface TurnRequest {
   signal?: AbortSignal;
 }
 
-export interface TurnContext {
-  /** What always holds. It does not depend on the query, so that a provider can cache it. */
-  standing: MemoryContext;
-  /** What this question calls for. */
-  recalled: MemoryContext;
-}
-
 /** The memory for one turn of an agent. */
-export async function turnContext(space: UserSpace, request: TurnRequest): Promise<TurnContext> {
-  const { query, budget, isVisible, ranking, signal, countTokens = estimateTokens } = request;
-  const memory = { space, ranking, episodes: new Episodes(space) };
-  const candidates = await gather(memory, { query, situation: {}, isVisible, now: space.now(), signal });
-  const always = candidates.filter(({ why }) => why === "pinned" || why === "instruction");
-  const settled = always.filter(({ at }) => Number(at) <= request.settledAt).sort((a, b) => (a.id < b.id ? -1 : 1));
-  const standing = fitToBudget(settled, budget, countTokens);
-  const rest = candidates.filter((candidate) => !settled.includes(candidate));
-  const recalled = fitToBudget(rest, budget - standing.tokens, countTokens);
-  const used = recalled.included.filter(({ kind, why }) => kind === "fact" && why === "match").map(({ id }) => id);
-  if (request.countUse) await countUse(space, used);
-  return { standing, recalled };
+export function turnContext(space: UserSpace, request: TurnRequest): Promise<TurnContext> {
+  const { query, threadId, isVisible, settledAt, countUse, ranking, signal } = request;
+  return compose(
+    { space, ranking, threadId, episodes: new Episodes(space) },
+    {
+      ...{ query, isVisible, settledAt, countUse, signal },
+      earlier: talkBefore(query, request.earlier),
+      situation: {},
+      budget: Math.max(request.budget - DATE_LINE_TOKENS, 0),
+      count: request.countTokens ?? estimateTokens,
+      now: space.now(),
+    },
+  );
 }

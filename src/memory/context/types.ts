@@ -1,4 +1,5 @@
 import type { Time } from "../input.js";
+import type { Outdated } from "../messages/outdated.js";
 import type { MemoryKind } from "../recall.js";
 
 export interface Situation {
@@ -20,7 +21,7 @@ export interface ContextOptions {
   working?: string;
   /** Messages that the model sees anyway. Without `messageIds`, the whole thread. */
   exclude?: { threadId: string; messageIds?: readonly string[] };
-  /** Default: an estimate that errs high. */
+  /** Default: an estimate that errs a little high. */
   countTokens?: (text: string) => number;
   now?: Time;
   /** An IANA name, for dates in the query and those shown. Default: the memory's. */
@@ -53,10 +54,12 @@ export interface ContextEntry {
   threadId?: string;
   role?: string;
   name?: string;
+  /** Set when something that a message states has stopped being true. */
+  outdated?: Outdated;
 }
 
 export interface MemoryContext {
-  /** For the system prompt. Empty when there is nothing to say. */
+  /** Empty when there is nothing to say. */
   text: string;
   tokens: number;
   budget: number;
@@ -66,4 +69,19 @@ export interface MemoryContext {
   omitted: Pick<ContextEntry, "kind" | "id" | "why" | "score">[];
 }
 
-export type Candidate = Omit<ContextEntry, "tokens" | "truncated">;
+export interface TurnContext {
+  /** What always holds. It does not depend on the query, so that a provider can cache it. */
+  standing: MemoryContext;
+  /** What this question calls for. */
+  recalled: MemoryContext;
+}
+
+/** Whether the model sees this message anyway. */
+export type IsVisible = (message: { threadId: string; id: string; text: string }) => boolean;
+
+export interface Candidate extends Omit<ContextEntry, "tokens" | "truncated"> {
+  /** Roughly how likely it is to matter to the answer. */
+  worth: number;
+  /** Its place among entries of the same moment. */
+  order: number;
+}

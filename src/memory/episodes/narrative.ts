@@ -1,4 +1,5 @@
-import { isoDay } from "../../support/time-zones.js";
+import { DAY_MS } from "../../search/time/periods.js";
+import { isoDay, toWallTime, UTC } from "../../support/time-zones.js";
 import type { Episode, Outcome } from "./types.js";
 
 const ENDINGS: Record<Outcome, string> = {
@@ -8,13 +9,18 @@ const ENDINGS: Record<Outcome, string> = {
   abandoned: "It was abandoned.",
 };
 
-/** An episode as a few lines of prose. Times are in UTC. */
-export function narrate({ title, situation, participants, events, outcome, lessons, at }: Episode): string {
+/** An episode as a few lines of prose. */
+export function narrate(episode: Episode, timeZone = UTC): string {
+  const { title, situation, participants, events, outcome, lessons, at } = episode;
   const company = participants.length > 0 ? `, with ${participants.join(", ")}` : "";
-  const moment = (time: Date): string =>
-    `${isoDay(time) === isoDay(at) ? "At" : `On ${isoDay(time)} at`} ${time.toISOString().slice(-13, -8)}`;
+  const day = isoDay(at, timeZone);
+  const moment = (time: Date): string => {
+    const sinceMidnight = toWallTime(time.getTime(), timeZone) % DAY_MS;
+    const clock = new Date(sinceMidnight).toISOString().slice(11, 16);
+    return `${isoDay(time, timeZone) === day ? "At" : `On ${isoDay(time, timeZone)} at`} ${clock}`;
+  };
   return [
-    `On ${isoDay(at)}${company}: ${sentence(title)}`,
+    `On ${day}${company}: ${sentence(title)}`,
     ...(situation && situation !== title ? [sentence(situation)] : []),
     ...events.map((event) => `${moment(event.at)}: ${sentence(event.text)}`),
     ENDINGS[outcome],

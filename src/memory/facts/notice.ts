@@ -1,17 +1,26 @@
 import { statedTime } from "../extraction/dates.js";
 import type { StoredMessage } from "../messages/index.js";
 import { MAX_FACT_LENGTH } from "./checks.js";
+import { type FactRecord, statusAt } from "./record.js";
 import { parseRemember } from "./remember.js";
-import type { FactTable } from "./table.js";
+import { readWishes, WITHDRAWAL, type Wish } from "./requests.js";
+import { allFacts } from "./standing.js";
+import { type FactTable, says } from "./table.js";
 import { addFact } from "./write.js";
 
 /** The user asked for it in so many words. */
 const REMEMBERED_IMPORTANCE = 0.8;
+const WITHDRAWAL_IMPORTANCE = 0.3;
 
 /** Stores what a user's message says outright, which needs no model. */
-export async function noticeFacts(table: FactTable, { id, threadId, text: said, at }: StoredMessage): Promise<void> {
+export async function noticeFacts(table: FactTable, message: StoredMessage): Promise<void> {
+  const { id, threadId, text: said, at } = message;
   const text = parseRemember(said);
-  if (text === undefined || text.length > MAX_FACT_LENGTH) return;
+  const wishes = readWishes(said);
+  // "Remember: always answer in Dutch" is a request.
+  const remembered = text === undefined ? [] : readWishes(text).filter((wish) => wish.isRequest && wish.text === text);
+  for (const wish of remembered.length > 0 ? remembered : wishes) await noticeWish(table, wish, message);
+  if (text === undefined || text.length > MAX_FACT_LENGTH || remembered.length > 0) return;
   const happenedAt = statedTime(text, at);
   await addFact(table, {
     text,
@@ -20,4 +29,31 @@ export async function noticeFacts(table: FactTable, { id, threadId, text: said, 
     validFrom: happenedAt ?? at,
     sources: [{ threadId, messageId: id }],
   });
+}
+
+/** A request ends by being superseded from the message that ends it, so that it holds again if that message goes. */
+async function noticeWish(table: FactTable, wish: Wish, { id, threadId, at }: StoredMessage): Promise<void> {
+  const stated = { validFrom: at, sources: [{ threadId, messageId: id }] };
+  const request = { ...stated, text: wish.text, category: "instruction", importance: REMEMBERED_IMPORTANCE };
+  const ended = wish.ends(await standingRequests(table, at)).filter((old) => !says(old, wish.text));
+  if (ended.length === 0 && wish.isRequest) await addFact(table, request);
+  for (const [place, old] of ended.entries()) {
+    // Facts of one wording are merged, so each further request is ended by a wording of its own.
+    const text = place === 0 ? wish.text : `${wish.text} (${place + 1})`;
+    const withdrawal = { ...stated, text, category: WITHDRAWAL, importance: WITHDRAWAL_IMPORTANCE, pinned: false };
+    await addFact(table, { ...(wish.withdraws || place > 0 ? withdrawal : request), supersedes: old.id });
+  }
+}
+
+/** Oldest first, as this transaction sees them. One that code has pinned is not the user's to end. */
+async function standingRequests(table: FactTable, at: number): Promise<FactRecord[]> {
+  const isRequest = (fact: FactRecord | undefined): fact is FactRecord =>
+    fact?.category === "instruction" && !fact.pinned;
+  const stored = (await allFacts(table.transaction.space)).filter(isRequest).map(({ id }) => id);
+  await table.transaction.load("facts", stored);
+  const facts = await Promise.all([...new Set([...stored, ...table.written.keys()])].map((id) => table.get(id)));
+  return facts
+    .filter(isRequest)
+    .filter((fact) => statusAt(fact, at) === "current")
+    .sort((a, b) => a.validFrom - b.validFrom);
 }

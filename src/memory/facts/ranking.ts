@@ -40,6 +40,8 @@ export function blend(record: FactRecord, relevance: number, weights: Ranking, n
 
 export interface FactSearch {
   query: string;
+  /** For a follow-up, the talk before it. */
+  earlier?: string;
   limit: number;
   now: number;
   accept: (fact: FactRecord) => boolean;
@@ -53,10 +55,11 @@ export interface FactSearch {
 export async function searchFacts(
   space: UserSpace,
   weights: Ranking,
-  { query, limit, now, accept, signal }: FactSearch,
+  { query, earlier, limit, now, accept, signal }: FactSearch,
 ): Promise<RankedFact[]> {
   const hits = await space.runtime.search.search({
-    ...{ query, signal, contextOf },
+    ...{ query, earlier, signal, contextOf },
+    timeZone: space.timeZone,
     prefix: space.namespace("facts"),
     limit: limit + EXTRA_CANDIDATES,
     now: new Date(now),

@@ -1,19 +1,20 @@
-import { readAll, readPage } from "../page.js";
+import type { StoredItem } from "../../storage/items.js";
+import { readPage } from "../page.js";
 import type { UserSpace } from "../space.js";
-import { storedString } from "../stored-values.js";
 import { type FactRecord, readFact, statusAt } from "./record.js";
 
-/** The facts that are true at `now` and whose lookup entry has this prefix: all of them, or the last `limit` marked. */
-export async function markedFacts(
-  space: UserSpace,
-  prefix: string,
-  now: number,
-  limit = Number.POSITIVE_INFINITY,
-): Promise<FactRecord[]> {
+const records = new WeakMap<StoredItem, FactRecord | undefined>();
+
+/** Every fact of any status, in the order in which they were stored. They are held in memory: do not change them. */
+export async function allFacts(space: UserSpace): Promise<FactRecord[]> {
   const namespace = space.namespace("facts");
-  const ids = await readAll(space, "lookup", (item) => storedString(item.value?.id), prefix);
-  const items = await space.runtime.items.getMany(ids.slice(-limit).map((key) => ({ namespace, key })));
-  return items.flatMap((item) => (item && readFact(item)) ?? []).filter((fact) => statusAt(fact, now) === "current");
+  const facts: FactRecord[] = [];
+  for (const item of await space.runtime.search.held(namespace)) {
+    if (!records.has(item)) records.set(item, item.namespace.length === namespace.length ? readFact(item) : undefined);
+    const fact = records.get(item);
+    if (fact) facts.push(fact);
+  }
+  return facts;
 }
 
 /** Those of the last `limit` facts to be learned that are true at `now`, newest first. */

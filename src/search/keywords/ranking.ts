@@ -7,7 +7,7 @@ import { Matches } from "./matches.js";
 import type { Query } from "./query.js";
 import { FEEDBACK_ITEMS, relatedTerms } from "./related-terms.js";
 import { Tally } from "./tally.js";
-import type { Weights } from "./weights.js";
+import { ODDS_POWER, type Weights } from "./weights.js";
 
 /** A turn draws on more signals than a lone item. This puts the two on one scale. */
 const TURN_SCALE = 0.45;
@@ -15,8 +15,6 @@ const TURN_SCALE = 0.45;
 const MIN_ITEMS_FOR_FEEDBACK = 30;
 /** So many of the best matches get a closer look, or twice as many as are wanted. */
 const EVIDENCE_POOL = 160;
-/** The odds that a turn is evidence grow with about this power of its score. */
-export const ODDS_POWER = 4;
 /** In an overview, any turn of the user's counts for this share of a full match. */
 const OVERVIEW_MATCH = 0.02;
 

@@ -67,4 +67,7 @@ export const WEIGHTS = {
   },
 };
 
+/** The odds that a hit is evidence grow with about this power of its score. */
+export const ODDS_POWER = 4;
+
 export type Weights = typeof WEIGHTS;

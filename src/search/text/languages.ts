@@ -49,8 +49,13 @@ export function languageCode(language: unknown = "en"): string {
   return code;
 }
 
+/** Node gives a CommonJS package as `default`, and some loaders unwrap it. */
+function exportsOf<T>(module: { default: T }): T {
+  return module.default ?? (module as T);
+}
+
 export async function loadStopLists(): Promise<[code: string, words: readonly string[]][]> {
-  const lists = (await import("stopword")).default;
+  const lists = exportsOf(await import("stopword"));
   return Object.entries(LANGUAGES).map(([code, [, list]]) => [code, code === "en" ? ENGLISH.stopWords : lists[list]]);
 }
 
@@ -62,6 +67,6 @@ export async function loadLanguage(code: string): Promise<Language> {
   if (!Object.hasOwn(LANGUAGES, code)) return { stem: (word) => word, stopWords: [] };
   const [name, list] = LANGUAGES[code as keyof typeof LANGUAGES];
   const [snowball, stopword] = await Promise.all([import("snowball-stemmers"), import("stopword")]);
-  const stemmer = snowball.default.newStemmer(name);
-  return { stem: (word) => stemmer.stem(word), stopWords: stopword.default[list] };
+  const stemmer = exportsOf(snowball).newStemmer(name);
+  return { stem: (word) => stemmer.stem(word), stopWords: exportsOf(stopword)[list] };
 }

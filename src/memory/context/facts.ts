@@ -1,0 +1,73 @@
+import { blend, type RankedFact } from "../facts/ranking.js";
+import { type FactRecord, isStanding } from "../facts/record.js";
+import { WITHDRAWAL } from "../facts/requests.js";
+import type { Ranking } from "../facts/types.js";
+import { tellingWords } from "../words.js";
+import type { Candidate, Reason, Section } from "./types.js";
+
+/** From this importance on, a fact is offered in every turn, as an allergy must be. */
+const VITAL = 0.9;
+/** The worth of a new fact of importance 1 that matches nothing. A perfect match has 1. */
+const BACKGROUND_WORTH = 0.04;
+const PREFERENCE_FACTOR = 1.5;
+/** What is left of the worth of a fact whose every word stands in a better one. */
+const REPEAT_FACTOR = 0.1;
+const SECTION_OF = new Map<string, Section>([
+  ["instruction", "instructions"],
+  ["preference", "preferences"],
+  ["lesson", "lessons"],
+]);
+
+export function factCandidate({ record, score, signals }: RankedFact, why: Reason, worth: number): Candidate {
+  const { id, text, key, category, validFrom, learnedAt } = record;
+  return {
+    kind: "fact",
+    section: SECTION_OF.get(category) ?? "facts",
+    ...{ id, text, key, why, score, signals, worth },
+    at: new Date(validFrom),
+    order: learnedAt,
+  };
+}
+
+export function reasonFor(fact: FactRecord): Reason {
+  if (isStanding(fact)) return fact.category === "instruction" ? "instruction" : "pinned";
+  return fact.category === "preference" ? "preference" : "background";
+}
+
+/** Pinned facts and standing requests, then the most important others. The order does not depend on the time. */
+export function alwaysHolding(facts: readonly FactRecord[]): FactRecord[] {
+  return facts
+    .filter((fact) => isStanding(fact) || fact.importance >= VITAL)
+    .reverse()
+    .sort((a, b) => Number(isStanding(b)) - Number(isStanding(a)) || b.importance - a.importance);
+}
+
+/** The facts most worth knowing whatever the query: important, recent, and unlike each other. */
+export function backgroundFacts(
+  facts: readonly FactRecord[],
+  ranking: Ranking,
+  now: number,
+  limit: number,
+): Candidate[] {
+  const scale = BACKGROUND_WORTH / (ranking.importance + ranking.recency || 1);
+  const ranked = facts
+    .filter((fact) => fact.category !== WITHDRAWAL)
+    .map((record) => {
+      const fact = blend(record, 0, ranking, now);
+      const factor = record.category === "preference" ? PREFERENCE_FACTOR : 1;
+      return { fact, worth: scale * factor * record.importance * fact.score };
+    })
+    .reverse()
+    .sort((a, b) => b.worth - a.worth);
+  const seen = new Set<string>();
+  return ranked
+    .slice(0, 2 * limit)
+    .map(({ fact, worth }) => {
+      const words = tellingWords(fact.record.text.slice(0, 1000));
+      const known = words.filter((word) => seen.has(word)).length / (words.length || 1);
+      for (const word of words) seen.add(word);
+      return factCandidate(fact, reasonFor(fact.record), worth * REPEAT_FACTOR ** (known ** 2));
+    })
+    .sort((a, b) => b.worth - a.worth)
+    .slice(0, limit);
+}

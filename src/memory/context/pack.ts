@@ -1,0 +1,55 @@
+import type { Block } from "./block.js";
+import type { Candidate } from "./types.js";
+
+/** A shorter passage is hard to understand without the rest of its message. */
+const PASSAGE_CHARACTERS = 250;
+/** So many more are shared out among the passages, by their worth. */
+const EXTRA_CHARACTERS = 1500;
+/** No hit takes more of the budget than this while others wait, so that one pasted document cannot crowd them out. */
+const LARGEST_SHARE = 0.25;
+const LEAST_ALLOWANCE = 100;
+const CHARACTERS_PER_TOKEN = 4.3;
+const LINE_TOKENS = 12;
+/** A longer text costs more, and is also more likely to hold something. */
+const COST_POWER = 0.6;
+/** After so many entries have not fitted, the block is full. */
+const MOST_MISSES = 6;
+
+/** Fills a block by worth for each token. Facts that match nothing take at most `backgroundTokens`. */
+export function pack(block: Block, candidates: readonly Candidate[], backgroundTokens: number): void {
+  const allowance = Math.max(block.budget * LARGEST_SHARE, LEAST_ALLOWANCE);
+  const total = candidates.reduce((sum, { kind, worth }) => sum + (kind === "message" ? worth : 0), 0);
+  const quoted: Candidate[] = [];
+  let [misses, background] = [0, 0];
+  for (const candidate of byWorthPerToken(candidates)) {
+    const isBackground = candidate.why !== "match";
+    if (misses >= MOST_MISSES || (isBackground && background >= backgroundTokens)) {
+      block.omit(candidate);
+      continue;
+    }
+    const isMessage = candidate.kind === "message";
+    const share = candidate.worth / (total || 1);
+    const characters = isMessage ? PASSAGE_CHARACTERS + Math.round(EXTRA_CHARACTERS * share ** 1.5) : undefined;
+    const { used } = block;
+    if (!block.put(candidate, { tokens: allowance, characters, mayShrink: quoted.length === 0 })) misses++;
+    else if (isMessage) quoted.push(candidate);
+    if (isBackground) background += block.used - used;
+  }
+  if (misses >= MOST_MISSES) return;
+  // Room that nothing else wants goes to more of the best passages.
+  for (const candidate of quoted
+    .filter((each) => block.isCut(each))
+    .sort((a, b) => b.worth - a.worth)
+    .slice(0, 3)) {
+    if (block.room > LEAST_ALLOWANCE) block.put(candidate, { tokens: allowance });
+  }
+}
+
+function byWorthPerToken(candidates: readonly Candidate[]): Candidate[] {
+  const rated = candidates.map((candidate) => {
+    const { kind, text, worth } = candidate;
+    const length = Math.min(text.length, kind === "message" ? PASSAGE_CHARACTERS : 4 * PASSAGE_CHARACTERS);
+    return { candidate, rate: worth / (LINE_TOKENS + length / CHARACTERS_PER_TOKEN) ** COST_POWER };
+  });
+  return rated.sort((a, b) => b.rate - a.rate).map(({ candidate }) => candidate);
+}
