@@ -1,7 +1,7 @@
 const LEAD = String.raw`^\s*(?:(?:please|also|and|oh|ok|okay|hey|hi|just|btw|by the way)[\s,!]+)*`;
-const POLITELY = String.raw`(?:(?:can|could|will|would) you (?:please )?|i(?:['’]d| would) like you to |i (?:want|need) you to )`;
+const POLITELY = `(?:(?:can|could|will|would) you (?:please )?|i(?:['’]d| would) like you to |i (?:want|need) you to )`;
 const VERB = String.raw`(?:remember|memori[sz]e|(?:keep|bear) in mind|(?:make a|take) note|(?:don['’]t|do not|never) forget|note(?= that (?:i|my|we|our)\b))`;
-const ABROAD = String.raw`merke? dir(?: bitte)?,?(?: dass)?|recuerda que|(?:souviens|rappelle)-toi que|retiens que|ricorda(?:ti)? che|onthoud dat|lembre(?:-se)?(?: de)? que|husk at|kom ihåg att|запомни,?(?: что)?|请?记住`;
+const ABROAD = `merke? dir(?: bitte)?,?(?: dass)?|recuerda que|(?:souviens|rappelle)-toi que|retiens que|ricorda(?:ti)? che|onthoud dat|lembre(?:-se)?(?: de)? que|husk at|kom ihåg att|запомни,?(?: что)?|请?记住`;
 const OWN = String.raw`(?:i|my|we|our)\b`;
 
 /** With a colon, all that follows is meant, whatever it is. */
@@ -10,7 +10,7 @@ const LABELLED = new RegExp(
   "is",
 );
 const IN_A_SENTENCE = new RegExp(
-  String.raw`${LEAD}(?:(${POLITELY})?${VERB}(?:,? that,? |,? (?=${OWN}))|for future reference, |(?:${ABROAD})(?:[,，]? ?)(?!que |dass ))(.*)$`,
+  `${LEAD}(?:(${POLITELY})?${VERB}(?:,? that,? |,? (?=${OWN}))|for future reference, |(?:${ABROAD})(?:[,，]? ?)(?!que |dass ))(.*)$`,
   "is",
 );
 const AT_THE_END = new RegExp(

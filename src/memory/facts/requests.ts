@@ -13,10 +13,10 @@ const ACT = oneOf(String.raw`
   translate use warn write keep\s(?:it|things|your|the|answers|replies|responses)\b(?!\s(?:up|head|dreams?|chin))
   be\s(?:brief|concise|formal|informal|direct|blunt|polite|specific|honest)
 `);
-const LEAD = String.raw`^(?:(?:ok|okay|oh|and|also|but|so|actually|please|thanks|hey|hi|btw|by the way|one more thing)[,:!]? )*`;
-const ADDRESS = String.raw`(?:(?:can|could|would|will) you |i(?:'d| would) like you to |i (?:want|need) you to |you (?:should|must|will|are to) |(?:remember|make sure|be sure) (?:to|that you|you) )?(?:please )?`;
+const LEAD = `^(?:(?:ok|okay|oh|and|also|but|so|actually|please|thanks|hey|hi|btw|by the way|one more thing)[,:!]? )*`;
+const ADDRESS = `(?:(?:can|could|would|will) you |i(?:'d| would) like you to |i (?:want|need) you to |you (?:should|must|will|are to) |(?:remember|make sure|be sure) (?:to|that you|you) )?(?:please )?`;
 const ONWARD = String.raw`(?:from now on|from here on(?: out)?|going forward|henceforth|in (?:the )?future|in all (?:future|our) \w+)`;
-const ONWARD_ABROAD = String.raw`(?:ab (?:jetzt|sofort)|von (?:jetzt|nun) an|a partir de (?:ahora|agora)|de ahora en adelante|désormais|dorénavant|à partir de maintenant|d'ora in (?:poi|avanti)|vanaf nu|voortaan|fra nå av|från och med nu|отныне|从现在(?:开始|起)|今後は)`;
+const ONWARD_ABROAD = `(?:ab (?:jetzt|sofort)|von (?:jetzt|nun) an|a partir de (?:ahora|agora)|de ahora en adelante|désormais|dorénavant|à partir de maintenant|d'ora in (?:poi|avanti)|vanaf nu|voortaan|fra nå av|från och med nu|отныне|从现在(?:开始|起)|今後は)`;
 const SPEAK_ABROAD =
   /antwort|sprich|schreib|nenn|respond|contesta|h[aá]bla|ll[aá]ma|escri|répond|parle|appelle|écri|rispond|parla|chiama|antwoord|spreek|noem|svar|fal[ae]|отвечай|пиши|回答|回复|答えて/iu;
 
