@@ -9,27 +9,36 @@ import {
   type DeltaChannelHistory,
   type PendingWrite,
   type SerializerProtocol,
-  WRITES_IDX_MAP,
 } from "@langchain/langgraph-checkpoint";
 import { badRequest } from "../errors.js";
-import { escapeName, storedName, unescapeName } from "../storage/names.js";
-import type { ThreadStorage } from "../storage/port/index.js";
-import { Turns } from "../storage/turns.js";
-import { addressOf, configOf, storedCheckpointId, storedCheckpointNamespace, storedThreadId } from "./address.js";
+import { escapeName, unescapeName } from "../storage/names.js";
+import type { CheckpointRead, ThreadStorage } from "../storage/port/index.js";
+import {
+  type Address,
+  addressOf,
+  configOf,
+  storedCheckpointId,
+  storedCheckpointNamespace,
+  storedThreadId,
+} from "./address.js";
 import { announce, type ThreadListener } from "./events.js";
-import { HeldWrites, type TaskWrites, writesOfTask } from "./held-writes.js";
+import { outwait } from "./fence/clock.js";
+import { Run } from "./fence/run.js";
+import { comesFromNode, comesFromRun, Runs, savesInBackground } from "./fence/runs.js";
+import { type Reading, Updates } from "./fence/updates.js";
 import { channelHistories, inOrder } from "./history.js";
 import { listThread } from "./list.js";
+import { ThreadQueues } from "./queues.js";
 import { readSteadily, ThreadReader } from "./reader.js";
-import { clockBehind, notOwner } from "./refusals.js";
-import { outwait, Runs, runLabels, runUser, timeOfUse } from "./runs.js";
-import { withSavedAt } from "./saved-at.js";
+import { noCheckpoint, notOwner } from "./refusals.js";
+import { runLabels, runUser } from "./runs.js";
 import { StateCache } from "./state-cache.js";
+import { encodeCheckpoint, encodeWrites, type GivenCheckpoint } from "./steps.js";
+import { labelsJson } from "./thread-info.js";
 import { threadRows } from "./thread-rows.js";
 import { Tuples } from "./tuples.js";
-import { Codec, type Encoded } from "./values/codec.js";
-import type { Tree } from "./values/tree.js";
-import { type NewWrite, ThreadWriter } from "./writer.js";
+import { Codec } from "./values/codec.js";
+import { type NewCheckpoint, type Step, ThreadWriter } from "./writer.js";
 
 /** A checkpointer for any graph that stores each checkpoint as a patch on its parent. */
 export class Checkpointer extends BaseCheckpointSaver {
@@ -40,9 +49,11 @@ export class Checkpointer extends BaseCheckpointSaver {
   readonly #stockSerializer: SerializerProtocol;
   readonly #cache = new StateCache();
   readonly #runs = new Runs();
-  readonly #turns = new Turns();
-  readonly #held = new HeldWrites(this.#turns, (threadId, task) => this.#saveWrites(threadId, task));
+  readonly #queues = new ThreadQueues();
+  /** The threads inside `inBatches`, each with its run once that has started. */
+  readonly #batched = new Map<string, Run | undefined>();
   readonly #writer: ThreadWriter;
+  readonly #updates: Updates;
   #lastCodec = new Codec();
 
   constructor(storage: ThreadStorage, clock: () => Date, serde?: SerializerProtocol) {
@@ -52,10 +63,11 @@ export class Checkpointer extends BaseCheckpointSaver {
     this.#stockSerializer = this.serde;
     this.serde = serde ?? this.serde;
     this.#writer = new ThreadWriter(storage, this.#cache);
+    this.#updates = new Updates(storage, this.#writer);
   }
 
   /** Follows `serde`, which callers may also assign. */
-  get #codec(): Codec {
+  get codec(): Codec {
     const custom = this.serde === this.#stockSerializer ? undefined : this.serde;
     if (this.#lastCodec.custom !== custom) this.#lastCodec = new Codec(custom);
     return this.#lastCodec;
@@ -65,20 +77,73 @@ export class Checkpointer extends BaseCheckpointSaver {
     if (config.configurable?.thread_id === undefined) return undefined;
     const address = addressOf(config);
     const { threadId, namespace, id } = address;
-    const userId = runUser(config);
-    const read = async (): Promise<CheckpointTuple | undefined> => {
-      const found = await this.#storage.readCheckpoint(threadId, namespace, id);
-      refuseOtherUser(threadId, found?.userId, userId);
-      const cached = this.#cache.nearest(threadId, namespace);
-      const reader = new ThreadReader(this.#storage, threadId, cached);
-      const tuple = found && (await new Tuples(reader, this.#codec).build(found.checkpoint, inOrder(found.writes)));
-      if (found) this.#cache.set(threadId, await reader.state(found.checkpoint));
-      this.#runs.start(config, address, found?.checkpoint.id);
-      const writtenElsewhere = tuple && cached?.revision !== found.checkpoint.revision;
-      if (writtenElsewhere && this.#runs.of(config, address)) await outwait(tuple.checkpoint.ts);
-      return tuple;
+    const run = this.#runs.of(config, address);
+    const mayStartRun = !run && namespace === "" && comesFromRun(config);
+    if (mayStartRun && !comesFromNode(config)) return this.#startRun(config, address);
+
+    // A subgraph builds on the graphs around it, and need not wait for those beside it.
+    const isSubgraph = run !== undefined && namespace !== "";
+    if (isSubgraph) run.outbox("").send();
+    await (isSubgraph
+      ? this.#queues.drained(threadId, (outer) => namespace.startsWith(outer))
+      : this.settled(threadId));
+    const [found, tuple] = await this.#read(address, runUser(config));
+    this.#updates.noteRead(address, found, tuple);
+    if (isSubgraph) {
+      run.throwIfFailed();
+      if (!found && id !== undefined) throw noCheckpoint(threadId, id);
+      await outwait(threadId, found?.checkpoint.id);
+    } else if (mayStartRun) {
+      const newestId = id === undefined ? (found?.checkpoint.id ?? null) : undefined;
+      this.#runs.suspect(config, this.#newRun(config, address, newestId));
+    }
+    return tuple;
+  }
+
+  async #startRun(config: RunnableConfig, address: Address): Promise<CheckpointTuple | undefined> {
+    const earlierSaves = this.settled(address.threadId);
+    const run = this.#newRun(config, address);
+    this.#runs.add(config, run);
+    if (run.start.lingers) this.#batched.set(address.threadId, run);
+    if (earlierSaves) await earlierSaves;
+    if (this.codec.custom) await this.codec.checkKey();
+    const [, tuple] = await this.#read(address, undefined, run);
+    await run.clockCaughtUp();
+    return tuple;
+  }
+
+  #newRun(config: RunnableConfig, { threadId, id }: Address, newestId?: string | null): Run {
+    const isBatched = this.#batched.has(threadId) && !this.#batched.get(threadId);
+    const start = {
+      threadId,
+      userId: runUser(config),
+      checkpointId: id,
+      metadata: () => labelsJson(this.codec, threadId, runLabels(config)),
+      lingers: isBatched && savesInBackground(config) && !comesFromNode(config),
     };
-    return this.#inTurn(threadId, () => readSteadily(read));
+    return new Run({ writer: this.#writer, queues: this.#queues, clock: this.#clock }, start, newestId);
+  }
+
+  /** With `starting`, the first read is that run's claim. */
+  #read(
+    { threadId, namespace, id }: Address,
+    userId: string | undefined,
+    starting?: Run,
+  ): Promise<[CheckpointRead, CheckpointTuple] | []> {
+    let attempts = 0;
+    const read = async (): Promise<[CheckpointRead, CheckpointTuple] | []> => {
+      const found = await (starting && attempts++ === 0
+        ? starting.claim()
+        : this.#storage.readCheckpoint(threadId, namespace, id));
+      if (!found && starting && id !== undefined) throw noCheckpoint(threadId, id);
+      if (!found) return [];
+      refuseOtherUser(threadId, found.userId, userId);
+      const reader = new ThreadReader(this.#storage, threadId, this.#cache.nearest(threadId, namespace));
+      const tuple = await new Tuples(reader, this.codec).build(found.checkpoint, inOrder(found.writes));
+      this.#cache.set(threadId, await reader.state(found.checkpoint));
+      return [found, tuple];
+    };
+    return this.#queues.run(threadId, namespace, () => readSteadily(read));
   }
 
   async *list(config: RunnableConfig, options: CheckpointListOptions = {}): AsyncGenerator<CheckpointTuple> {
@@ -93,14 +158,15 @@ export class Checkpointer extends BaseCheckpointSaver {
       filter: options.filter,
       limit: Math.ceil(remaining),
     };
+    if (thread_id !== undefined) await this.settled(storedThreadId(thread_id));
     const threads =
       thread_id === undefined
         ? threadRows(this.#storage, { order: "id", userId })
-        : [await this.#inTurn(storedThreadId(thread_id), () => this.#storage.getThread(storedThreadId(thread_id)))];
+        : [await this.#storage.getThread(storedThreadId(thread_id))];
     for await (const thread of threads) {
       if (!thread) return;
       refuseOtherUser(thread.id, thread.userId, userId);
-      for await (const tuple of listThread(this.#storage, this.#codec, thread.id, query)) {
+      for await (const tuple of listThread(this.#storage, this.codec, thread.id, query)) {
         yield tuple;
         if (--remaining <= 0) return;
       }
@@ -114,92 +180,119 @@ export class Checkpointer extends BaseCheckpointSaver {
     newVersions?: ChannelVersions,
   ): Promise<RunnableConfig> {
     const address = addressOf(config);
-    const { threadId, namespace, id: parentId = null } = address;
-    const id = storedName("The checkpoint's id", checkpoint.id);
+    const { threadId, namespace } = address;
     const run = this.#runs.of(config, address);
-    const labels = runLabels(config);
-    const isFirstInput = parentId === null && metadata?.source === "input";
-    const encoded = early([
-      this.#codec.encodeCheckpoint(
-        threadId,
-        isFirstInput && newVersions ? announcedOnly(checkpoint, newVersions) : checkpoint,
-        this.#cache.get(threadId, namespace)?.tree,
-      ),
-      this.#codec.encodeWhole(threadId, metadata && { ...labels, ...metadata }),
-    ]);
-    const tasks = this.#held.release(threadId, run);
-    const saved = this.#turns.run(threadId, async () => {
-      try {
-        if (run?.head && id < run.head) throw clockBehind(threadId);
-        const [tree = null, metadataTree] = await encoded;
-        const writes: NewWrite[][] = [];
-        for (const task of tasks) writes.push(await writesOfTask(task));
-        const now = timeOfUse(run, this.#clock().getTime());
-        if (run?.head === null && !this.#codec.custom && Object.keys(labels).length > 0) {
-          await this.#storage.ensureThread({
-            id: threadId,
-            userId: null,
-            metadata: JSON.stringify(labels),
-            createdAt: now,
-            updatedAt: now,
-          });
-        }
-        const next = {
-          namespace,
-          id,
-          parentId: parentId === id ? null : parentId,
-          tree: run || metadata?.source === "update" ? withSavedAt(tree, this.#clock().getTime()) : tree,
-          metadata: JSON.stringify(metadataTree),
-        };
-        await this.#writer.addCheckpoint(threadId, next, writes.flat(), {
-          now,
-          userId: runUser(config),
-          head: run?.head,
-        });
-        if (run && run.head !== undefined) run.head = id;
-      } catch (error) {
-        if (run) run.failed = true;
-        throw error;
-      }
-    });
-    for (const task of tasks) task.settle(saved);
-    await saved;
-    if (namespace === "" && metadata?.source === "update")
+    const reading = run && !comesFromNode(config) ? undefined : this.#updates.readingOf(address, metadata);
+    const given = { config, checkpoint, metadata, newVersions };
+    // A run's first checkpoint looks like that of an update which found nothing.
+    const isRuns = run && (namespace !== "" || (reading?.id === null && metadata.source === "input"));
+    if (reading && !isRuns) return this.#update(reading, address, given);
+    if (!run) return this.#putUnfenced(address, given);
+
+    if (namespace === "") this.#runs.add(config, run);
+    try {
+      const step = this.#encode(address, given, this.#clock().getTime());
+      const outbox = run.outbox(namespace);
+      await this.#acknowledged(run, outbox.lingers, outbox.addCheckpoint(step, checkpoint, metadata));
+    } catch (error) {
+      throw run.fail(error);
+    }
+    return configOf(threadId, { namespace, id: escapeName(checkpoint.id) });
+  }
+
+  async #update(reading: Reading, address: Address, given: GivenCheckpoint): Promise<RunnableConfig> {
+    const { threadId, namespace } = address;
+    const options = { now: this.#clock().getTime(), userId: runUser(given.config) };
+    const writes = await Promise.all(this.#updates.takeWrites(given.config));
+    if (this.codec.custom) await this.codec.checkKey();
+    const next = await this.#encode(address, given, options.now);
+    const id = await this.#queues.run(threadId, namespace, () => this.#updates.save(reading, writes, next, options));
+    if (namespace === "" && given.metadata.source === "update")
       await announce(this.listeners, { type: "updated", threadId: unescapeName(threadId) });
     return configOf(threadId, { namespace, id });
   }
 
+  /** A call from neither a run nor an update, such as an import's. */
+  async #putUnfenced(address: Address, given: GivenCheckpoint): Promise<RunnableConfig> {
+    const steps = [...this.#updates.takeWrites(given.config), this.#encode(address, given)];
+    await this.#saveUnfenced(address, steps, runUser(given.config));
+    return configOf(address.threadId, { ...address, id: escapeName(given.checkpoint.id) });
+  }
+
+  #encode(address: Address, given: GivenCheckpoint, now?: number): NewCheckpoint | Promise<NewCheckpoint> {
+    const earlier = this.#cache.get(address.threadId, address.namespace)?.tree;
+    return encodeCheckpoint(this.codec, address, given, { earlier, now });
+  }
+
   async putWrites(config: RunnableConfig, writes: PendingWrite[], taskId: string, taskPath = ""): Promise<void> {
     const address = addressOf(config);
-    const { threadId, namespace, id: checkpointId } = address;
-    if (checkpointId === undefined) throw badRequest("Writes need a checkpoint_id in config.configurable.");
-    const trees = early(writes.map(([, value]) => this.#codec.encodeChannel(threadId, value)));
-    const headers = writes.map(([channel], position) => ({
-      namespace,
-      checkpointId,
-      taskId: escapeName(taskId),
-      taskPath: escapeName(taskPath),
-      index: Object.hasOwn(WRITES_IDX_MAP, channel) ? (WRITES_IDX_MAP[channel] as number) : position,
-      channel: escapeName(channel),
-    }));
+    if (address.id === undefined) throw badRequest("Writes need a checkpoint_id in config.configurable.");
     const run = this.#runs.of(config, address);
-    await new Promise((settle) => this.#held.hold(threadId, { run, headers, trees, settle }));
+    const task = { id: taskId, path: taskPath };
+    try {
+      const step = encodeWrites(this.codec, address, task, writes);
+      const mayBeUpdate = !run || (address.namespace === "" && this.#runs.around(config) !== run);
+      if (mayBeUpdate && this.#updates.keepsWrites(config, address, task, step)) return;
+      if (!run) return await this.#saveUnfenced(address, [step]);
+      const outbox = run.outbox(address.namespace);
+      await this.#acknowledged(run, outbox.lingers, outbox.addWrites(step, address.id, writes));
+    } catch (error) {
+      throw run?.fail(error) ?? error;
+    }
   }
 
-  #saveWrites(threadId: string, task: TaskWrites): Promise<void> {
-    const { run } = task;
-    return this.#turns.run(threadId, async () => {
-      if (run?.failed) return;
-      const now = timeOfUse(run, this.#clock().getTime());
-      // A run that has a checkpoint must not bring its thread back after it was deleted.
-      await this.#writer.addWrites(threadId, await writesOfTask(task), { now, create: !run?.head });
-    });
+  /** For an import: the checkpoint and then its writes, whatever has been read from the thread meanwhile. */
+  async copyIn(given: GivenCheckpoint, tasks: { id: string; path: string; writes: PendingWrite[] }[]): Promise<void> {
+    const address = addressOf(given.config);
+    const own = { ...address, id: escapeName(given.checkpoint.id) };
+    const writes = tasks.map((task) => encodeWrites(this.codec, own, task, task.writes));
+    await this.#saveUnfenced(address, [this.#encode(address, given), ...writes]);
   }
 
-  /** Runs `work` after every save that was asked for on this thread. */
-  #inTurn<T>(threadId: string, work: () => Promise<T>): Promise<T> {
-    this.#held.release(threadId);
-    return this.#turns.run(threadId, work);
+  #saveUnfenced({ threadId, namespace }: Address, steps: (Step | Promise<Step>)[], userId?: string): Promise<void> {
+    return this.#queues.run(threadId, namespace, async () =>
+      this.#writer.save(threadId, await Promise.all(steps), { now: this.#clock().getTime(), userId }),
+    );
+  }
+
+  /** A save that lingers is acknowledged at once. If it fails, so does the run's next one, and `inBatches`. */
+  #acknowledged(run: Run, lingers: boolean, saved: Promise<void>): Promise<void> | void {
+    if (!lingers || this.#batched.get(run.start.threadId) !== run) {
+      run.outbox("").send();
+      return saved;
+    }
+    saved.catch(() => {});
+    run.throwIfFailed();
+  }
+
+  /**
+   * Lets the run inside `work` save several steps in one round trip, where its durability is "async". All are saved, or
+   * this rejects, before it resolves. The caller must hold the thread's lock.
+   */
+  async inBatches<T>(id: string, work: () => Promise<T>): Promise<T> {
+    const threadId = storedThreadId(id);
+    if (!this.#storage.prefersBatches || this.#batched.has(threadId)) return work();
+    this.#batched.set(threadId, undefined);
+    const [outcome] = await Promise.allSettled([(async () => work())()]);
+    const [run, saved] = [this.#batched.get(threadId), this.settled(threadId)];
+    this.#batched.delete(threadId);
+    await saved;
+    if (outcome.status === "rejected") throw outcome.reason;
+    run?.throwIfFailed();
+    return outcome.value;
+  }
+
+  /** From a node: saves the run's finished steps, and rejects with "conflict" if it was overtaken or its thread deleted. */
+  async confirm(config: RunnableConfig): Promise<void> {
+    await this.#runs.around(config)?.confirm();
+  }
+
+  /** By stored id. Resolves after every save that was asked for on the thread, and those of a run that was stopped. */
+  settled(threadId: string): Promise<unknown> | undefined {
+    this.#batched.get(threadId)?.outbox("").send();
+    const stopped = this.#runs.stopped(threadId);
+    const drained = this.#queues.drained(threadId);
+    return stopped ? Promise.all([stopped, drained]) : drained;
   }
 
   async deleteThread(threadId: string): Promise<void> {
@@ -215,7 +308,11 @@ export class Checkpointer extends BaseCheckpointSaver {
       const tuples = this.tuples(threadId);
       const target = { namespace, id: id ?? (await tuples.reader.page(namespace, undefined, 1))[0]?.id ?? "" };
       const result: Record<string, DeltaChannelHistory> = {};
-      for (const [channel, { seed, writes }] of await channelHistories(tuples.reader, target, options.channels)) {
+      const histories = await channelHistories(tuples.reader, target, options.channels);
+      // A graph that has read a checkpoint must not take its history for empty because it has gone since.
+      if (!histories && id !== undefined && comesFromRun(options.config)) throw noCheckpoint(threadId, id);
+      for (const channel of options.channels) {
+        const { seed, writes } = histories?.get(channel) ?? { writes: [] };
         const decoded = (await tuples.channelValue(target, channel, writes)) as [string, unknown][];
         result[channel] = {
           writes: decoded.map(([taskId, value]) => [unescapeName(taskId), channel, value]),
@@ -227,43 +324,29 @@ export class Checkpointer extends BaseCheckpointSaver {
   }
 
   /** By stored id. True when the thread was there. */
-  removeThread(threadId: string, options?: { idleBefore?: number }): Promise<boolean> {
-    return this.#inTurn(threadId, async () => {
+  async removeThread(threadId: string, options?: { idleBefore?: number }): Promise<boolean> {
+    await this.settled(threadId);
+    return this.#queues.run(threadId, "", async () => {
       const removed = await this.#storage.deleteThread(threadId, options);
       this.#cache.forget(threadId);
-      this.#codec.forget();
+      this.codec.forget();
       return removed;
     });
   }
 
-  tuples(threadId: string): Tuples {
-    return new Tuples(new ThreadReader(this.#storage, threadId), this.#codec);
+  tuples(threadId: string, pause?: () => Promise<void>): Tuples {
+    return new Tuples(new ThreadReader(this.#storage, threadId, undefined, pause), this.codec);
   }
 
   /** Resolves when every save that was asked for has ended. */
-  idle(): Promise<void> {
-    this.#held.releaseAll();
-    return this.#turns.idle();
+  async idle(): Promise<void> {
+    for (const run of this.#batched.values()) run?.outbox("").send();
+    await this.#runs.allStopped();
+    await this.#queues.idle();
   }
 }
 
 /** A thread without an owner, and a caller who names no user, both pass. */
 function refuseOtherUser(threadId: string, owner: string | null | undefined, userId: string | undefined): void {
   if (userId !== undefined && (owner ?? userId) !== userId) throw notOwner(threadId);
-}
-
-/** Work that starts now, while the caller's objects are as given, and is awaited when its turn comes. */
-function early(work: Encoded[]): Tree[] | Promise<Tree[]> {
-  if (!work.some((tree) => tree instanceof Promise)) return work as Tree[];
-  const all = Promise.all(work);
-  all.catch(() => {});
-  return all;
-}
-
-/** By LangGraph's contract a channel that is not announced as new is carried over, and a first input has nothing before it. */
-function announcedOnly(checkpoint: Checkpoint, newVersions: ChannelVersions): Checkpoint {
-  const values = Object.entries(checkpoint.channel_values).filter(
-    ([channel]) => Object.hasOwn(newVersions, channel) || !Object.hasOwn(checkpoint.channel_versions, channel),
-  );
-  return { ...checkpoint, channel_values: Object.fromEntries(values) };
 }

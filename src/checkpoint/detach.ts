@@ -26,8 +26,9 @@ export async function detach(
   writesGo: (key: CheckpointKey) => boolean = goes,
 ): Promise<Omit<ThreadRewrite, "remove">> {
   const change: Omit<ThreadRewrite, "remove"> = { checkpoints: [], writes: [] };
-  for (const header of outline.checkpoints.toSorted((a, b) => compareNames(a.id, b.id))) {
-    if (goes(header) || !header.base || !goes(header.base)) continue;
+  const leaning = outline.checkpoints.filter((header) => !goes(header) && header.base && goes(header.base));
+  for (const header of leaning.sort((a, b) => compareNames(a.id, b.id))) {
+    await reader.pause?.();
     const row = await reader.row(header);
     change.checkpoints.push({ ...row, base: null, depth: 0, data: JSON.stringify((await reader.state(row)).tree) });
   }

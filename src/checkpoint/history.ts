@@ -25,39 +25,51 @@ export function inOrder(writes: WriteRow[]): WriteRow[] {
   return writes.sort((a, b) => compareWritesSortKeys([a.taskPath, a.taskId, a.index], [b.taskPath, b.taskId, b.index]));
 }
 
-/** A checkpoint and then its ancestors, each with its writes. */
+/** A checkpoint and then its ancestors, each with its writes. Throws MissingBase if a prune takes some meanwhile. */
 export async function* lineage(
   reader: ThreadReader,
-  { namespace, id }: CheckpointKey,
+  target: CheckpointKey,
 ): AsyncGenerator<[CheckpointRow, WriteRow[]]> {
+  const { namespace } = target;
   const seen = new Set<string>();
-  for (let wanted: string | null = id; wanted !== null && !seen.has(wanted); ) {
+  const requireUnchanged = async (rows: CheckpointRow[]): Promise<void> => {
+    const again = await reader.storage.listCheckpoints(reader.threadId, namespace, {
+      upTo: rows[0]?.id,
+      limit: rows.length,
+    });
+    if (rows.some(({ id, parentId }, at) => again[at]?.id !== id || again[at].parentId !== parentId))
+      throw new MissingBase(reader.threadId, target);
+  };
+  let last: CheckpointRow | undefined;
+  for (let wanted: string | null = target.id; wanted !== null && !seen.has(wanted); ) {
     const rows = await reader.page(namespace, wanted, PAGE);
-    if (rows[0]?.id !== wanted) return;
+    if (rows[0]?.id !== wanted) return last && requireUnchanged([last]);
     const writes = await writesOf(reader, rows);
+    await requireUnchanged(rows);
     reader.release();
     for (const row of rows.toReversed()) await reader.state(row);
     for (const row of rows) {
       if (row.id !== wanted) continue;
       seen.add(row.id);
       yield [row, writes.get(row.id) ?? []];
-      wanted = row.parentId;
+      [last, wanted] = [row, row.parentId];
     }
+    await reader.pause?.();
   }
 }
 
 /**
  * What rebuilds each delta channel at a checkpoint: the value of the nearest ancestor that has one,
- * and the writes since, oldest first.
+ * and the writes since, oldest first. Undefined when there is no such checkpoint.
  */
 export async function channelHistories(
   reader: ThreadReader,
   target: CheckpointKey,
   channels: string[],
-): Promise<Map<string, ChannelHistory>> {
+): Promise<Map<string, ChannelHistory> | undefined> {
   const histories = new Map(channels.map((name): [string, ChannelHistory] => [name, { writes: [] }]));
   const open = new Set(channels);
-  let oldest: CheckpointRow | undefined;
+  let isAncestor = false;
   for await (const [row, writes] of lineage(reader, target)) {
     const values = child((await reader.state(row)).tree, "channel_values");
     for (const name of open) {
@@ -65,7 +77,7 @@ export async function channelHistories(
       const history = histories.get(name) as ChannelHistory;
       const own = writes.filter((write) => write.channel === stored).reverse();
       // The target's own value and writes are not part of its history.
-      if (oldest) {
+      if (isAncestor) {
         for (const write of own) {
           if (write.taskId !== PRUNED_HISTORY) history.writes.push([write.taskId, await reader.writeValue(write)]);
         }
@@ -83,17 +95,9 @@ export async function channelHistories(
         open.delete(name);
       }
     }
-    oldest = row;
+    isAncestor = true;
     if (open.size === 0) break;
   }
-  // A prune during the walk would have taken writes from under it, and it takes the oldest first.
-  if (oldest) {
-    const [again] = await reader.storage.listCheckpoints(reader.threadId, oldest.namespace, {
-      upTo: oldest.id,
-      limit: 1,
-    });
-    if (again?.id !== oldest.id || again.parentId !== oldest.parentId) throw new MissingBase(reader.threadId, target);
-  }
   for (const history of histories.values()) history.writes.reverse();
-  return histories;
+  return isAncestor ? histories : undefined;
 }

@@ -4,6 +4,7 @@ import { throwIfAborted } from "../errors.js";
 import { compareNames } from "../storage/names.js";
 import type { ThreadStorage } from "../storage/port/index.js";
 import { storedThreadId } from "./address.js";
+import type { Checkpointer } from "./checkpointer.js";
 
 export interface ImportProgress {
   threads: number;
@@ -46,7 +47,7 @@ export function saverSource(saver: BaseCheckpointSaver): CheckpointSource {
 /** Copies oldest first, so that each checkpoint becomes a patch on its parent. Safe to repeat after an interruption. */
 export async function importCheckpoints(
   source: CheckpointSource,
-  target: BaseCheckpointSaver,
+  target: Checkpointer,
   storage: ThreadStorage,
   { threadIds, onProgress, signal }: ImportOptions,
 ): Promise<ImportProgress> {
@@ -82,26 +83,22 @@ export async function importCheckpoints(
   return progress;
 }
 
-async function copyTuple(
-  tuple: CheckpointTuple,
-  address: CheckpointAddress,
-  target: BaseCheckpointSaver,
-): Promise<void> {
+async function copyTuple(tuple: CheckpointTuple, address: CheckpointAddress, target: Checkpointer): Promise<void> {
   const { checkpoint, metadata, parentConfig, pendingWrites = [] } = tuple;
   const parent = { configurable: { ...address, checkpoint_id: parentConfig?.configurable?.checkpoint_id } };
-  const saved = await target.put(
-    parent,
-    checkpoint,
-    metadata as NonNullable<typeof metadata>,
-    checkpoint.channel_versions,
-  );
   const tasks = new Map<string, PendingWrite[]>();
   for (const [taskId, channel, value] of pendingWrites) {
     if (!tasks.has(taskId)) tasks.set(taskId, []);
     tasks.get(taskId)?.push([channel, value]);
   }
   // Savers do not give task paths back. Positions in their place keep the order in which delta channels replay.
-  let position = 0;
-  for (const [taskId, writes] of tasks)
-    await target.putWrites(saved, writes, taskId, String(position++).padStart(6, "0"));
+  await target.copyIn(
+    {
+      config: parent,
+      checkpoint,
+      metadata: metadata as NonNullable<typeof metadata>,
+      newVersions: checkpoint.channel_versions,
+    },
+    [...tasks].map(([id, writes], position) => ({ id, path: String(position).padStart(6, "0"), writes })),
+  );
 }

@@ -17,7 +17,7 @@ const CHANNEL = "messages";
  */
 export function messageTimes(saver: Checkpointer, threadId: string, ids: Iterable<string>): Promise<Map<string, Date>> {
   const wanted = [...ids];
-  return readSteadily(() => walkBack(saver.tuples(storedThreadId(threadId)), new Set(wanted)));
+  return readSteadily(() => walkBack(saver.tuples(storedThreadId(threadId), pacer()), new Set(wanted)));
 }
 
 interface Step {
@@ -39,7 +39,6 @@ async function walkBack(tuples: Tuples, open: Set<string>): Promise<Map<string, 
     return found;
   };
 
-  const pace = pacer();
   let later: Step | undefined;
   for await (const [key, all] of lineage(reader, head)) {
     const { tree } = await reader.state(key);
@@ -57,7 +56,6 @@ async function walkBack(tuples: Tuples, open: Set<string>): Promise<Map<string, 
     }
     if (open.size === 0) return times;
     later = step;
-    await pace();
   }
   if (!later) return times;
   await note(later, later.list ?? []);

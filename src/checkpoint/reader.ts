@@ -7,6 +7,8 @@ import { isTreeObject, type Tree } from "./values/tree.js";
 /** What reading a row costs beyond its data, in the same unit: bytes. */
 export const ROW_COST = 100;
 const READ_ATTEMPTS = 4;
+/** How many rows are read or replayed between pauses. */
+const ROWS_AT_ONCE = 1000;
 
 /** A checkpoint with its patches applied. */
 export interface State extends Base {
@@ -57,6 +59,8 @@ export class ThreadReader {
     readonly storage: ThreadStorage,
     readonly threadId: string,
     private readonly known?: State,
+    /** For upkeep: awaited between parts of long work. */
+    readonly pause?: () => Promise<void>,
   ) {
     if (known) this.#states.set(known.revision, known);
   }
@@ -69,7 +73,14 @@ export class ThreadReader {
   }
 
   async row(wanted: Base, needer: CheckpointKey = wanted, expected = 1): Promise<CheckpointRow> {
-    if (!this.#rows.has(wanted.revision)) await this.page(wanted.namespace, wanted.id, Math.max(expected, 1));
+    if (!this.#rows.has(wanted.revision)) {
+      await this.pause?.();
+      await this.page(
+        wanted.namespace,
+        wanted.id,
+        Math.max(this.pause ? Math.min(expected, ROWS_AT_ONCE) : expected, 1),
+      );
+    }
     const row = this.#rows.get(wanted.revision);
     if (!row) throw new MissingBase(this.threadId, needer);
     return row;
@@ -86,7 +97,10 @@ export class ThreadReader {
       row = this.#rows.get(row.base.revision) ?? (await this.row(row.base, row, this.#rowsToFetch(row)));
       if (chain.length > this.#rows.size + 1) throw undecodable(this.threadId, target, "its chain of patches");
     }
-    const result = this.#replay(state, chain.reverse(), target);
+    chain.reverse();
+    for (; this.pause && chain.length > ROWS_AT_ONCE; await this.pause())
+      state = this.#replay(state, chain.splice(0, ROWS_AT_ONCE), target);
+    const result = this.#replay(state, chain, target);
     this.#states.set(target.revision, result);
     return result;
   }
@@ -104,8 +118,9 @@ export class ThreadReader {
   }
 
   /** Lets go of rebuilt states, which a long walk would otherwise pile up. */
-  release(): void {
+  release(except?: State): void {
     this.#states.clear();
+    if (except) this.#states.set(except.revision, except);
   }
 
   #rowsToFetch(row: CheckpointRow): number {

@@ -11,6 +11,20 @@ export function noThread(threadId: string): MnemographError {
   return new MnemographError("not_found", `${named(threadId)} does not exist.`);
 }
 
+export function noCheckpoint(threadId: string, id: string): MnemographError {
+  return new MnemographError(
+    "not_found",
+    `${named(threadId)} has no checkpoint ${JSON.stringify(unescapeName(id))}. It may have been pruned. Leave out checkpoint_id to go on from the newest.`,
+  );
+}
+
+export function unreadable(threadId: string): MnemographError {
+  return new MnemographError(
+    "corrupt_data",
+    `${named(threadId)} holds a value that this serialiser cannot read. Give it the old key too. Nothing was changed.`,
+  );
+}
+
 export function threadExists(threadId: string): MnemographError {
   return new MnemographError("conflict", `${named(threadId)} exists already.`);
 }
@@ -22,7 +36,7 @@ export function threadChanged(threadId: string): MnemographError {
 export function overtaken(threadId: string): MnemographError {
   return new MnemographError(
     "conflict",
-    `${named(threadId)} was changed or deleted while this run was going, so the rest of the run was not saved. Run it again, or queue runs with memory.threads.withLock.`,
+    `${named(threadId)} was changed or deleted while this run or update was going, so the rest of it was not saved. Run it again, or queue runs with memory.threads.withLock.`,
     { retryable: true },
   );
 }

@@ -4,6 +4,10 @@ import type { ThreadQuery, ThreadRow, ThreadStorage } from "../storage/port/inde
 import { plainObject, validDate, wholeNumber } from "../support/arguments.js";
 import { matchesMetadata } from "./runs.js";
 import { threadRows } from "./thread-rows.js";
+import type { Codec } from "./values/codec.js";
+
+/** With a custom serialiser, what a run gave as its thread's metadata is stored sealed, under this key. */
+export const SEALED_METADATA = "__sealed__";
 
 export interface ThreadInfo {
   id: string;
@@ -31,14 +35,31 @@ export interface ThreadPage {
   cursor?: string;
 }
 
+/** Leaves out sealed metadata. */
 export function toThreadInfo(row: ThreadRow): ThreadInfo {
+  const { [SEALED_METADATA]: _, ...metadata } = JSON.parse(row.metadata);
   return {
     id: unescapeName(row.id),
     ...(row.userId !== null && { userId: unescapeName(row.userId) }),
-    metadata: JSON.parse(row.metadata),
+    metadata,
     createdAt: new Date(row.createdAt),
     updatedAt: new Date(row.updatedAt),
   };
+}
+
+/** Metadata that this serialiser cannot read is left out, so that the thread can still be listed and deleted. */
+export async function readThreadInfo(codec: Codec, row: ThreadRow): Promise<ThreadInfo> {
+  const info = toThreadInfo(row);
+  const sealed = codec.custom && JSON.parse(row.metadata)[SEALED_METADATA];
+  if (sealed) Object.assign(info.metadata, await codec.decode(row.id, sealed).catch(() => undefined));
+  return info;
+}
+
+export function labelsJson(codec: Codec, threadId: string, labels: Record<string, unknown>): string | Promise<string> {
+  if (!codec.custom || Object.keys(labels).length === 0) return JSON.stringify(labels);
+  return Promise.resolve(codec.encodeWhole(threadId, labels)).then((tree) =>
+    JSON.stringify({ [SEALED_METADATA]: tree }),
+  );
 }
 
 export function metadataJson(metadata: unknown): string {
@@ -50,7 +71,11 @@ export function metadataJson(metadata: unknown): string {
   }
 }
 
-export async function listThreads(storage: ThreadStorage, options: ThreadListOptions): Promise<ThreadPage> {
+export async function listThreads(
+  storage: ThreadStorage,
+  codec: Codec,
+  options: ThreadListOptions,
+): Promise<ThreadPage> {
   const { userId, updatedBefore, updatedAfter, cursor } = options;
   const limit = wholeNumber("limit", options.limit ?? 100, 1);
   const filter = plainObject("metadata", options.metadata ?? {});
@@ -64,7 +89,7 @@ export async function listThreads(storage: ThreadStorage, options: ThreadListOpt
   const threads: ThreadInfo[] = [];
   let position = "";
   for await (const row of rows) {
-    const thread = toThreadInfo(row);
+    const thread = await readThreadInfo(codec, row);
     if (!matchesMetadata(thread.metadata, filter)) continue;
     if (threads.length === limit) return { threads, cursor: Buffer.from(position).toString("base64url") };
     threads.push(thread);

@@ -6,21 +6,23 @@ import type { LockOptions, Locks } from "../storage/locks.js";
 import { storedName, storedUserId, unescapeName } from "../storage/names.js";
 import type { Storage, ThreadRow, ThreadStorage } from "../storage/port/index.js";
 import { validDate, wholeNumber } from "../support/arguments.js";
+import { pacer } from "../support/pacer.js";
 import { storedThreadId } from "./address.js";
 import type { Checkpointer } from "./checkpointer.js";
 import { announce } from "./events.js";
 import { planFork } from "./fork.js";
 import { type ImportOptions, type ImportProgress, importCheckpoints, saverSource } from "./import.js";
-import { type PruneRule, planPrune } from "./prune.js";
+import { pruneThread } from "./prune/prune.js";
 import { readSteadily } from "./reader.js";
 import { noThread, notOwner, threadChanged, threadExists } from "./refusals.js";
+import { resealThread } from "./reseal.js";
 import {
   listThreads,
   metadataJson,
+  readThreadInfo,
   type ThreadInfo,
   type ThreadListOptions,
   type ThreadPage,
-  toThreadInfo,
 } from "./thread-info.js";
 import { readMessages } from "./thread-messages.js";
 import { threadRows } from "./thread-rows.js";
@@ -33,8 +35,6 @@ export interface PruneOptions {
   /** Default: every thread. */
   threadId?: string;
 }
-
-const PRUNE_ATTEMPTS = 5;
 
 export function threadLockName(threadId: string): string {
   return `thread:${storedThreadId(threadId)}`;
@@ -58,12 +58,12 @@ export class Threads {
 
   /** One page, most recently used first. */
   list(options: ThreadListOptions = {}): Promise<ThreadPage> {
-    return listThreads(this.#rows, options);
+    return listThreads(this.#rows, this.#checkpointer.codec, options);
   }
 
   async get(threadId: string): Promise<ThreadInfo | undefined> {
     const row = await this.#rows.getThread(storedThreadId(threadId));
-    return row && toThreadInfo(row);
+    return row && readThreadInfo(this.#checkpointer.codec, row);
   }
 
   /** Makes an empty thread. One that exists is returned, and gains `userId` if it has no owner; someone else's is refused. */
@@ -78,7 +78,7 @@ export class Threads {
     if (!row || (row.userId === null && userId !== null))
       row = await this.#rows.ensureThread(this.#newRow(id, userId, metadata));
     if (row.userId !== userId) throw notOwner(id);
-    return toThreadInfo(row);
+    return readThreadInfo(this.#checkpointer.codec, row);
   }
 
   /** Replaces the thread's metadata. */
@@ -98,6 +98,7 @@ export class Threads {
     threadId: string,
     { checkpointId, to = randomUUID() }: { checkpointId?: string; to?: string } = {},
   ): Promise<ThreadInfo> {
+    await this.#checkpointer.settled(storedThreadId(threadId));
     const source = await this.#require(threadId);
     const id = storedThreadId(to);
     const tip = checkpointId === undefined ? undefined : storedName("checkpointId", checkpointId);
@@ -105,7 +106,7 @@ export class Threads {
     const fork = await this.withLock(to, async () => {
       if (await this.#rows.getThread(id)) throw threadExists(id);
       const row = await this.#rows.ensureThread(this.#newRow(id, source.userId, source.metadata));
-      if (await this.#rows.rewrite(id, rows)) return toThreadInfo(row);
+      if (await this.#rows.rewrite(id, rows)) return readThreadInfo(this.#checkpointer.codec, row);
       await this.#rows.deleteThread(id);
       throw threadChanged(source.id);
     });
@@ -131,9 +132,10 @@ export class Threads {
       keepFrom: olderThan === undefined ? undefined : validDate("olderThan", olderThan).getTime(),
     };
     const report = { threads: 0, checkpoints: 0 };
-    const threads = threadId === undefined ? threadRows(this.#rows, { order: "id" }) : [await this.#require(threadId)];
-    for await (const { id } of threads) {
-      const removed = await this.#locks.hold(`prune:${id}`, () => this.#pruneThread(id, rule));
+    const pause = pacer();
+    for await (const { id } of await this.#oneOrAll(threadId)) {
+      await pause();
+      const removed = await this.#locks.hold(`prune:${id}`, () => pruneThread(this.#checkpointer, id, rule, pause));
       report.checkpoints += removed;
       if (removed > 0) report.threads++;
     }
@@ -145,8 +147,27 @@ export class Threads {
   async expire({ idleMs }: { idleMs: number }): Promise<{ threads: number }> {
     const idleBefore = this.#clock().getTime() - wholeNumber("idleMs", idleMs);
     let threads = 0;
+    const pause = pacer();
     for await (const { id } of threadRows(this.#rows, { order: "recent", updatedBefore: idleBefore })) {
+      await pause();
       if (await this.#checkpointer.removeThread(id, { idleBefore })) threads++;
+    }
+    if (threads > 0) await this.#storage.reclaim({ scrub: false });
+    return { threads };
+  }
+
+  /** Writes threads again with the serialiser's present key, history included, so that older keys can be retired. */
+  async reseal({ threadId }: { threadId?: string } = {}): Promise<{ threads: number }> {
+    const { codec } = this.#checkpointer;
+    if (!codec.custom) throw badRequest("reseal needs a memory that was opened with `serde`.");
+    let threads = 0;
+    const pause = pacer();
+    for await (const { id } of await this.#oneOrAll(threadId)) {
+      await pause();
+      const reseal = (): Promise<boolean> =>
+        readSteadily(() => resealThread(this.#checkpointer.tuples(id, pause).reader, codec));
+      if (await this.withLock(unescapeName(id), () => this.#locks.hold(`prune:${id}`, reseal))) threads++;
+      else if (await this.#rows.getThread(id)) throw threadChanged(id);
     }
     if (threads > 0) await this.#storage.reclaim({ scrub: false });
     return { threads };
@@ -154,7 +175,15 @@ export class Threads {
 
   /** Runs `work` while no other holder, in any process, runs on this thread. It may be nested. */
   async withLock<T>(threadId: string, work: () => T | Promise<T>, options?: LockOptions): Promise<T> {
-    return this.#locks.hold(threadLockName(threadId), work, options);
+    const saving = async (): Promise<T> => {
+      try {
+        return await work();
+      } finally {
+        // A run that was stopped is still saving, and the next holder may be in another process.
+        await this.#checkpointer.settled(storedThreadId(threadId));
+      }
+    };
+    return this.#locks.hold(threadLockName(threadId), saving, options);
   }
 
   /** Copies threads, with their history and pending writes, from any checkpointer or from a SqliteSaver file. */
@@ -172,12 +201,8 @@ export class Threads {
     }
   }
 
-  async #pruneThread(id: string, rule: PruneRule): Promise<number> {
-    for (let attempt = 0; attempt < PRUNE_ATTEMPTS; attempt++) {
-      const { change, removed } = await readSteadily(() => planPrune(this.#checkpointer.tuples(id), rule));
-      if (change.remove.length === 0 || (await this.#rows.rewrite(id, change))) return removed;
-    }
-    throw threadChanged(id);
+  async #oneOrAll(threadId: string | undefined): Promise<AsyncIterable<ThreadRow> | ThreadRow[]> {
+    return threadId === undefined ? threadRows(this.#rows, { order: "id" }) : [await this.#require(threadId)];
   }
 
   async #require(threadId: string): Promise<ThreadRow> {

@@ -4,6 +4,7 @@ import { MnemographError } from "../errors.js";
 import { unescapeName } from "../storage/names.js";
 import type {
   AddCheckpointOptions,
+  AddCheckpointResult,
   Base,
   CheckpointKey,
   CheckpointRow,
@@ -15,8 +16,9 @@ import { keyOf } from "./address.js";
 import { diffCheckpoint } from "./delta/diff.js";
 import { applyPatch } from "./delta/patch.js";
 import { detach, writePayload } from "./detach.js";
+import { type FencedStorage, fenced } from "./fence/emulated.js";
 import { ROW_COST, readSteadily, type State, ThreadReader } from "./reader.js";
-import { notOwner, overtaken, threadChanged } from "./refusals.js";
+import { noCheckpoint, notOwner, overtaken, threadChanged } from "./refusals.js";
 import type { StateCache } from "./state-cache.js";
 import { measure, sameTree, type Tree } from "./values/tree.js";
 
@@ -34,51 +36,85 @@ export interface NewCheckpoint extends CheckpointKey {
 
 export type NewWrite = Omit<WriteRow, "base" | "data"> & { tree: Tree };
 
-/** Chooses what each row builds on. Calls for one thread must not overlap. */
+/** A checkpoint, or the writes of one task. */
+export type Step = NewCheckpoint | NewWrite[];
+
+export function isCheckpoint(step: Step): step is NewCheckpoint {
+  return !Array.isArray(step);
+}
+
+export type SaveOptions = Pick<AddCheckpointOptions, "now" | "userId" | "head" | "fence">;
+
+/** Chooses what each row builds on. Calls for one namespace of a thread must not overlap. */
 export class ThreadWriter {
+  readonly fenced: FencedStorage;
   readonly #withBulkyWrites = new LRUCache<string, true>({ max: 1000 });
 
   constructor(
     private readonly storage: ThreadStorage,
     private readonly cache: StateCache,
-  ) {}
+  ) {
+    this.fenced = fenced(storage);
+  }
 
-  /** `writes` are those of the step that led to it. */
-  async addCheckpoint(
-    threadId: string,
-    next: NewCheckpoint,
-    writes: NewWrite[],
-    options: AddCheckpointOptions,
-  ): Promise<void> {
-    const base = await this.#baseFor(threadId, next);
-    let { row, state } = (base && asPatch(next, base)) ?? asSnapshot(next);
-    let result = await this.storage.addCheckpoint(threadId, row, {
-      ...options,
-      writes: this.#rows(threadId, writes, base),
-    });
+  /** Saves steps of one namespace in one transaction. Each checkpoint but the first must be the child of the one before. */
+  async save(threadId: string, steps: Step[], options: SaveOptions): Promise<void> {
+    const first = steps.find(isCheckpoint);
+    if (!first) return this.#addWrites(threadId, steps.flat() as NewWrite[], options);
+    const base = await this.#baseFor(threadId, first);
+    let plan = this.#plan(threadId, steps, base, options);
+    let result = await this.#addCheckpoints(threadId, plan, options);
     if (result === "stale-base") {
-      ({ row, state } = asSnapshot(next));
-      result = await this.storage.addCheckpoint(threadId, row, { ...options, writes: this.#rows(threadId, writes) });
+      plan = this.#plan(threadId, steps, undefined, options);
+      result = await this.#addCheckpoints(threadId, plan, options);
     }
     if (result === "not-owner") throw notOwner(threadId);
     if (result === "overtaken") throw overtaken(threadId);
+    if (result === "no-parent") throw noCheckpoint(threadId, first.parentId as string);
     if (result === "exists") {
-      await this.addWrites(threadId, writes, { now: options.now, create: false });
-      return readSteadily(() => this.#overwrite(threadId, next));
+      if (plan.checkpoints.length > 1) throw threadChanged(threadId);
+      await this.#addWrites(threadId, steps.filter((step) => step !== first).flat() as NewWrite[], options);
+      return readSteadily(() => this.#overwrite(threadId, first));
     }
-    this.cache.set(threadId, state);
-    if (next.parentId !== null && this.#withBulkyWrites.delete(`${threadId}\0${next.parentId}`)) {
-      await this.#shrinkWrites(threadId, next.parentId, state, options.now);
+    for (const { row, state } of plan.checkpoints) {
+      this.cache.set(threadId, state);
+      if (row.parentId !== null && this.#withBulkyWrites.delete(`${threadId}\0${row.parentId}`))
+        await this.#shrinkWrites(threadId, row.parentId, state, options.now);
     }
   }
 
-  async addWrites(threadId: string, writes: NewWrite[], options: { now: number; create: boolean }): Promise<void> {
-    const [first] = writes;
-    if (!first) return;
-    const base = this.cache.nearest(threadId, first.namespace);
-    let result = await this.storage.addWrites(threadId, this.#rows(threadId, writes, base), options);
-    if (result === "stale-base") result = await this.storage.addWrites(threadId, this.#rows(threadId, writes), options);
-    if (result === "no-thread") throw overtaken(threadId);
+  #plan(threadId: string, steps: Step[], stored: State | undefined, { fence, head }: SaveOptions): Plan {
+    const plan: Plan = { checkpoints: [], writes: [] };
+    let base = stored;
+    for (const step of steps) {
+      if (!isCheckpoint(step)) {
+        plan.writes.push(...this.#rows(threadId, step, base));
+        continue;
+      }
+      base = plan.checkpoints.at(-1)?.state ?? stored;
+      // A branch from the past stays a patch, since only that stops a prune under way from taking its parent.
+      const branches = fence !== undefined && step.namespace === "" && base === stored && step.parentId !== head;
+      plan.checkpoints.push(
+        (base && asPatch(step, base, branches && base.cost < 2 * costLimit(base.size))) ?? asSnapshot(step),
+      );
+    }
+    return plan;
+  }
+
+  #addCheckpoints(threadId: string, { checkpoints, writes }: Plan, options: SaveOptions): Promise<AddCheckpointResult> {
+    const earlier = checkpoints.map(({ row }) => row);
+    const row = earlier.pop() as CheckpointRow;
+    return this.fenced.addCheckpoint(threadId, row, { ...options, writes, ...(earlier.length > 0 && { earlier }) });
+  }
+
+  /** With a fence, no writes at all still check it. */
+  async #addWrites(threadId: string, writes: NewWrite[], { now, fence }: SaveOptions): Promise<void> {
+    if (writes.length === 0 && !fence) return;
+    const options = { now, create: !fence, ...(fence && { fence }) };
+    const base = writes[0] && this.cache.nearest(threadId, writes[0].namespace);
+    let result = await this.fenced.addWrites(threadId, this.#rows(threadId, writes, base), options);
+    if (result === "stale-base") result = await this.fenced.addWrites(threadId, this.#rows(threadId, writes), options);
+    if (result !== "added") throw overtaken(threadId);
   }
 
   #rows(threadId: string, writes: NewWrite[], on?: State): WriteRow[] {
@@ -140,12 +176,17 @@ function isBulky(write: WriteRow): boolean {
   return write.index >= 0 && write.data.length >= BULKY_WRITE;
 }
 
+interface Plan {
+  checkpoints: Prepared[];
+  writes: WriteRow[];
+}
+
 interface Prepared {
   row: CheckpointRow;
   state: State;
 }
 
-function asSnapshot(next: NewCheckpoint): Prepared {
+export function asSnapshot(next: NewCheckpoint): Prepared {
   const data = JSON.stringify(next.tree);
   return prepare(
     next,
@@ -154,11 +195,16 @@ function asSnapshot(next: NewCheckpoint): Prepared {
   );
 }
 
-function asPatch(next: NewCheckpoint, base: State): Prepared | undefined {
+function costLimit(size: number): number {
+  return CHAIN_FACTOR * size + CHAIN_ALLOWANCE;
+}
+
+/** Undefined when the chain of patches would cost too much to read, unless `anyCost`. */
+export function asPatch(next: NewCheckpoint, base: State, anyCost = false): Prepared | undefined {
   const patch = diffCheckpoint(base.tree, next.tree);
   const data = JSON.stringify(patch);
   const cost = base.cost + data.length + ROW_COST;
-  const tooCostly = (size: number): boolean => cost > CHAIN_FACTOR * size + CHAIN_ALLOWANCE;
+  const tooCostly = (size: number): boolean => !anyCost && cost > costLimit(size);
   const sameGraph = base.namespace === next.namespace;
   const size = sameGraph && !tooCostly(base.size) ? base.size : measure(next.tree);
   if (tooCostly(size)) return undefined;

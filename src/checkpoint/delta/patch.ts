@@ -15,7 +15,7 @@ export type Segment = [start: number, count: number] | { add: Tree[] } | { at?: 
 
 /**
  * Leaves `base` as it is, except for objects in `owned`: copies that earlier patches of the same replay made.
- * Reusing those keeps the replay of a growing map linear. Pass it only with patches that hold no "from".
+ * Reusing those keeps the replay of a growing map or list linear. Pass it only with patches that hold no "from".
  */
 export function applyPatch(base: Tree | undefined, patch: Patch, root: Tree, owned?: Set<object>): Tree {
   switch (patch[0]) {
@@ -25,8 +25,17 @@ export function applyPatch(base: Tree | undefined, patch: Patch, root: Tree, own
       const text = base as string;
       return text.slice(0, patch[1]) + patch[2] + text.slice(text.length - patch[3]);
     }
-    case "list":
-      return applySegments(Array.isArray(base) ? base : [], patch[1], root);
+    case "list": {
+      const old = Array.isArray(base) ? base : [];
+      const appended = owned?.has(old) ? appendedBy(patch[1], old) : undefined;
+      if (appended) {
+        for (const item of appended) old.push(item);
+        return old;
+      }
+      const result = applySegments(old, patch[1], root);
+      owned?.add(result);
+      return result;
+    }
     case "keys": {
       const [, changed, removed, order] = patch;
       const old = isTreeObject(base) ? base : {};
@@ -46,6 +55,11 @@ export function applyPatch(base: Tree | undefined, patch: Patch, root: Tree, own
     default:
       throw new Error("Unknown patch.");
   }
+}
+
+function appendedBy([kept, added, ...others]: Segment[], old: Tree[]): Tree[] | undefined {
+  const keepsAll = Array.isArray(kept) && kept[0] === 0 && kept[1] === old.length;
+  return keepsAll && added && "add" in added && others.length === 0 ? added.add : undefined;
 }
 
 function applySegments(base: Tree[], segments: Segment[], root: Tree): Tree[] {

@@ -2,8 +2,10 @@ import { createHash } from "node:crypto";
 import { type Checkpoint, JsonPlusSerializer, type SerializerProtocol } from "@langchain/langgraph-checkpoint";
 import { LRUCache } from "lru-cache";
 import { isPlainObject } from "../../support/arguments.js";
+import { unreadable } from "../refusals.js";
 import { decode } from "./decode.js";
 import { Encoder } from "./encode.js";
+import { KeyMark } from "./key-mark.js";
 import { measure, type Tree, type TreeObject } from "./tree.js";
 
 export const INPUT_CHANNEL = "__start__";
@@ -25,7 +27,15 @@ export class Codec {
     sizeCalculation: (node) => measure(node) + 200,
   });
 
+  #key = new KeyMark();
+
   constructor(readonly custom?: SerializerProtocol) {}
+
+  /** Asks the serialiser which key it writes with now. Only bytes that show the same one are reused. */
+  async checkKey(): Promise<void> {
+    const key = this.custom && (await KeyMark.of(this.custom));
+    if (key && !this.#key.covers(key)) this.#key = key;
+  }
 
   encodeCheckpoint(threadId: string, { id: _, ...checkpoint }: Checkpoint, earlier?: Tree): Encoded {
     if (!this.custom) return new Encoder().encode(checkpoint, earlier);
@@ -48,9 +58,24 @@ export class Codec {
   async #seal(serializer: SerializerProtocol, threadId: string, value: unknown): Promise<Tree> {
     const key = fingerprint(threadId, value);
     const known = key && this.#sealed.get(key);
-    if (known) return known;
-    const [type, bytes] = await serializer.dumpsTyped(value);
-    const node = { $: "sealed", type, value: Buffer.from(bytes).toString("base64") };
+    if (known && this.#key.fits(known.type as string, known.value as string)) return known;
+    return this.#sealAnew(serializer, value, key);
+  }
+
+  /** The same value, sealed with the serialiser's present key. */
+  async sealAgain(threadId: string, node: TreeObject): Promise<Tree> {
+    const value = await this.#revive(threadId, node).catch(() => {
+      throw unreadable(threadId);
+    });
+    return this.#sealAnew(this.custom as SerializerProtocol, value, fingerprint(threadId, value));
+  }
+
+  async #sealAnew(serializer: SerializerProtocol, value: unknown, key: string | undefined): Promise<Tree> {
+    const mark = this.#key;
+    const [type, data] = await serializer.dumpsTyped(value);
+    const bytes = Buffer.from(data);
+    mark.learn(type, bytes);
+    const node = { $: "sealed", type, value: bytes.toString("base64") };
     if (key) this.#sealed.set(key, node);
     return node;
   }

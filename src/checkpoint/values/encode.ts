@@ -5,6 +5,27 @@ import { child, isTreeObject, sameTree, type Tree, type TreeObject } from "./tre
 
 const MAX_DEPTH = 500;
 const UNDEFINED: Tree = { $: "undefined" };
+const STOCK_TO_JSON = new Set<unknown>([Date, URL, Buffer].map(({ prototype }) => prototype.toJSON));
+/** A subclass of these may hold more than its tree shows. */
+const BUILT_INS = new Set<unknown>(
+  [
+    ...[
+      Date,
+      Map,
+      Set,
+      RegExp,
+      URL,
+      ArrayBuffer,
+      Buffer,
+      DataView,
+      Int8Array,
+      Uint8Array,
+      Uint8ClampedArray,
+      Int16Array,
+    ],
+    ...[Uint16Array, Int32Array, Uint32Array, Float32Array, Float64Array, BigInt64Array, BigUint64Array],
+  ].map(({ prototype }) => prototype),
+);
 
 /** Turns one value into a tree that shares only strings with it. */
 export class Encoder {
@@ -44,14 +65,28 @@ export class Encoder {
   }
 
   #object(value: object, earlier: Tree | undefined): Tree {
-    if (Array.isArray(value)) return this.#list(value, Array.isArray(earlier) ? earlier : undefined);
     const prototype = Object.getPrototypeOf(value);
     const tag = exactMessageTag(prototype);
     if (tag)
       return isTreeObject(earlier) && this.#isUnchanged(tag, value, earlier) ? earlier : this.#message(tag, value);
+    if (hasOwnJson(value)) return this.#fromJson(value);
+    if (Array.isArray(value)) {
+      if (prototype !== Array.prototype) this.exact = false;
+      return this.#list(value, Array.isArray(earlier) ? earlier : undefined);
+    }
     if (isDeltaSnapshot(value)) return { $: "delta-snapshot", value: this.encode(value.value) };
     if (prototype === Object.prototype || prototype === null) return this.#plain(value, earlier);
+    if (!BUILT_INS.has(prototype)) this.exact = false;
     return this.#builtIn(value) ?? this.#instance(value);
+  }
+
+  /** As in JSON, the result's own `toJSON` is not called: `{ ...this, secret: "***" }` has one too. */
+  #fromJson(value: { toJSON(): unknown }): Tree {
+    this.exact = false;
+    const json = value.toJSON();
+    if (!hasOwnJson(json)) return this.encode(json);
+    if (Array.isArray(json)) return this.#list(json);
+    return this.#plain(Object.fromEntries(Object.entries(json).filter(([key]) => key !== "toJSON")));
   }
 
   #list(items: Iterable<unknown>, earlier?: Tree[]): Tree[] {
@@ -113,7 +148,6 @@ export class Encoder {
   }
 
   #instance(value: object): Tree {
-    this.exact = false;
     const tag = nearestMessageTag(value);
     if (tag) return this.#message(tag, value);
     if (value instanceof Error) return { $: "error", name: String(value.name), value: String(value.message) };
@@ -126,7 +160,15 @@ export class Encoder {
       });
     }
     if (known.lc_serializable === true) return { $: "langchain", value: JSON.stringify(value) };
-    const json: unknown = typeof known.toJSON === "function" ? known.toJSON() : value;
-    return json === value ? this.#plain(value) : this.encode(json);
+    return this.#plain(value);
   }
+}
+
+/** True for a `toJSON` that the value's author wrote. Those of the types that a tree keeps whole do not count. */
+function hasOwnJson(value: unknown): value is { toJSON(): unknown } {
+  const { toJSON, lg_name, lc_serializable } = (value ?? {}) as Record<string, unknown>;
+  if (typeof toJSON !== "function" || STOCK_TO_JSON.has(toJSON)) return false;
+  return (
+    lg_name !== "Send" && lc_serializable !== true && !isDeltaSnapshot(value) && !nearestMessageTag(value as object)
+  );
 }

@@ -1,4 +1,4 @@
-import type { Base, CheckpointRow, ThreadOutline, WriteRow } from "../port/index.js";
+import type { Base, CheckpointRead, CheckpointRow, ThreadOutline, WriteRow } from "../port/index.js";
 
 interface BaseRecord {
   base_namespace: string | null;
@@ -15,6 +15,18 @@ export interface WriteRecord extends BaseRecord, Pick<WriteRow, "namespace" | "c
   task_id: string;
   idx: number;
   task_path: string;
+}
+
+export interface ReadRecord {
+  checkpoint: CheckpointRecord;
+  writes: WriteRecord[];
+  userId: string | null;
+}
+
+export function toRead(record: ReadRecord | null | undefined): CheckpointRead | undefined {
+  return record
+    ? { ...record, checkpoint: toCheckpoint(record.checkpoint), writes: record.writes.map(toWrite) }
+    : undefined;
 }
 
 function toBase({ base_namespace: namespace, base_id: id, base_revision: revision }: BaseRecord): Base | null {

@@ -1,8 +1,12 @@
 import type {
   AddCheckpointOptions,
   AddCheckpointResult,
+  AddWritesOptions,
+  AddWritesResult,
   CheckpointRead,
   CheckpointRow,
+  Fence,
+  ThreadClaim,
   ThreadOutline,
   ThreadQuery,
   ThreadRewrite,
@@ -15,8 +19,10 @@ import {
   type CheckpointRecord,
   fromCheckpoint,
   fromWrite,
+  type ReadRecord,
   toCheckpoint,
   toCheckpointHeader,
+  toRead,
   toWrite,
   toWriteHeader,
   type WriteRecord,
@@ -26,6 +32,7 @@ const THREAD = 'id, user_id AS "userId", metadata, created_at AS "createdAt", up
 const BASE = "base_namespace, base_id, base_revision";
 
 export class PostgresThreads implements ThreadStorage {
+  readonly prefersBatches = true;
   readonly #threads: string;
   readonly #checkpoints: string;
   readonly #writes: string;
@@ -77,12 +84,18 @@ export class PostgresThreads implements ThreadStorage {
     return this.sql.callOnce("delete_thread", [id, idleBefore]);
   }
 
+  async claimThread(
+    { id, userId, metadata, createdAt, updatedAt }: ThreadRow,
+    { writer, checkpointId }: { writer: number; checkpointId?: string },
+  ): Promise<ThreadClaim | "not-owner" | "no-checkpoint"> {
+    type Found = (Omit<ThreadClaim, "read"> & { read?: ReadRecord | null }) | "not-owner" | "no-checkpoint";
+    const values = [id, userId, metadata, createdAt, updatedAt, writer, checkpointId];
+    const found = await this.#call<Found>("claim_thread($1, $2, $3, $4, $5, $6, $7)", () => values);
+    return typeof found === "string" ? found : { ...found, read: toRead(found.read) };
+  }
+
   async readCheckpoint(threadId: string, namespace: string, id?: string): Promise<CheckpointRead | undefined> {
-    type Found = { checkpoint: CheckpointRecord; writes: WriteRecord[]; userId: string | null } | null;
-    const found = await this.#call<Found>("read_checkpoint($1, $2, $3)", () => [threadId, namespace, id]);
-    return found
-      ? { ...found, checkpoint: toCheckpoint(found.checkpoint), writes: found.writes.map(toWrite) }
-      : undefined;
+    return toRead(await this.#call<ReadRecord | null>("read_checkpoint($1, $2, $3)", () => [threadId, namespace, id]));
   }
 
   async listCheckpoints(
@@ -113,11 +126,9 @@ export class PostgresThreads implements ThreadStorage {
     };
   }
 
-  addCheckpoint(
-    threadId: string,
-    row: CheckpointRow,
-    { now, userId, head, writes = [] }: AddCheckpointOptions,
-  ): Promise<AddCheckpointResult> {
+  addCheckpoint(threadId: string, row: CheckpointRow, options: AddCheckpointOptions): Promise<AddCheckpointResult> {
+    const { now, userId, head, writes = [], fence, earlier = [] } = options;
+    if (fence) return this.#addFenced(threadId, [...earlier, row], fence, options);
     const rows = [fromCheckpoint(row), writes.map(fromWrite)].map((records) => JSON.stringify(records));
     const values = [threadId, ...rows, now, userId, head !== undefined, head];
     // It needs no receipt: a repeat knows its own row by the revision.
@@ -127,8 +138,9 @@ export class PostgresThreads implements ThreadStorage {
   addWrites(
     threadId: string,
     rows: WriteRow[],
-    { now, create, replace = false }: { now: number; create: boolean; replace?: boolean },
-  ): Promise<"no-thread" | "stale-base" | "added"> {
+    { now, create, replace = false, fence }: AddWritesOptions,
+  ): Promise<AddWritesResult> {
+    if (fence) return this.#addFenced(threadId, [], fence, { now, writes: rows });
     const json = JSON.stringify(rows.map(fromWrite));
     return this.#call("add_writes($1, $2, $3, $4, $5)", () => [threadId, json, now, create, replace]);
   }
@@ -136,6 +148,18 @@ export class PostgresThreads implements ThreadStorage {
   rewrite(threadId: string, { checkpoints, writes, remove }: ThreadRewrite): Promise<boolean> {
     const lists = [checkpoints.map(fromCheckpoint), writes.map(fromWrite), remove];
     return this.sql.callOnce("rewrite_thread", [threadId, ...lists.map((list) => JSON.stringify(list))]);
+  }
+
+  #addFenced<T>(
+    threadId: string,
+    checkpoints: CheckpointRow[],
+    { writer, takeOver }: Fence,
+    { now, userId, head, writes = [] }: AddCheckpointOptions,
+  ): Promise<T> {
+    const rows = [checkpoints.map(fromCheckpoint), writes.map(fromWrite)].map((records) => JSON.stringify(records));
+    const conditions = [userId, head !== undefined, head, writer, takeOver !== undefined, takeOver?.parentWrites];
+    const values = [threadId, ...rows, now, ...conditions];
+    return this.#call("add_fenced($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)", (repeated) => [...values, repeated]);
   }
 
   async #call<T>(call: string, values: (repeated: boolean) => unknown[]): Promise<T> {

@@ -2,7 +2,7 @@
  * What every thread script starts with. ARGV is the key prefix, the TTL in milliseconds or "", the thread id,
  * and then the script's own arguments. Fields are joined by NUL, which no stored string holds and which sorts first.
  *
- *   <prefix>thread:<id>  hash: the thread's own fields; <row key> → header; "d" <row key> → data
+ *   <prefix>thread:<id>  hash: the thread's own fields and its writer; <row key> → header; "d" <row key> → data
  *   <prefix>rows:<id>    sorted set of row keys: c, namespace, id; or w, namespace, checkpoint, task, index
  *   <prefix>listing      sorted set: (i, owner, id) and (r, owner, time, id), once with the owner and once with none
  *   <prefix>listed       hash: id → owner, time; what must be taken out of the listing after a thread has expired
@@ -69,12 +69,16 @@ local function save(key, header, data)
   call('ZADD', rows, 0, key)
 end
 
--- These two take the rows in ARGV from the position first: a key, header and data for each.
+-- These two take the rows in ARGV from the position first: a key, header and data for each. A row may build on one before it.
 local function any_lacks_base(first)
-  for i = first, #ARGV, 3 do if lacks_base(ARGV[i + 1]) then return true end end
+  local given = {}
+  for i = first, #ARGV, 3 do
+    if lacks_base(ARGV[i + 1], given) and lacks_base(ARGV[i + 1]) then return true end
+    given[ARGV[i]] = ARGV[i + 1]
+  end
 end
 
-local function save_writes(first, replace)
+local function save_rows(first, replace)
   for i = first, #ARGV, 3 do
     local negative = ARGV[i]:find('%z%-%d+$')
     if replace or negative or call('HEXISTS', thread, ARGV[i]) == 0 then save(ARGV[i], ARGV[i + 1], ARGV[i + 2]) end
@@ -96,6 +100,16 @@ end
 
 local function write_keys(namespace, from, to)
   return call('ZRANGEBYLEX', rows, under(join('w', namespace, from), join('w', namespace, to)))
+end
+
+local function greatest(namespace)
+  local key = exists() and checkpoint_keys(namespace, nil, 1)[1]
+  return key and key:match('%z(%Z*)$') or nil
+end
+
+local function read_checkpoint(namespace, checkpoint)
+  local found = checkpoint and read({ join('c', namespace, checkpoint) }, {}) or {}
+  return found[1] and { call('HGET', thread, 'user'), read(write_keys(namespace, checkpoint, checkpoint), found) }
 end
 
 -- An argument that may be absent is sent behind one character, or as nothing.

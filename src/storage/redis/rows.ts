@@ -1,8 +1,9 @@
-import type { Base, CheckpointRow, ThreadOutline, ThreadRow, WriteRow } from "../port/index.js";
+import type { Base, CheckpointRead, CheckpointRow, ThreadOutline, ThreadRow, WriteRow } from "../port/index.js";
 
 /** A row as Redis holds it. The scripts read the key, and the first four fields of the header. */
 export type StoredRow = [key: string, header: string, data: string];
 export type StoredThread = [userId: string | null, metadata: string, createdAt: string, updatedAt: string | null];
+export type StoredRead = [userId: string | null, rows: [StoredRow, ...StoredRow[]]];
 
 const TIME_OFFSET = 2n * 10n ** 16n;
 
@@ -58,6 +59,12 @@ export function toWrite([key, text, data]: StoredRow): WriteRow {
   const [, namespace = "", checkpointId = "", taskId = "", index] = key.split("\0");
   const { base, rest } = readHeader<[channel: string, taskPath: string]>(text);
   return { base, namespace, checkpointId, channel: rest[0], taskId, index: Number(index), taskPath: rest[1], data };
+}
+
+export function toRead(found: StoredRead | null): CheckpointRead | undefined {
+  if (!found) return undefined;
+  const [userId, [checkpoint, ...writes]] = found;
+  return { checkpoint: toCheckpoint(checkpoint), writes: writes.map(toWrite), userId };
 }
 
 export function toWriteHeader(row: StoredRow): ThreadOutline["writes"][number] {

@@ -41,12 +41,23 @@ export const DELETE_THREAD = threadScript(`
   unlist(id)
   return updated and 'deleted' or 'missing'`);
 
-export const READ_CHECKPOINT = threadScript(`
-  local namespace, wanted = ARGV[4], optional(ARGV[5])
-  local found = read(wanted and { join('c', namespace, wanted) } or checkpoint_keys(namespace, nil, 1), {})
-  if not found[1] then return nil end
-  local checkpoint = found[1][1]:match('%z(%Z*)$')
-  return { call('HGET', thread, 'user'), read(write_keys(namespace, checkpoint, checkpoint), found) }`);
+export const CLAIM_THREAD = threadScript(`
+  local user, metadata, created, time, writer, wanted = unpack(ARGV, 4, 9)
+  user, wanted = optional(user), optional(wanted)
+  local owner, previous = unpack(call('HMGET', thread, 'user', 'writer'))
+  if user and owner and owner ~= user then return 'not-owner' end
+  local newest = greatest('')
+  if wanted and wanted ~= newest then
+    if call('HEXISTS', thread, join('c', '', wanted)) == 0 then return 'no-checkpoint' end
+    writer = previous and tonumber(previous) < 0 and previous or '-' .. writer
+  end
+  create(created, metadata)
+  call('HSET', thread, 'writer', writer)
+  if user then call('HSET', thread, 'user', user) end
+  touch(time)
+  return { writer, newest or false, read_checkpoint('', wanted or newest) or false }`);
+
+export const READ_CHECKPOINT = threadScript("return read_checkpoint(ARGV[4], optional(ARGV[5]) or greatest(ARGV[4]))");
 
 export const LIST_CHECKPOINTS = threadScript("return read(checkpoint_keys(ARGV[4], optional(ARGV[5]), ARGV[6]), {})");
 
@@ -59,32 +70,37 @@ export const OUTLINE = threadScript(`
   end
   return found`);
 
-/** The checkpoint's key, header and data are followed by those of each write. */
+/** The conditions are followed by a key, header and data for each checkpoint, oldest first, and then for each write. */
 export const ADD_CHECKPOINT = threadScript(`
-  local time, user, check_head, head, namespace, repeated, key, header, data = unpack(ARGV, 4, 12)
-  user = optional(user)
-  local owner, stored = unpack(call('HMGET', thread, 'user', key))
+  local time, user, check_head, head, namespace, parent, writer, take_over, parent_writes, repeated, key, header = unpack(ARGV, 4, 15)
+  user, parent, writer = optional(user), optional(parent), optional(writer)
+  local owner, current, stored = unpack(call('HMGET', thread, 'user', 'writer', key))
   if user and owner and owner ~= user then return 'not-owner' end
   if repeated == 'true' and revision(stored) == revision(header) then return 'added' end
-  if check_head == 'true' then
-    local greatest = exists() and checkpoint_keys(namespace, nil, 1)[1] or nil
-    if greatest ~= (optional(head) and join('c', namespace, optional(head))) then return 'overtaken' end
+  if writer and take_over ~= 'true' and current ~= writer then return 'overtaken' end
+  if check_head == 'true' and greatest(namespace) ~= optional(head) then return 'overtaken' end
+  if parent_writes ~= '' and tonumber(parent_writes) ~= (parent and #write_keys(namespace, parent, parent) or 0) then
+    return 'overtaken'
   end
-  if stored then return 'exists' end
-  if any_lacks_base(10) then return 'stale-base' end
+  if writer and parent and call('HEXISTS', thread, join('c', namespace, parent)) == 0 then return 'no-parent' end
+  for i = 14, #ARGV, 3 do
+    if ARGV[i]:sub(1, 1) == 'c' and call('HEXISTS', thread, ARGV[i]) == 1 then return 'exists' end
+  end
+  if any_lacks_base(14) then return 'stale-base' end
   create(time)
-  save(key, header, data)
-  save_writes(13, false)
+  save_rows(14, false)
   if user then call('HSET', thread, 'user', user) end
+  if writer then call('HSET', thread, 'writer', writer) end
   touch(time)
   return 'added'`);
 
-/** Arguments: the time, whether to create and whether to replace, then a key, header and data for each row. */
+/** Arguments: the time, whether to create and whether to replace, the writer, then a key, header and data for each row. */
 export const ADD_WRITES = threadScript(`
+  if optional(ARGV[7]) and call('HGET', thread, 'writer') ~= optional(ARGV[7]) then return 'overtaken' end
   if ARGV[5] ~= 'true' and not exists() then return 'no-thread' end
-  if any_lacks_base(7) then return 'stale-base' end
+  if any_lacks_base(8) then return 'stale-base' end
   create(ARGV[4])
-  save_writes(7, ARGV[6] == 'true')
+  save_rows(8, ARGV[6] == 'true')
   touch(ARGV[4])
   return 'added'`);
 

@@ -1,8 +1,11 @@
 import type {
   AddCheckpointOptions,
   AddCheckpointResult,
+  AddWritesOptions,
+  AddWritesResult,
   CheckpointRead,
   CheckpointRow,
+  ThreadClaim,
   ThreadOutline,
   ThreadQuery,
   ThreadRewrite,
@@ -16,11 +19,13 @@ import {
   fromCheckpoint,
   fromWrite,
   join,
+  type StoredRead,
   type StoredRow,
   type StoredThread,
   stamp,
   toCheckpoint,
   toCheckpointHeader,
+  toRead,
   toThread,
   toWrite,
   toWriteHeader,
@@ -28,6 +33,8 @@ import {
 import * as scripts from "./scripts.js";
 
 export class RedisThreads implements ThreadStorage {
+  readonly prefersBatches = true;
+
   constructor(
     private readonly redis: Connection,
     private readonly keyPrefix: string,
@@ -67,12 +74,18 @@ export class RedisThreads implements ThreadStorage {
     });
   }
 
+  async claimThread(
+    { id, userId, metadata, createdAt, updatedAt }: ThreadRow,
+    { writer, checkpointId }: { writer: number; checkpointId?: string },
+  ): Promise<ThreadClaim | "not-owner" | "no-checkpoint"> {
+    type Found = [writer: string, newestId: string | null, read: StoredRead | null] | "not-owner" | "no-checkpoint";
+    const values = [optional(userId), metadata, stamp(createdAt), stamp(updatedAt), writer, optional(checkpointId)];
+    const found = await this.#run<Found>(scripts.CLAIM_THREAD, id, values);
+    return typeof found === "string" ? found : { writer: Number(found[0]), newestId: found[1], read: toRead(found[2]) };
+  }
+
   async readCheckpoint(threadId: string, namespace: string, id?: string): Promise<CheckpointRead | undefined> {
-    type Found = [userId: string | null, rows: [StoredRow, ...StoredRow[]]] | null;
-    const found = await this.#run<Found>(scripts.READ_CHECKPOINT, threadId, [namespace, optional(id)]);
-    if (!found) return undefined;
-    const [userId, [checkpoint, ...writes]] = found;
-    return { checkpoint: toCheckpoint(checkpoint), writes: writes.map(toWrite), userId };
+    return toRead(await this.#run(scripts.READ_CHECKPOINT, threadId, [namespace, optional(id)]));
   }
 
   async listCheckpoints(
@@ -101,25 +114,26 @@ export class RedisThreads implements ThreadStorage {
   addCheckpoint(
     threadId: string,
     row: CheckpointRow,
-    { now, userId, head, writes = [] }: AddCheckpointOptions,
+    { now, userId, head, writes = [], fence, earlier = [] }: AddCheckpointOptions,
   ): Promise<AddCheckpointResult> {
-    const conditions = [stamp(now), optional(userId), head !== undefined, optional(head), row.namespace];
+    const conditions = [
+      ...[stamp(now), optional(userId), head !== undefined, optional(head), row.namespace],
+      ...[optional((earlier[0] ?? row).parentId), optional(fence?.writer.toString())],
+      ...[fence?.takeOver !== undefined, fence?.takeOver?.parentWrites ?? ""],
+    ];
+    const rows = [...[...earlier, row].flatMap(fromCheckpoint), ...writes.flatMap(fromWrite)];
     return this.redis.calls.retrying((repeated) =>
-      this.#attempt(scripts.ADD_CHECKPOINT, threadId, [
-        ...conditions,
-        repeated,
-        ...fromCheckpoint(row),
-        ...writes.flatMap(fromWrite),
-      ]),
+      this.#attempt(scripts.ADD_CHECKPOINT, threadId, [...conditions, repeated, ...rows]),
     );
   }
 
   addWrites(
     threadId: string,
     rows: WriteRow[],
-    { now, create, replace = false }: { now: number; create: boolean; replace?: boolean },
-  ): Promise<"no-thread" | "stale-base" | "added"> {
-    return this.#run(scripts.ADD_WRITES, threadId, [stamp(now), create, replace, ...rows.flatMap(fromWrite)]);
+    { now, create, replace = false, fence }: AddWritesOptions,
+  ): Promise<AddWritesResult> {
+    const conditions = [stamp(now), create, replace, optional(fence?.writer.toString())];
+    return this.#run(scripts.ADD_WRITES, threadId, [...conditions, ...rows.flatMap(fromWrite)]);
   }
 
   async rewrite(threadId: string, { checkpoints, writes, remove }: ThreadRewrite): Promise<boolean> {

@@ -2,9 +2,14 @@ import { compareNames } from "../names.js";
 import type {
   AddCheckpointOptions,
   AddCheckpointResult,
+  AddWritesOptions,
+  AddWritesResult,
   Base,
+  CheckpointKey,
   CheckpointRead,
   CheckpointRow,
+  Fence,
+  ThreadClaim,
   ThreadOutline,
   ThreadQuery,
   ThreadRewrite,
@@ -13,24 +18,27 @@ import type {
   WriteRow,
 } from "../port/index.js";
 import { type Connection, Rollback } from "./connection.js";
+import { finishDeleting, NEW_THREAD_KEY, startDeleting } from "./deleted-threads.js";
+import {
+  CHECKPOINT,
+  CHECKPOINT_HEADER,
+  type CheckpointColumns,
+  toCheckpointHeader,
+  toWriteHeader,
+  WRITE,
+  WRITE_HEADER,
+  type WriteColumns,
+} from "./thread-rows.js";
 
 const THREAD = "id, user_id AS userId, metadata, created_at AS createdAt, updated_at AS updatedAt";
-const BASE = "base_namespace, base_id, base_revision";
-const CHECKPOINT_HEADER = `${BASE}, namespace, id, revision, parent_id, depth`;
-const CHECKPOINT = `${CHECKPOINT_HEADER}, metadata, data`;
-const WRITE_HEADER = `${BASE}, namespace, checkpoint_id, channel`;
-const WRITE = `${WRITE_HEADER}, task_id, idx, task_path, data`;
 const IN_THREAD = "thread = (SELECT key FROM threads WHERE id = ?)";
-
-// Rows are read as arrays, in the column orders above: the driver builds those several times faster than objects.
-type BaseColumns = [string | null, string, number];
-type CheckpointColumns = [...BaseColumns, string, string, number, string | null, number, string, string];
-type WriteColumns = [...BaseColumns, string, string, string, string, number, string, string];
+const OUTLINE_PAGE = 2000;
 
 interface ThreadHandle {
   key: number;
   userId: string | null;
   updatedAt: number;
+  writer: number | null;
 }
 
 export class SqliteThreads implements ThreadStorage {
@@ -58,8 +66,8 @@ export class SqliteThreads implements ThreadStorage {
   }
 
   ensureThread(row: ThreadRow): Promise<ThreadRow> {
-    const upsert = `INSERT INTO threads (id, user_id, metadata, created_at, updated_at)
-      VALUES (@id, @userId, @metadata, @createdAt, @updatedAt)
+    const upsert = `INSERT INTO threads (key, id, user_id, metadata, created_at, updated_at)
+      VALUES (${NEW_THREAD_KEY}, @id, @userId, @metadata, @createdAt, @updatedAt)
       ON CONFLICT (id) DO UPDATE SET user_id = coalesce(user_id, excluded.user_id) RETURNING ${THREAD}`;
     return this.sql.write(() => this.sql.get(upsert, row) as ThreadRow);
   }
@@ -70,24 +78,45 @@ export class SqliteThreads implements ThreadStorage {
     return this.sql.write(() => this.sql.run(update, change.metadata, change.updatedAt, id).changes > 0);
   }
 
-  deleteThread(id: string, { idleBefore = Number.POSITIVE_INFINITY } = {}): Promise<boolean> {
-    return this.sql.write(() => {
+  async deleteThread(id: string, { idleBefore = Number.POSITIVE_INFINITY } = {}): Promise<boolean> {
+    const deleted = await this.sql.write(() => {
       const thread = this.#find(id);
       if (!thread || thread.updatedAt >= idleBefore) return false;
-      this.sql.run("DELETE FROM checkpoints WHERE thread = ?", thread.key);
-      this.sql.run("DELETE FROM writes WHERE thread = ?", thread.key);
-      this.sql.run("DELETE FROM threads WHERE key = ?", thread.key);
+      startDeleting(this.sql, thread.key);
       return true;
+    });
+    await finishDeleting(this.sql);
+    return deleted;
+  }
+
+  claimThread(
+    row: ThreadRow,
+    { writer, checkpointId }: { writer: number; checkpointId?: string },
+  ): Promise<ThreadClaim | "not-owner" | "no-checkpoint"> {
+    return this.sql.write(() => {
+      const thread = this.#find(row.id);
+      if (!thread) {
+        if (checkpointId !== undefined) return "no-checkpoint";
+        this.#insert(row, writer);
+        return { writer, newestId: null };
+      }
+      const userId = thread.userId ?? row.userId;
+      if (row.userId !== null && userId !== row.userId) return "not-owner";
+      const read = this.#read(row.id, userId, "", checkpointId);
+      if (checkpointId !== undefined && !read) return "no-checkpoint";
+      const newestId = (checkpointId === undefined ? read?.checkpoint : this.#newest(thread.key, ""))?.id ?? null;
+      const shared = (thread.writer ?? 0) < 0 ? (thread.writer as number) : -writer;
+      const granted = (checkpointId ?? newestId) === newestId ? writer : shared;
+      const update = "UPDATE threads SET writer = ?, user_id = ?, updated_at = ? WHERE key = ?";
+      this.sql.run(update, granted, userId, row.updatedAt, thread.key);
+      return { writer: granted, newestId, read };
     });
   }
 
   readCheckpoint(threadId: string, namespace: string, id?: string): Promise<CheckpointRead | undefined> {
     return this.sql.read(() => {
       const thread = this.#find(threadId);
-      const checkpoint = thread && this.#checkpoints(threadId, namespace, { upTo: id, limit: 1 })[0];
-      if (!thread || !checkpoint || (id !== undefined && checkpoint.id !== id)) return undefined;
-      const writes = this.#writes(threadId, namespace, { from: checkpoint.id, to: checkpoint.id });
-      return { checkpoint, writes, userId: thread.userId };
+      return thread && this.#read(threadId, thread.userId, namespace, id);
     });
   }
 
@@ -103,7 +132,24 @@ export class SqliteThreads implements ThreadStorage {
     return this.sql.attempt(() => this.#writes(threadId, namespace, range));
   }
 
-  outline(threadId: string): Promise<ThreadOutline> {
+  async outline(threadId: string, { pause }: { pause?: () => Promise<void> } = {}): Promise<ThreadOutline> {
+    if (pause) {
+      const checkpoints = await this.#inPages<CheckpointColumns>(
+        threadId,
+        CHECKPOINT_HEADER,
+        "checkpoints",
+        "namespace, id",
+        pause,
+      );
+      const writes = await this.#inPages<WriteColumns>(
+        threadId,
+        WRITE_HEADER,
+        "writes",
+        "namespace, checkpoint_id, task_id, idx",
+        pause,
+      );
+      return { checkpoints: checkpoints.map(toCheckpointHeader), writes: writes.map(toWriteHeader) };
+    }
     const select = <T>(columns: string, table: string): T[] =>
       this.#rows<T>(`SELECT ${columns} FROM ${table} WHERE ${IN_THREAD}`, threadId);
     return this.sql.read(() => ({
@@ -115,7 +161,7 @@ export class SqliteThreads implements ThreadStorage {
   addCheckpoint(
     threadId: string,
     row: CheckpointRow,
-    { now, userId, head, writes = [] }: AddCheckpointOptions,
+    { now, userId, head, writes = [], fence }: AddCheckpointOptions,
   ): Promise<AddCheckpointResult> {
     return this.sql.write(() => {
       const thread = this.#touch(threadId, now);
@@ -125,6 +171,7 @@ export class SqliteThreads implements ThreadStorage {
       }
       const newest = this.#newest(thread.key, row.namespace);
       if (head !== undefined && head !== (newest?.id ?? null)) throw new Rollback("overtaken");
+      if (fence) this.#passFence(thread, fence, row, newest?.id);
       if (newest && compareNames(row.id, newest.id) <= 0 && this.#revision(thread.key, row) !== undefined) {
         throw new Rollback("exists");
       }
@@ -138,14 +185,12 @@ export class SqliteThreads implements ThreadStorage {
     });
   }
 
-  addWrites(
-    threadId: string,
-    rows: WriteRow[],
-    options: { now: number; create: boolean; replace?: boolean },
-  ): Promise<"no-thread" | "stale-base" | "added"> {
+  addWrites(threadId: string, rows: WriteRow[], options: AddWritesOptions): Promise<AddWritesResult> {
     return this.sql.write(() => {
-      if (!options.create && !this.#find(threadId)) return "no-thread";
-      this.#addWrites(this.#touch(threadId, options.now).key, rows, options.replace ?? false);
+      const thread = this.#find(threadId);
+      if (options.fence && thread?.writer !== options.fence.writer) return "overtaken";
+      if (!options.create && !thread) return "no-thread";
+      this.#addWrites(this.#touch(threadId, options.now, thread).key, rows, options.replace ?? false);
       return "added";
     });
   }
@@ -155,6 +200,11 @@ export class SqliteThreads implements ThreadStorage {
     return sql.write(() => {
       const key = this.#find(threadId)?.key;
       if (key === undefined) return false;
+      // Only these can be missing afterwards, and looking up every row's base would take long in a long thread.
+      const atRisk = [
+        ...[...remove, ...checkpoints].map((row) => this.#revision(key, row)),
+        ...[...checkpoints, ...writes].map((row) => row.base?.revision),
+      ];
       for (const { namespace, id } of remove) {
         sql.run("DELETE FROM checkpoints WHERE thread = ? AND namespace = ? AND id = ?", key, namespace, id);
         sql.run("DELETE FROM writes WHERE thread = ? AND namespace = ? AND checkpoint_id = ?", key, namespace, id);
@@ -162,13 +212,66 @@ export class SqliteThreads implements ThreadStorage {
       for (const row of checkpoints) this.#saveCheckpoint(key, row);
       for (const row of writes) this.#saveWrite(key, row, "REPLACE");
       for (const table of ["checkpoints", "writes"]) {
-        const orphan = `SELECT 1 FROM ${table} r WHERE thread = ? AND base_id IS NOT NULL AND NOT EXISTS (
-          SELECT 1 FROM checkpoints b WHERE (b.thread, b.namespace, b.id, b.revision)
-            = (r.thread, r.base_namespace, r.base_id, r.base_revision))`;
-        if (sql.get(orphan, key)) throw new Rollback(false);
+        const orphan = `SELECT 1 FROM ${table} r WHERE thread = ?
+          AND CASE WHEN base_revision IN (SELECT value FROM json_each(?)) THEN NOT EXISTS (
+            SELECT 1 FROM checkpoints b WHERE (b.thread, b.namespace, b.id, b.revision)
+              = (r.thread, r.base_namespace, r.base_id, r.base_revision)) END`;
+        if (sql.get(orphan, key, JSON.stringify(atRisk))) throw new Rollback(false);
       }
       return true;
     });
+  }
+
+  #passFence(
+    thread: ThreadHandle,
+    { writer, takeOver }: Fence,
+    row: CheckpointRow,
+    newestId: string | undefined,
+  ): void {
+    const { namespace, parentId } = row;
+    if (!takeOver && thread.writer !== writer) throw new Rollback("overtaken");
+    if (takeOver?.parentWrites !== undefined) {
+      const count = "SELECT count(*) AS n FROM writes WHERE thread = ? AND namespace = ? AND checkpoint_id = ?";
+      if (this.sql.get<{ n: number }>(count, thread.key, namespace, parentId)?.n !== takeOver.parentWrites)
+        throw new Rollback("overtaken");
+    }
+    if (
+      parentId !== null &&
+      parentId !== newestId &&
+      this.#revision(thread.key, { namespace, id: parentId }) === undefined
+    )
+      throw new Rollback("no-parent");
+    if (takeOver) this.sql.run("UPDATE threads SET writer = ? WHERE key = ?", writer, thread.key);
+  }
+
+  #read(threadId: string, userId: string | null, namespace: string, id?: string): CheckpointRead | undefined {
+    const [checkpoint] = this.#checkpoints(threadId, namespace, { upTo: id, limit: 1 });
+    if (!checkpoint || (id !== undefined && checkpoint.id !== id)) return undefined;
+    return {
+      checkpoint,
+      writes: this.#writes(threadId, namespace, { from: checkpoint.id, to: checkpoint.id }),
+      userId,
+    };
+  }
+
+  /** `key` names the table's unique columns after `thread`. They are read after `columns`, to start the next page. */
+  async #inPages<T extends unknown[]>(
+    threadId: string,
+    columns: string,
+    table: string,
+    key: string,
+    pause: () => Promise<void>,
+  ): Promise<T[]> {
+    const all: T[] = [];
+    const width = key.split(",").length;
+    for (let after: unknown[] = []; ; await pause()) {
+      const bound = after.length > 0 ? `AND (${key}) > (${after.map(() => "?")})` : "";
+      const query = `SELECT ${columns}, ${key} FROM ${table} WHERE ${IN_THREAD} ${bound} ORDER BY ${key} LIMIT ${OUTLINE_PAGE}`;
+      const page = await this.sql.attempt(() => this.#rows<T>(query, threadId, after));
+      all.push(...page);
+      if (page.length < OUTLINE_PAGE) return all;
+      after = (page.at(-1) as T).slice(-width);
+    }
   }
 
   #rows<T>(query: string, ...parameters: unknown[]): T[] {
@@ -179,17 +282,22 @@ export class SqliteThreads implements ThreadStorage {
   }
 
   #find(id: string): ThreadHandle | undefined {
-    return this.sql.get("SELECT key, user_id AS userId, updated_at AS updatedAt FROM threads WHERE id = ?", id);
+    return this.sql.get("SELECT key, user_id AS userId, updated_at AS updatedAt, writer FROM threads WHERE id = ?", id);
   }
 
-  #touch(id: string, now: number): ThreadHandle {
-    const thread = this.#find(id);
+  #touch(id: string, now: number, thread = this.#find(id)): ThreadHandle {
     if (thread) {
       if (thread.updatedAt !== now) this.sql.run("UPDATE threads SET updated_at = ? WHERE key = ?", now, thread.key);
       return thread;
     }
-    const insert = "INSERT INTO threads (id, metadata, created_at, updated_at) VALUES (?, '{}', ?, ?)";
-    return { key: Number(this.sql.run(insert, id, now, now).lastInsertRowid), userId: null, updatedAt: now };
+    return this.#insert({ id, userId: null, metadata: "{}", createdAt: now, updatedAt: now }, null);
+  }
+
+  #insert({ id, userId, metadata, createdAt, updatedAt }: ThreadRow, writer: number | null): ThreadHandle {
+    const insert = `INSERT INTO threads (key, id, user_id, metadata, created_at, updated_at, writer)
+      VALUES (${NEW_THREAD_KEY}, ?, ?, ?, ?, ?, ?)`;
+    const { lastInsertRowid } = this.sql.run(insert, id, userId, metadata, createdAt, updatedAt, writer);
+    return { key: Number(lastInsertRowid), userId, updatedAt, writer };
   }
 
   #newest(thread: number, namespace: string): Omit<Base, "namespace"> | undefined {
@@ -200,7 +308,7 @@ export class SqliteThreads implements ThreadStorage {
     );
   }
 
-  #revision(thread: number, { namespace, id }: Base): number | undefined {
+  #revision(thread: number, { namespace, id }: CheckpointKey): number | undefined {
     const query = "SELECT revision FROM checkpoints WHERE thread = ? AND namespace = ? AND id = ?";
     return this.sql.get<Base>(query, thread, namespace, id)?.revision;
   }
@@ -250,16 +358,4 @@ export class SqliteThreads implements ThreadStorage {
       [row.namespace, row.checkpointId, row.channel, row.taskId, row.index, row.taskPath, row.data],
     );
   }
-}
-
-function toBase(row: CheckpointColumns | WriteColumns): Base | null {
-  return row[0] === null ? null : { namespace: row[0], id: row[1], revision: row[2] };
-}
-
-function toCheckpointHeader(row: CheckpointColumns): ThreadOutline["checkpoints"][number] {
-  return { base: toBase(row), namespace: row[3], id: row[4], revision: row[5], parentId: row[6], depth: row[7] };
-}
-
-function toWriteHeader(row: WriteColumns): ThreadOutline["writes"][number] {
-  return { base: toBase(row), namespace: row[3], checkpointId: row[4], channel: row[5] };
 }
