@@ -1,6 +1,6 @@
 import { codeOf, throwIfAborted } from "../errors.js";
 import { escapeLabel } from "../storage/names.js";
-import { labelId, USERS } from "../storage/namespaces.js";
+import { labelId, ROOT_LABEL, USERS } from "../storage/namespaces.js";
 import { plainObject, wholeNumber } from "../support/arguments.js";
 import {
   type ConsolidateOptions,
@@ -10,6 +10,7 @@ import {
 } from "./consolidation/report.js";
 import { checkText, optional } from "./input.js";
 import { Background, type SettleOptions, type SettleReport } from "./jobs/background.js";
+import { messageContext } from "./messages/search.js";
 import type { Runtime } from "./runtime.js";
 import { readSettings, type Settings, type UsersOptions } from "./settings.js";
 import { UserSpace } from "./space.js";
@@ -27,6 +28,9 @@ export class Users {
     this.#runtime = runtime;
     this.#settings = readSettings(options, runtime.model);
     this.#background = new Background(runtime, this.#settings, (signal) => this.consolidate({ signal }));
+    runtime.search.prepareIndexes((namespace) =>
+      namespace[0] === ROOT_LABEL && namespace.at(-1) === "messages" ? messageContext : undefined,
+    );
   }
 
   user(id: string): UserMemory {

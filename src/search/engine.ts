@@ -1,4 +1,4 @@
-import { badRequest, throwIfAborted } from "../errors.js";
+import { badRequest, codeOf, throwIfAborted } from "../errors.js";
 import type { ItemWrite, StoredItem } from "../storage/items.js";
 import { storedNamespace } from "../storage/names.js";
 import type { ItemBatchResult } from "../storage/port/index.js";
@@ -6,6 +6,7 @@ import { validDate, wholeNumber } from "../support/arguments.js";
 import { traced } from "../telemetry.js";
 import { Embeddings } from "./embedding/embeddings.js";
 import { HeldPrefixes } from "./indexes/followed-items.js";
+import { WrittenPrefixes } from "./indexes/written-prefixes.js";
 import type { Searcher } from "./searcher.js";
 import { languageCode } from "./text/languages.js";
 import type { ReindexOptions, ReindexResult, SearchHit, SearchOptions, SearchRequest, SearchStatus } from "./types.js";
@@ -15,6 +16,7 @@ export class SearchEngine {
   readonly #language: string;
   readonly #embeddings: Embeddings | undefined;
   readonly #held: HeldPrefixes;
+  #written: WrittenPrefixes | undefined;
   #searcher: Promise<Searcher> | undefined;
 
   constructor(private readonly options: SearchOptions) {
@@ -48,11 +50,29 @@ export class SearchEngine {
   /** As `Items.write`, and then embeds what is new. The embedder cannot make it fail. */
   async write(change: ItemWrite, { signal }: { signal?: AbortSignal } = {}): Promise<ItemBatchResult | undefined> {
     const result = await this.options.items.write(change);
+    if (result) this.#written?.note(change.puts ?? []);
     if (result && this.#embeddings) {
       const ids = result.ids.flatMap((id, place) => (id !== null && change.puts?.[place]?.fields ? id : []));
       await this.#embeddings.afterWrite(ids, signal);
     }
     return result;
+  }
+
+  /**
+   * Where indexes are saved in the database, saves one for each namespace that gets many items and for which
+   * `contextFor` gives the `contextOf` that its searches pass.
+   */
+  prepareIndexes(contextFor: (namespace: readonly string[]) => SearchRequest<never>["contextOf"]): void {
+    const { items, warn } = this.options;
+    if (!items.storage.savedIndexes) return;
+    this.#written = new WrittenPrefixes(async (namespace) => {
+      const contextOf = contextFor(namespace);
+      try {
+        if (contextOf) await (await this.searcher()).prepare(namespace, contextOf);
+      } catch (error) {
+        warn({ code: codeOf(error), message: "A search index could not be built. It will be when first needed." });
+      }
+    });
   }
 
   /** Call it after deleting: drops every index, cached or saved, and every cached vector that may hold the prefix's data. */
@@ -81,6 +101,7 @@ export class SearchEngine {
   }
 
   async close(): Promise<void> {
+    await this.#written?.flush();
     await Promise.all([this.#embeddings?.close(), (await this.#searcher)?.indexes.close()]);
   }
 

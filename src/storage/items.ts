@@ -110,6 +110,11 @@ export class Items {
     return this.#copies ? this.#copies.reading(storedNamespace(root), work, once) : work();
   }
 
+  /** Runs `work` on the database itself, even inside `reading`. */
+  outsideReading<T>(work: () => T): T {
+    return this.#copies ? this.#copies.outside(work) : work();
+  }
+
   /** Drops what `reading` keeps of a prefix. */
   forgetCopies(prefix: readonly string[]): void {
     this.#copies?.forget(storedNamespace(prefix));

@@ -10,7 +10,7 @@ import type { CollectionOptions } from "../types.js";
 export type VectorStore = NonNullable<CollectionOptions["vectorStore"]>;
 
 /** One of this collection's chunks, by its key, or a document that was put in the store by other means. */
-export type Neighbour = { key: string } | { key?: undefined; document: DocumentInterface };
+export type Neighbour = { key: string; id?: string } | { key?: undefined; document: DocumentInterface };
 
 /** The only metadata sent, since stores differ in which values they take. */
 const MARK = "mnemograph";
@@ -28,26 +28,37 @@ export class LinkedStore {
     }
   }
 
-  async add(chunks: StoredItem<ChunkRecord>[]): Promise<void> {
+  /** Returns, by key, the ids that the store chose in place of ours. */
+  async add(chunks: StoredItem<ChunkRecord>[]): Promise<Map<string, string>> {
+    const ownIds = new Map<string, string>();
     for await (const group of inGroups(chunks, SEND_BATCH)) {
       const documents = group.map(({ key, value }) => ({
         id: this.#idOf(key),
         pageContent: searchableText(value, SEARCHED).trimStart(),
         metadata: { [MARK]: `${this.tag}/${key}` },
       }));
+      const ids = documents.map(({ id }) => id);
+      const { keyPrefix } = this.store as { keyPrefix?: unknown };
+      // LangChain's Redis stores take whole keys when adding, and ids when deleting.
+      const keys = typeof keyPrefix === "string" ? { keys: ids.map((id) => keyPrefix + id) } : {};
+      let given: unknown;
       try {
-        await this.store.addDocuments(documents, { ids: documents.map(({ id }) => id) });
+        given = await this.store.addDocuments(documents, { ids, ...keys });
       } catch {
         throw failed();
       }
+      if (!Array.isArray(given) || given.length !== ids.length || ids.every((id) => given.includes(id))) continue;
+      for (const [place, { key }] of group.entries())
+        if (typeof given[place] === "string") ownIds.set(key, given[place]);
     }
+    return ownIds;
   }
 
   /** False when the store would not: some cannot delete, and some refuse an id that they lack. */
-  async remove(keys: string[]): Promise<boolean> {
+  async remove(keys: string[], ownIds: Record<string, string | undefined> = {}): Promise<boolean> {
     try {
       for await (const group of inGroups(keys, SEND_BATCH)) {
-        await this.store.delete({ ids: group.map((key) => this.#idOf(key)) });
+        await this.store.delete({ ids: group.map((key) => ownIds[key] ?? this.#idOf(key)) });
       }
       return true;
     } catch {
@@ -64,7 +75,7 @@ export class LinkedStore {
     const neighbours = found.flatMap((document): Neighbour[] => {
       const mark: unknown = document.metadata?.[MARK];
       if (typeof mark !== "string") return [{ document }];
-      return mark.startsWith(`${this.tag}/`) ? [{ key: mark.slice(this.tag.length + 1) }] : [];
+      return mark.startsWith(`${this.tag}/`) ? [{ key: mark.slice(this.tag.length + 1), id: document.id }] : [];
     });
     return { neighbours, exhausted: found.length < count };
   }

@@ -4,13 +4,15 @@ import type { StoredItem } from "../../storage/items.js";
 import { untilAborted } from "../../support/abort.js";
 import { inGroups } from "../batch.js";
 import { type ChunkRecord, digestOf, type Shelf } from "../shelf.js";
-import { LinkedStore, type VectorStore } from "./linked-store.js";
+import { LinkedStore, type Neighbour, type VectorStore } from "./linked-store.js";
 
 /** What the vector store was given of one document. */
 interface Receipt {
   id: string;
   digest: string;
   keys: string[];
+  /** By key, for a store that chooses ids of its own. */
+  ids?: Record<string, string>;
 }
 
 const PAGE = 100;
@@ -29,6 +31,7 @@ export class Mirror {
   readonly #lockName: string;
   #verified = false;
   #behind = false;
+  #warnedOfKeptText = false;
   #nextCheck = 0;
   #checkedVersion?: string;
   #checking?: Promise<void>;
@@ -72,6 +75,18 @@ export class Mirror {
       this.#checking = undefined;
     });
     await untilAborted(this.#checking, signal);
+  }
+
+  /** For chunks that a search of the store gave although they were deleted. A store may accept a deletion and ignore it. */
+  async purge(found: { key: string; id?: string }[], search: () => Promise<Neighbour[]>): Promise<void> {
+    if (this.#warnedOfKeptText) return;
+    const { items, locks } = this.shelf.runtime;
+    await locks.hold(this.#lockName, async () => {
+      const stored = await items.getMany(found.map(({ key }) => ({ namespace: this.shelf.chunks, key })));
+      const keys = new Set(found.filter((_, place) => !stored[place]).map(({ key }) => key));
+      await this.store.remove([...keys], Object.fromEntries(found.map(({ key, id }) => [key, id])));
+      if ((await search()).some(({ key }) => key !== undefined && keys.has(key))) this.#warnOfKeptText();
+    });
   }
 
   async #attempt(work: () => Promise<void>): Promise<void> {
@@ -122,7 +137,7 @@ export class Mirror {
 
   /** "retry" allows for an earlier try that got part of the way. "all" also disregards the receipts. */
   async #send(ids: string[], mode: "new" | "retry" | "all"): Promise<void> {
-    const { items, warn } = this.shelf.runtime;
+    const { items } = this.shelf.runtime;
     const place = (id: string): { namespace: string[]; key: string } => ({
       namespace: this.#receipts,
       key: digestOf(id),
@@ -146,21 +161,33 @@ export class Mirror {
         missing.push(chunk.key);
         fresh.push(chunk);
       }
-      if (!(await this.store.remove([...stale])) && mode !== "all") undeleted = true;
+      if (!(await this.store.remove([...stale], receipt?.ids)) && mode !== "all") undeleted = true;
       // Some stores refuse an id that they have, and others would hold it twice.
-      if (mode !== "new") await this.store.remove(missing);
-      if (document) renewed.push({ id, digest: document.digest, keys });
+      if (mode !== "new") await this.store.remove(missing, receipt?.ids);
+      if (document) renewed.push({ id, digest: document.digest, keys, ids: receipt?.ids });
       else gone.push(id);
     }
     if (renewed.length + gone.length === 0) return;
-    await this.store.add(fresh);
+    const ownIds = await this.store.add(fresh);
+    for (const receipt of renewed) {
+      const pairs = receipt.keys.map((key) => [key, ownIds.get(key) ?? receipt.ids?.[key]]).filter(([, id]) => id);
+      receipt.ids = pairs.length > 0 ? Object.fromEntries(pairs) : undefined;
+    }
     // Deleted and put again, so that the order of receipts is the order of sending.
     await items.write({
       deletes: [...gone, ...renewed.map(({ id }) => id)].map(place),
       puts: renewed.map((value) => ({ ...place(value.id), value })),
     });
-    if (undeleted) {
-      warn({ code: "not_supported", message: "The vector store did not delete old chunks. Searches leave them out." });
-    }
+    if (undeleted) this.#warnOfKeptText();
+  }
+
+  #warnOfKeptText(): void {
+    if (this.#warnedOfKeptText) return;
+    this.#warnedOfKeptText = true;
+    this.shelf.runtime.warn({
+      code: "not_supported",
+      message:
+        'The vector store did not delete old chunks. Searches leave them out, but their text stays there. To remove it, delete its documents that have the metadata field "mnemograph"; current ones are sent again at the next start.',
+    });
   }
 }

@@ -20,10 +20,17 @@ const DEEPEST = 10_000;
 const DAMPING = 5;
 const STORE_WEIGHT = 0.6;
 
-async function resolve({ shelf }: Mirror, neighbours: Neighbour[]): Promise<KnowledgeHit[]> {
+async function resolve(
+  mirror: Mirror,
+  neighbours: Neighbour[],
+  again: () => Promise<Neighbour[]>,
+): Promise<KnowledgeHit[]> {
+  const { shelf } = mirror;
   const keys = neighbours.flatMap(({ key }) => key ?? []);
   const stored = await shelf.runtime.items.getMany<ChunkRecord>(keys.map((key) => ({ namespace: shelf.chunks, key })));
   const chunks = new Map(stored.map((item) => [item?.key, item?.value]));
+  const deleted = neighbours.flatMap((one) => (one.key === undefined || chunks.has(one.key) ? [] : [one]));
+  if (deleted.length > 0) await mirror.purge(deleted, again);
   return neighbours.flatMap((neighbour) => {
     if (neighbour.key !== undefined) {
       const chunk = chunks.get(neighbour.key);
@@ -42,7 +49,10 @@ async function resolve({ shelf }: Mirror, neighbours: Neighbour[]): Promise<Know
 async function nearest(mirror: Mirror, { query, limit, matches, signal }: Request): Promise<KnowledgeHit[]> {
   for (let count = Math.max(limit, FUSION_DEPTH); ; count = Math.min(count * 4, DEEPEST)) {
     const { neighbours, exhausted } = await untilAborted(mirror.store.nearest(query, count), signal);
-    const passing = (await resolve(mirror, neighbours)).filter(({ metadata }) => matches?.(metadata) ?? true);
+    const again = async (): Promise<Neighbour[]> => (await mirror.store.nearest(query, count)).neighbours;
+    const passing = (await untilAborted(resolve(mirror, neighbours, again), signal)).filter(
+      ({ metadata }) => matches?.(metadata) ?? true,
+    );
     const hits = [...new Map(passing.map((hit) => [hit.id, hit])).values()];
     if (hits.length >= limit || exhausted || count >= DEEPEST) return hits;
   }

@@ -1,5 +1,8 @@
 import { clearUnownedCache } from "../../models/cache/index.js";
 import { escapeName } from "../../storage/names.js";
+import { plainObject } from "../../support/arguments.js";
+import { pacer } from "../../support/pacer.js";
+import { checkFlag } from "../input.js";
 import type { UserSpace } from "../space.js";
 import { threadsOf } from "./threads.js";
 
@@ -12,19 +15,33 @@ export interface EraseReport {
   jobs: number;
 }
 
+export interface EraseOptions {
+  /**
+   * SQLite: false skips the rewriting of the file, so that the cost is in proportion to this user's data. Their rows
+   * are still overwritten, but stray copies of some may stay in the file until another erasure rewrites it.
+   */
+  rewrite?: boolean;
+}
+
 /** Safe to repeat after an interruption. A job in flight commits only if the messages that it read are still there. */
-export async function erase(space: UserSpace): Promise<EraseReport> {
+export async function erase(space: UserSpace, options: EraseOptions = {}): Promise<EraseReport> {
+  plainObject("The options", options);
+  const scrub = checkFlag("rewrite", options.rewrite ?? true);
   const { items, search, storage, threads } = space.runtime;
   const owner = escapeName(space.userId);
   const report = { facts: 0, episodes: 0, messages: 0, threads: 0, jobs: await storage.jobs.remove(owner) };
   // Threads go first, since only the messages tell which of those without an owner are this user's.
-  for (const threadId of await threadsOf(space)) if (await threads.delete(threadId)) report.threads++;
+  const pace = pacer();
+  for (const threadId of await threadsOf(space)) {
+    if (await threads.delete(threadId)) report.threads++;
+    await pace();
+  }
   for (const area of ["facts", "episodes", "messages"] as const)
     report[area] = await items.count(space.namespace(area));
-  await items.deletePrefix(space.root);
+  await items.drainPrefix(space.root);
   report.jobs += await storage.jobs.remove(owner);
   await clearUnownedCache(items);
   await search.forget(space.root);
-  await storage.reclaim({ scrub: true });
+  await storage.reclaim({ scrub });
   return report;
 }

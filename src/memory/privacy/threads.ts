@@ -1,5 +1,6 @@
 import { threadRows } from "../../checkpoint/thread-rows.js";
 import { escapeName, MAX_NAME_BYTES, unescapeName } from "../../storage/names.js";
+import { pacer } from "../../support/pacer.js";
 import { readRecorded } from "../message-log.js";
 import { readAll } from "../page.js";
 import type { UserSpace } from "../space.js";
@@ -20,7 +21,9 @@ export async function threadsOf(space: UserSpace): Promise<string[]> {
   // The ledger still names a thread whose messages were all forgotten.
   for (const threadId of await readAll(space, "ledger", (item) => storedString(item.value?.threadId)))
     recorded.add(threadId);
+  const pace = pacer();
   for (const id of [...recorded].map(escapeName)) {
+    await pace();
     if (found.has(id) || Buffer.byteLength(id) > MAX_NAME_BYTES) continue;
     if ((await storage.threads.getThread(id))?.userId === null) found.add(id);
   }

@@ -86,7 +86,11 @@ export class IndexCache {
     const namespace = storedNamespace(prefix);
     const overlaps = (index: PrefixIndex): boolean =>
       index.namespace.startsWith(namespace) || namespace.startsWith(index.namespace);
-    for (const [key, { index }] of [...this.#indexes.entries()]) if (overlaps(index)) this.#indexes.delete(key);
+    const stale: string[] = [];
+    this.#indexes.forEach(({ index }, key) => {
+      if (overlaps(index)) stale.push(key);
+    });
+    for (const key of stale) this.#indexes.delete(key);
     await Promise.all([...this.#busy].filter(overlaps).map((index) => index.stop({ forgotten: true })));
     const directory = this.options.storage.indexDirectory;
     if (directory !== undefined) await forgetSaved(directory, prefix);
@@ -101,7 +105,8 @@ export class IndexCache {
   async #keepUp(index: PrefixIndex): Promise<void> {
     this.#busy.add(index);
     try {
-      await index.upkeep();
+      // What is saved must be newer than its claim, which a copy may not be.
+      await this.options.items.outsideReading(() => index.upkeep());
     } catch (error) {
       const { code } = error as NodeJS.ErrnoException;
       // A folder that has gone was forgotten by another process.

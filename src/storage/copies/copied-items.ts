@@ -58,6 +58,10 @@ export class CopiedItems {
     }
   }
 
+  outside<T>(work: () => T): T {
+    return this.#readings.run([], work);
+  }
+
   /** Drops the copies that hold this prefix, and makes those under it check again. */
   forget(prefix: string): void {
     for (const outer of enclosing(prefix)) this.#copies.delete(outer);

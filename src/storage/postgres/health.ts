@@ -3,9 +3,9 @@ import type { StorageReport } from "../port/index.js";
 import { type Connection, SLOW } from "./connection.js";
 import { FORMAT_VERSION } from "./schema/migrate.js";
 
-const CONTENT_TABLES = ["threads", "checkpoints", "writes", "scopes", "items", "vectors"];
+const CONTENT_TABLES = ["threads", "checkpoints", "writes", "scopes", "items", "vectors", "saved_indexes"];
 /** A vacuum reads a table's indexes whole, so a larger table is left to autovacuum. */
-const LARGEST_VACUUMED_BYTES = 256 * 2 ** 20;
+const LARGEST_VACUUMED_BYTES = 16 * 2 ** 20;
 
 interface Settings {
   version: string;

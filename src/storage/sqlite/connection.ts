@@ -14,6 +14,7 @@ export class Rollback<T> {
 /** Prepared statements, transactions and coded errors. Waits for other processes without blocking the event loop. */
 export class Connection {
   readonly #statements = new Map<string, Database.Statement>();
+  #paused: Promise<unknown> | undefined;
 
   constructor(
     readonly db: Database.Database,
@@ -47,7 +48,21 @@ export class Connection {
   }
 
   write<T>(work: () => T): Promise<T> {
+    if (this.#paused) return this.#paused.then(() => this.write(work));
     return this.attempt(() => this.#transaction("BEGIN IMMEDIATE", work));
+  }
+
+  /** Makes writes wait, however long it takes, for work that holds the write lock on another connection. */
+  async withoutWrites<T>(work: Promise<T>): Promise<T> {
+    const resume = (): void => {
+      this.#paused = undefined;
+    };
+    this.#paused = work.then(resume, resume);
+    try {
+      return await work;
+    } catch (error) {
+      throw translateError(error, this.path);
+    }
   }
 
   /** Runs `work` outside a transaction, again while another process is in the way. */

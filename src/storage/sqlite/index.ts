@@ -7,6 +7,7 @@ import { SqliteJobs } from "./jobs.js";
 import { SqliteLocks } from "./locks.js";
 import { IN_MEMORY, openFile } from "./open-file.js";
 import { Presence } from "./presence.js";
+import { Reclaimer } from "./reclaim.js";
 import { SqliteThreads } from "./threads.js";
 
 export async function openSqlite(url: string, options: StorageOptions = {}): Promise<FullStorage> {
@@ -15,6 +16,7 @@ export async function openSqlite(url: string, options: StorageOptions = {}): Pro
   const durable = path !== IN_MEMORY;
   const sql = await openFile(durable ? resolve(path) : path, options);
   const presence = new Presence(sql.path);
+  const reclaimer = new Reclaimer(sql);
   return {
     name: "sqlite",
     capabilities: { items: true, durable, sharing: durable ? "machine" : "process", vectorSearch: false },
@@ -23,22 +25,14 @@ export async function openSqlite(url: string, options: StorageOptions = {}): Pro
     jobs: new SqliteJobs(sql, presence),
     locks: new SqliteLocks(sql, presence),
     indexDirectory: durable ? `${sql.path}-index` : undefined,
-    reclaim: ({ scrub }) => reclaim(sql, scrub),
+    reclaim: ({ scrub }) => reclaimer.reclaim(scrub),
     inspect: ({ check }) => sql.attempt(() => inspect(sql, check)),
     async close(): Promise<void> {
+      await reclaimer.idle();
       sql.db.close();
       presence.close();
     },
   };
-}
-
-async function reclaim(sql: Connection, scrub: boolean): Promise<void> {
-  // secure_delete clears deleted cells, but not the copies that moving cells between pages leaves behind.
-  if (scrub) await sql.attempt(() => sql.db.exec("VACUUM"));
-  await sql.attempt(() => {
-    const [result] = sql.db.pragma("wal_checkpoint(TRUNCATE)") as { busy: number }[];
-    if (scrub && result?.busy) throw Object.assign(new Error("A reader keeps the log open."), { code: "SQLITE_BUSY" });
-  });
 }
 
 function inspect({ db, path }: Connection, check: boolean): StorageReport {
