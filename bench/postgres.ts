@@ -5,9 +5,9 @@ import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 import type { BaseCheckpointSaver } from "@langchain/langgraph";
 import { PostgresSaver } from "@langchain/langgraph-checkpoint-postgres";
-import pg from "pg";
 import { openMemory } from "../src/open-memory.js";
 import { startPostgres } from "../test/support/postgres.js";
+import { countingPool } from "../test/support/sent.js";
 import { chat } from "./support/conversation.js";
 import { machine, median, megabytes, rounded, timed } from "./support/measure.js";
 
@@ -16,18 +16,9 @@ const LOAD = { warmUpTurns: 600, measureMs: 3_000, conversations: 8, turnsEach: 
 
 type Saver = "Mnemograph" | "PostgresSaver";
 
-/** Both get a default pool. Each statement sent on it is one round trip. */
+/** Both get a default pool. */
 async function open(saver: Saver, url: string, schema: string) {
-  const pool = new pg.Pool({ connectionString: url });
-  const sent = { statements: 0 };
-  pool.on("connect", (client) => {
-    client.query = new Proxy(client.query, {
-      apply(query, self, values) {
-        sent.statements++;
-        return Reflect.apply(query, self, values);
-      },
-    });
-  });
+  const { pool, sent } = countingPool(url);
   let checkpointer: BaseCheckpointSaver;
   if (saver === "Mnemograph") ({ checkpointer } = await openMemory({ pool, schema }));
   else {
@@ -42,9 +33,9 @@ async function longThread(saver: Saver, url: string, schema: string, turns: numb
   const { checkpointer, sent, pool } = await open(saver, url, schema);
   const turn = chat(checkpointer);
   const times: number[] = [];
-  sent.statements = 0;
+  sent.length = 0;
   for (let i = 0; i < turns; i++) times.push(await turn("long"));
-  const trips = sent.statements / turns;
+  const trips = sent.length / turns;
   const size =
     "SELECT sum(pg_total_relation_size(oid)) FROM pg_class WHERE relnamespace = $1::regnamespace AND relkind = 'r'";
   const bytes = Number((await pool.query(size, [schema])).rows[0].sum);

@@ -132,3 +132,41 @@ test("a signal ends the wait for a store that hangs", async () => {
   vectorStore.similaritySearchVectorWithScore = () => new Promise(() => stop.abort());
   await expect(docs.search("cat", { signal: stop.signal })).rejects.toMatchObject({ code: "cancelled" });
 });
+
+/** Like LangChain's Redis store, it adds by whole keys and deletes by ids. */
+class KeyedStore extends ListStore {
+  keyPrefix = "doc:";
+  addDocuments(documents, { keys } = {}) {
+    return super.addDocuments(documents, { ids: keys ?? documents.map(() => crypto.randomUUID()) });
+  }
+  delete({ ids }) {
+    return super.delete({ ids: ids.map((id) => this.keyPrefix + id) });
+  }
+}
+
+class NumberingStore extends ListStore {
+  async addDocuments(documents) {
+    const ids = documents.map(() => crypto.randomUUID());
+    await super.addDocuments(documents, { ids });
+    return ids;
+  }
+}
+
+class DeafStore extends ListStore {
+  async delete() {}
+}
+
+test.each([
+  [KeyedStore, ["A cat."], 0],
+  [NumberingStore, ["A cat."], 0],
+  [DeafStore, ["An invoice.", "A cat on a ship.", "A cat.", "A dog."], 1],
+])("deleted text leaves the store, or one warning says that it stays (%#)", async (Store, left, warned) => {
+  const [vectorStore, warnings] = [new Store(), []];
+  const docs = (await testMemory({ onWarning: (warning) => warnings.push(warning) })).knowledge("k", { vectorStore });
+  await docs.add(documents);
+  await docs.add([{ id: "both", text: "A dog." }]);
+  await docs.delete(["money", "both"]);
+  expect([await found(docs, "feline"), await found(docs, "feline")]).toEqual([["pets"], ["pets"]]);
+  expect(vectorStore.entries.map(({ document }) => document.pageContent)).toEqual(left);
+  expect(warnings).toHaveLength(warned);
+});

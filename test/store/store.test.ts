@@ -1,5 +1,7 @@
 import { Annotation, getStore, START, StateGraph } from "@langchain/langgraph";
 import { expect, test } from "vitest";
+import { runtimeOf } from "../../src/open-memory.js";
+import { userNamespace } from "../../src/storage/namespaces.js";
 import { testClock, testMemory } from "../support/memory.js";
 import { tempFile } from "../support/temp.js";
 
@@ -48,6 +50,11 @@ test.each([
   [{ inner: { n: { $gt: 10 } } }, ["100"]],
   [{ "inner.n": 9 }, ["9"]],
   [{ at: { $gt: new Date(Date.UTC(1950, 0)) } }, ["100"]],
+  [{ $or: [{ n: 9 }, { n: { $gt: 10 } }] }, ["9", "100"]],
+  [{ $and: [{ even: true }, { $nor: [{ n: 10 }] }] }, ["100"]],
+  [{ inner: { $or: [{ n: 9 }] } }, ["9"]],
+  [{ $schema: "s" }, ["none"]],
+  [{ n: { $lt: Number.POSITIVE_INFINITY } }, ["9", "10", "100"]],
   [{ constructor: { $exists: true } }, []],
 ])("filter %j", async (filter, expected) => {
   const { store } = await testMemory({ url: ":memory:" });
@@ -61,7 +68,7 @@ test.each([
       text: "x1",
     });
   }
-  await store.put(["n"], "none", { gone: null, text: "x1" });
+  await store.put(["n"], "none", { gone: null, $schema: "s", text: "x1" });
   expect(keys(await store.search(["n"], { filter }))).toEqual(expected);
   expect(keys(await store.search(["n"], { filter, query: "x1" })).sort()).toEqual(expected.toSorted());
 });
@@ -167,8 +174,74 @@ test("bad input is refused with a code, and its batch changes nothing", async ()
     await expect(store.batch([good, { ...good, key: "bad", ...change }])).rejects.toMatchObject({
       code: "bad_request",
     });
-  for (const options of [{ limit: -1 }, { filter: { n: { $like: "x" } } }, { filter: { n: { $in: 1 } } }]) {
+  const filters = [
+    { n: { $like: "x" } },
+    { n: { $in: 1 } },
+    { n: { $gt: null } },
+    { $or: {} },
+    { $gt: 1 },
+    { $not: {} },
+  ];
+  for (const options of [{ limit: -1 }, ...[...filters, new Map()].map((filter) => ({ filter }))]) {
     await expect(store.search(["n"], options)).rejects.toMatchObject({ code: "bad_request" });
   }
   expect(await store.search([])).toEqual([]);
+});
+
+test.each([
+  ["bytes", new Uint8Array(1)],
+  ["bytes", Buffer.from("a")],
+  ["bytes", new ArrayBuffer(1)],
+  ["NaN or Infinity", Number.NEGATIVE_INFINITY],
+  ["an invalid Date", new Date(Number.NaN)],
+  ["type RegExp", /a/],
+  ["type Error", new Error("a")],
+  ["type Promise", Promise.resolve()],
+  ["type Set", { toJSON: () => new Set() }],
+  ["a function", () => 1],
+  ["undefined", [undefined]],
+])("a value or a filter that holds %s is refused", async (what, part) => {
+  const { store } = await testMemory({ url: ":memory:" });
+  const refusal = { code: "bad_request", message: expect.stringContaining(what) };
+  await expect(store.put(["n"], "k", { deep: [{ part }] })).rejects.toMatchObject(refusal);
+  await expect(store.search(["n"], { filter: { part: { $in: [part] } } })).rejects.toMatchObject(refusal);
+});
+
+test("in a graph, a bad call fails alone", async () => {
+  const { store } = await testMemory();
+  const node = async () => {
+    const inner = getStore();
+    const calls = [
+      inner.put(["g"], "first", {}),
+      inner.put(["g"], 42, {}),
+      inner.put(["g"], "second", {}),
+      inner.search(["g"], { filter: { $xor: [] } }),
+      inner.get(["g"], ""),
+      inner.get(["g"], "second"),
+    ];
+    return { seen: (await Promise.allSettled(calls)).map(({ value, reason }) => reason?.code ?? value?.key ?? "done") };
+  };
+  const graph = new StateGraph(Annotation.Root({ seen: Annotation() }))
+    .addNode("node", node)
+    .addEdge(START, "node")
+    .compile({ store });
+  const { seen } = await graph.invoke({ seen: [] });
+  expect(seen).toEqual(["done", "bad_request", "done", "bad_request", "bad_request", "second"]);
+  expect(keys(await store.search(["g"]))).toEqual(["first", "second"]);
+});
+
+test.each([true, false])("pages of users follow their ids (the back end can page: %s)", async (canPage) => {
+  const memory = await testMemory({ url: ":memory:" });
+  const { storage } = runtimeOf(memory).items;
+  if (!canPage) storage.scopePage = undefined;
+  const odd = ["a", "a b", "a%", "a%2E", "a+b", "a-b", "a.b", "a.b@c.d", "a0", "a:b", "ab", "é"];
+  const ids = [...odd, ...Array.from({ length: 700 }, (_, n) => `u${n}`)].sort();
+  const deep = Array.from({ length: 1200 }, (_, n) => userNamespace("a-b", `${n}`));
+  const namespaces = [...deep, ...ids.map((id) => userNamespace(id, "notes"))];
+  await memory.store.batch(namespaces.map((namespace) => ({ namespace, key: "k", value: {} })));
+  expect(await memory.users()).toEqual(ids);
+  for (const [place, after] of odd.slice(0, -1).entries())
+    expect(await memory.users({ after, limit: 2 })).toEqual(ids.slice(place + 1, place + 3));
+  const listed = await memory.store.listNamespaces({ maxDepth: 3, offset: 4, limit: 600 });
+  expect(listed).toEqual(ids.slice(4, 604).map((id) => userNamespace(id)));
 });

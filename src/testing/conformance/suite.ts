@@ -3,6 +3,7 @@ import type { BackendUnderTest } from "../describe-backend.js";
 import { checkpointTests } from "./checkpoints.js";
 import { graphTests } from "./graphs.js";
 import { itemChangeTests } from "./item-changes.js";
+import { itemOptionTests } from "./item-options.js";
 import { itemTests } from "./items.js";
 import { jobTests } from "./jobs.js";
 import { langGraphTests } from "./langgraph.js";
@@ -40,6 +41,7 @@ export function declareSuite(backend: BackendUnderTest): void {
     if (capabilities.items) {
       describe("items", () => itemTests(subject));
       describe("item changes", () => itemChangeTests(subject));
+      describe("optional item methods", () => itemOptionTests(subject));
       describe("vectors", () => vectorTests(subject));
       describe("jobs", () => jobTests(subject));
     }
