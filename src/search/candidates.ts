@@ -6,7 +6,6 @@ import type { Nearest } from "./indexes/prefix-index.js";
 import type { KeywordIndex } from "./keywords/keyword-index.js";
 import { type Asking, type Query, rarity, readQuery } from "./keywords/query.js";
 import { Ranking } from "./keywords/ranking.js";
-import type { SearchRequest } from "./types.js";
 import { cosine } from "./vectors/math.js";
 
 /** Each side offers this many more than are wanted, since the fused order differs from its own. */
@@ -33,7 +32,7 @@ export interface Reach {
   among?: Set<number>;
 }
 
-export interface Question extends Asking, Pick<SearchRequest, "quoting"> {
+export interface Question extends Asking {
   nearest: boolean;
 }
 

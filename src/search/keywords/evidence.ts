@@ -86,22 +86,18 @@ export class Evidence {
         lopsidedRank: this.#lopsided * Math.log(share),
         ownMatch: this.#lopsided * matchOf(slot),
         coverage: this.matches.covered.get(slot) / totalWeight,
-        anyWord: Number(own.match > 0.03),
         phrase: Math.min(own.phrases, 2) / 2,
         newAspect: first.reduce((sum, term) => sum + (this.#shares.get(term) ?? 0), 0),
         named: Number(speakers[0] === columns.speaker[slot]),
         explanation: explains,
         askedOfAssistant: intents.ofAssistant ? explains : 0,
-        overviewOfAssistant: intents.overview ? explains : 0,
         crowded: intents.overview ? Math.log(1 + ahead) : 0,
         echo: before === NONE ? 0 : this.#echo(slot, before),
         answers: Number(before !== NONE && this.#wording(before).asks),
-        continues: before === NONE ? 0 : matchOf(previous[before]),
         prompts: byUser ? this.#lopsided * matchOf(next[slot]) : 0,
         taste: Number(intents.advice === true && byUser && own.hasTaste),
         number: Number(intents.amount === true && explains < 0.5 && own.hasNumber),
         time: Number(intents.when === true && columns.firstPeriod[slot] !== columns.firstPeriod[slot + 1]),
-        length: Math.log(((columns.length[slot] ?? 0) + 2) / (this.#lengths[byUser ? 1 : 0] + 2)),
       };
     });
   }

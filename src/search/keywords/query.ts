@@ -4,8 +4,9 @@ import { type Intents, readIntents, withoutIntents } from "../text/intents.js";
 import type { Language } from "../text/languages.js";
 import type { DateReader } from "../time/dates.js";
 import type { Period } from "../time/periods.js";
+import type { SearchRequest } from "../types.js";
 import type { KeywordIndex } from "./keyword-index.js";
-import { areOneSlipApart, inflections, mayBeMisspelt, respelt } from "./variants.js";
+import { areOneSlipApart, derivations, inflections, mayBeMisspelt, respelt } from "./variants.js";
 import type { Weights } from "./weights.js";
 
 const MAX_QUERY_LENGTH = 20_000;
@@ -23,6 +24,7 @@ export interface Asking {
   weights: Weights;
   earlier?: string;
   threadId?: string;
+  quoting?: SearchRequest["quoting"];
   /** Set when it is not written in the index's language. */
   foreign?: { language: Language; dates: DateReader };
 }
@@ -101,13 +103,21 @@ export function readQuery(index: KeywordIndex, asking: Asking): Query {
   const kept = held.sort((a, b) => frequencyOf(a) - frequencyOf(b)).slice(0, MAX_TERMS);
   const missing = groups.filter((forms) => !forms.some(isHeld)).slice(0, MAX_TERMS);
   const carried = earlierTerms(index, asking, lookUp).filter(({ id }) => !kept.some((forms) => forms[0]?.id === id));
+  const derived = (asking.quoting && weights.derivedTerm > 0 ? sought.slice(0, MAX_TERMS) : [])
+    .filter((term) => !discounts.has(term))
+    .flatMap((term) => derivations(index, term).map((other) => {
+      const [own, found] = [lookUp(term), lookUp(other)];
+      // A rare relative of a common word is no more telling than the word.
+      const scale = Math.min(rarity(own.frequency, index.documents.size) / rarity(found.frequency, index.documents.size), 1);
+      return { ...found, weight: weights.derivedTerm * scale };
+    }));
   const { size } = index.documents;
   const weightOf = (forms: QueryTerm[]): number =>
     (forms[0]?.weight ?? 0) * rarity(Math.min(frequencyOf(forms), size), size);
   const counted = [...kept, ...missing, ...carried.map((term) => [term])];
   return {
     ...{ asking, intents },
-    terms: distinct([...kept.flat(), ...carried]).sort((a, b) => a.frequency - b.frequency),
+    terms: distinct([...derived, ...kept.flat(), ...carried]).sort((a, b) => a.frequency - b.frequency),
     sequence: content.slice(0, MAX_TERMS).map((term) => index.vocabulary.find(term) ?? -1),
     totalWeight: counted.reduce((sum, forms) => sum + weightOf(forms), 0) || 1,
     periods: mentions.map((mention) => mention.period),

@@ -1,7 +1,9 @@
 import { commonTokens } from "../../support/common-tokens.js";
 import type { Language } from "../text/languages.js";
 import type { KeywordIndex } from "./keyword-index.js";
+import type { Vocabulary } from "./vocabulary.js";
 
+const START_LETTERS = 3;
 const MOST_FORMS = 6;
 /** In a shorter word, another first letter makes another word. */
 const FREE_START_FROM = 6;
@@ -34,12 +36,34 @@ export function respelt({ vocabulary, postings }: KeywordIndex, term: string): s
 }
 
 /** The index's other forms of a word, by the stemmer of a language that the index was not made for. */
-export function inflections({ vocabulary, postings }: KeywordIndex, term: string, { stem }: Language): string[] {
+export function inflections(index: KeywordIndex, term: string, { stem }: Language): string[] {
   const root = stem(term);
-  if (root.length < 3) return [];
-  const start = root.slice(0, Math.max(3, root.length - 1));
-  return vocabulary.terms
-    .filter((other, id) => other.startsWith(start) && other !== term && postings.frequency[id] && stem(other) === root)
-    .sort()
-    .slice(0, MOST_FORMS);
+  return termsStarting(index, term).filter((other) => stem(other) === root).slice(0, MOST_FORMS);
+}
+
+/** Terms that start with the whole of this one, or it with them, or that part only in their last letters. */
+export function derivations(index: KeywordIndex, term: string): string[] {
+  if (!/^\p{L}{4,}$/u.test(term)) return [];
+  const isDerived = (other: string): boolean => {
+    let shared = 0;
+    while (shared < term.length && term[shared] === other[shared]) shared++;
+    const [shorter, longer] = [Math.min(term.length, other.length), Math.max(term.length, other.length)];
+    return shared === shorter ? longer - shared <= shared - 2 : shared >= 5 && longer - shared <= 2;
+  };
+  return termsStarting(index, term).filter(isDerived).slice(0, MOST_FORMS);
+}
+
+const directories = new WeakMap<Vocabulary, { size: number; byStart: Map<string, number[]> }>();
+
+/** The other terms in use that have the same first letters, sorted. */
+function termsStarting({ vocabulary, postings }: KeywordIndex, term: string): string[] {
+  const directory = directories.get(vocabulary) ?? { size: 0, byStart: new Map<string, number[]>() };
+  directories.set(vocabulary, directory);
+  for (; directory.size < vocabulary.terms.length; directory.size++) {
+    const start = vocabulary.terms[directory.size]?.slice(0, START_LETTERS) ?? "";
+    if (!directory.byStart.get(start)?.push(directory.size)) directory.byStart.set(start, [directory.size]);
+  }
+  const ids = directory.byStart.get(term.slice(0, START_LETTERS)) ?? [];
+  const terms = ids.filter((id) => postings.frequency[id]).map((id) => vocabulary.terms[id] ?? "");
+  return terms.filter((other) => other !== term).sort();
 }

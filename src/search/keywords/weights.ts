@@ -22,6 +22,8 @@ export const WEIGHTS = {
   framingTerm: 0.4,
   /** A term that a follow-up takes from the talk before it. A name counts double. */
   earlierTerm: 0.4,
+  /** A term that is derived from one of the query's, as "dancer" is from "dance". */
+  derivedTerm: 0.5,
 
   /** The query's date counts as a term, and fades over this many days. */
   date: 1.8,
@@ -43,27 +45,23 @@ export const WEIGHTS = {
 
   /** What each sign adds to the log of the odds that a turn is evidence. See `Evidence`. */
   evidence: {
-    rank: 2.5,
-    lead: 1.5,
+    rank: 2.7,
+    lead: 1.4,
     lopsidedRank: -1.3,
-    ownMatch: 2,
-    coverage: 1.2,
-    anyWord: 0.5,
-    phrase: 1,
-    newAspect: 0,
-    named: 1.1,
-    explanation: -2.5,
-    askedOfAssistant: 1.8,
-    overviewOfAssistant: 0.7,
-    crowded: 0,
-    echo: -1.3,
+    ownMatch: 1.9,
+    coverage: 1.3,
+    phrase: 1.2,
+    newAspect: 1,
+    named: 1,
+    explanation: -2.4,
+    askedOfAssistant: 1.7,
+    crowded: -0.2,
+    echo: -1,
     answers: 0.3,
-    continues: 0.5,
-    prompts: 0.7,
-    taste: 1.5,
-    number: 1,
-    time: 0.8,
-    length: -0.2,
+    prompts: 0.8,
+    taste: 1.8,
+    number: 1.4,
+    time: 0.7,
   },
 };
 
