@@ -158,7 +158,7 @@ describe("masking", () => {
     }
   });
 
-  // In quadratic time, none of these would end.
+  // Each makes a pattern start again and again on text that it has read.
   test.each([
     "key=",
     "password is ",
@@ -168,6 +168,7 @@ describe("masking", () => {
     "4532 ",
     "Bearer a",
     `${pem.split("\n")[0]}\n`,
+    `${pem.split("\n")[0]}\nComment: `,
     "pw: a1b2c3 ",
   ])("gets through 256 KB of %j and finds what follows", (unit) => {
     const text = `${unit.repeat(2 ** 18 / unit.length)}.\n\nMy PIN is 4821.`;

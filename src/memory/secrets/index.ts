@@ -1,7 +1,8 @@
 import { askedFor } from "./asked.js";
 import { findCards } from "./cards.js";
-import { findFormats, findPrivateKeys } from "./formats.js";
+import { findFormats } from "./formats.js";
 import { findLabelled } from "./labels.js";
+import { findPrivateKeys } from "./private-keys.js";
 import { PLACEHOLDER, placeholderFor, type Secret, type SecretKind } from "./secret.js";
 import { isMixed } from "./values.js";
 
