@@ -22,7 +22,7 @@ const scratch = scratchFolder();
 const data = options.data ?? join(scratch, "data");
 mkdirSync(data, { recursive: true });
 const builds = BUILDS.filter((build) => build === (options.only ?? build));
-const scripts = new Map(builds.map((build) => [build, buildProbes(build, scratch)]));
+const scripts = new Map(BUILDS.map((build) => [build, buildProbes(build, scratch)]));
 let server: Awaited<ReturnType<typeof startPostgres>> | undefined;
 
 type Filler = "addUsers" | "addMessages";
@@ -39,11 +39,16 @@ function filled(build: Build, name: string, url: string, filler: Filler, count: 
   return url;
 }
 
-/** A copy, since some probes change it. */
+/** Written by the release, and migrated by today's source. A copy, since some probes change it. */
 function onSqlite(build: Build, filler: Filler, count: number): string {
-  const name = `${build}-${filler}-${count}.db`;
+  const name = `${filler}-${count}.db`;
+  const opened = join(scratch, `${build}-${name}`);
+  if (!existsSync(opened)) {
+    copyFileSync(filled("release", name, join(data, name), filler, count), opened);
+    probe(build, "open", opened);
+  }
   const copy = join(mkdtempSync(join(scratch, "copy-")), "memory.db");
-  copyFileSync(filled(build, name, join(data, name), filler, count), copy);
+  copyFileSync(opened, copy);
   return copy;
 }
 

@@ -20,6 +20,7 @@ import { WriteFences } from "./write-fence.js";
 
 export const MAX_VALUE_BYTES = 64 * 1024 * 1024;
 const PAGE = 500;
+const FIRST_SCOPES = 256;
 
 export interface ItemKey {
   namespace: readonly string[];
@@ -161,7 +162,7 @@ export class Items {
   async *eachNamespace(prefix: readonly string[], { depth, after }: NamespaceOptions = {}): AsyncGenerator<string[]> {
     const cut = (scope: ScopeRow): string[] => namespaceLabels(scope.namespace).slice(0, depth);
     const first = { prefix: storedNamespace(prefix), after: after?.map((label) => `${escapeLabel(label)}.`).join("") };
-    const pages = scopePages(this.storage, { ...first, skipChildren: true, limit: PAGE }, (last) => ({
+    const pages = scopePages(this.storage, { ...first, skipChildren: true, limit: FIRST_SCOPES }, (last) => ({
       after: storedNamespace(cut(last)),
       skipChildren: cut(last).length === depth,
     }));

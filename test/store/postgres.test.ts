@@ -1,3 +1,4 @@
+import { inflateRawSync } from "node:zlib";
 import { afterAll, expect, onTestFinished, test } from "vitest";
 import { seededRandom } from "../../bench/support/measure.js";
 import { runtimeOf } from "../../src/open-memory.js";
@@ -131,7 +132,9 @@ test("a new process reads a saved index, which follows later writes, forgetting 
   await writer.memory.user("ann").record([said("xylophon", "secret"), ...history], { threadId: "t" });
   await writer.memory.close();
   const saved = async (word) =>
-    (await postgres.query(`SELECT data FROM ${writer.schema}.saved_indexes`)).map(({ data }) => data.includes(word));
+    (await postgres.query(`SELECT data FROM ${writer.schema}.saved_indexes`)).map(({ data }) =>
+      inflateRawSync(data).includes(word),
+    );
   expect(await saved("xylophon")).toEqual([true]);
 
   const { memory, sent } = await open(writer.url);

@@ -74,10 +74,10 @@ export class FollowedKeywords {
       }
     }
     if (documents.slots > 2 * documents.size + 64) {
-      this.index = indexFrom(await snapshotOf(this.index), this.index.reading);
+      this.index = await indexFrom(await snapshotOf(this.index), this.index.reading);
       this.#unchecked = 0;
     }
-    this.index.settle();
+    await this.index.settle();
   }
 
   /** The ids of the items that came or changed since the last call. */
@@ -117,7 +117,7 @@ export class FollowedKeywords {
     this.#opened = true;
     const saved = mayBeSaved(this.context.limits, scopes) && (await this.#saved?.read<Saved>());
     if (!saved || !(await isCurrent(saved.provenance, storage, this.#kind, scopes))) return;
-    this.index = indexFrom(saved.snapshot, this.index.reading);
+    this.index = await indexFrom(saved.snapshot, this.index.reading);
     this.#cursor = saved.provenance.cursor;
   }
 }

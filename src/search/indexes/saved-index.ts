@@ -1,9 +1,11 @@
 import { createHash } from "node:crypto";
+import { promisify } from "node:util";
 import { deserialize, serialize } from "node:v8";
-import { crc32 } from "node:zlib";
+import { crc32, deflateRaw, inflateRaw } from "node:zlib";
 import type { SavedIndexStorage } from "../../storage/port/index.js";
 
 const HEADER_BYTES = 8;
+const CHUNK_BYTES = 2 ** 20;
 
 /** Where one index is saved. Whoever claims it before catching up can never put back what was forgotten since. */
 export interface SavedIndex {
@@ -17,9 +19,15 @@ export function savedInDatabase(storage: SavedIndexStorage, prefix: readonly str
   const path = savedPath(prefix);
   return {
     claim: () => storage.claim(path, name),
-    write: (token, data) => storage.write(path, name, token, pack(data)),
+    // Compressed, off the event loop, because it crosses a network.
+    write: async (token, data) =>
+      storage.write(path, name, token, await promisify(deflateRaw)(pack(data), { level: 1, chunkSize: CHUNK_BYTES })),
     // Without it the index is built from the items, whose reading reports any real failure.
-    read: async () => unpack(await storage.read(path, name).catch(() => undefined)),
+    read: <T>() =>
+      storage
+        .read(path, name)
+        .then((bytes) => bytes && promisify(inflateRaw)(bytes, { chunkSize: Math.max(6 * bytes.length, CHUNK_BYTES) }))
+        .then(unpack<T>, () => undefined),
   };
 }
 

@@ -57,6 +57,8 @@ export class KeywordIndex {
       this.#add(row, text, this.reading.contextOf?.(value) ?? {});
       if (position % 32 === 31) await pace();
     }
+    // Page by page, so that `settle` is not left with all of them.
+    this.postings.update(this.vocabulary.terms.length);
   }
 
   remove(id: number): void {
@@ -67,8 +69,11 @@ export class KeywordIndex {
     this.sessions.invalidate();
   }
 
-  settle(): void {
+  async settle(): Promise<void> {
+    const pace = pacer();
     this.postings.update(this.vocabulary.terms.length);
+    if (this.postings.wantsPacking) for (const _ of this.postings.pack()) await pace();
+    await pace();
     this.sessions.update();
   }
 

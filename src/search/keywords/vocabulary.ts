@@ -9,13 +9,22 @@ const BYTES_PER_STRING = 80;
 
 /** Numbers the terms of one index. */
 export class Vocabulary {
-  readonly terms: string[] = [];
   /** By term: 1 unless it is a stop word. */
-  isContent = new Uint8Array(0);
+  isContent: Uint8Array;
   readonly #ids = new Map<string, number>();
   readonly #chunks = new Map<string, number[]>();
 
-  constructor(readonly analyzer: Analyzer) {}
+  constructor(
+    readonly analyzer: Analyzer,
+    readonly terms: string[] = [],
+  ) {
+    this.isContent = new Uint8Array(terms.length);
+    for (let id = 0; id < terms.length; id++) {
+      const term = terms[id] ?? "";
+      this.#ids.set(term, id);
+      this.isContent[id] = isStopTerm(term) ? 0 : 1;
+    }
+  }
 
   get bytes(): number {
     return (this.terms.length + 2 * this.#chunks.size) * BYTES_PER_STRING;

@@ -4,7 +4,7 @@ import type { SavedIndexStorage } from "../port/index.js";
 import type { Connection } from "./connection.js";
 
 /** An index comes as many rows, so that no one of them holds up the event loop. */
-const PART_BYTES = 256 * 1024;
+const PART_BYTES = 24 * 1024;
 
 export class PostgresSavedIndexes implements SavedIndexStorage {
   readonly #table: string;

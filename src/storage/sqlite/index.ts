@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { badRequest } from "../../errors.js";
 import type { FullStorage, StorageOptions, StorageReport } from "../port/index.js";
 import type { Connection } from "./connection.js";
+import { finishDeleting } from "./deleted-threads.js";
 import { SqliteItems } from "./items.js";
 import { SqliteJobs } from "./jobs.js";
 import { SqliteLocks } from "./locks.js";
@@ -15,6 +16,7 @@ export async function openSqlite(url: string, options: StorageOptions = {}): Pro
   if (path === "") throw badRequest('A SQLite URL needs a path, as in "sqlite:memory.db".');
   const durable = path !== IN_MEMORY;
   const sql = await openFile(durable ? resolve(path) : path, options);
+  await finishDeleting(sql);
   const presence = new Presence(sql.path);
   const reclaimer = new Reclaimer(sql);
   return {

@@ -2,6 +2,7 @@ import { createRequire } from "node:module";
 import { setImmediate } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import type { Connection } from "./connection.js";
+import { finishDeleting } from "./deleted-threads.js";
 
 /** Rewriting a file of this size takes less time than starting a thread. */
 const SMALL_FILE_BYTES = 2 * 2 ** 20;
@@ -32,8 +33,8 @@ export class Reclaimer {
 
   async reclaim(scrub: boolean): Promise<void> {
     const { sql } = this;
-    if (scrub) await this.#rewriteSoon();
-    else await this.idle();
+    if (scrub) await finishDeleting(sql);
+    await (scrub ? this.#rewriteSoon() : this.idle());
     await sql.attempt(() => {
       const [result] = sql.db.pragma("wal_checkpoint(TRUNCATE)") as { busy: number }[];
       if (scrub && result?.busy)
