@@ -42,6 +42,9 @@ class FollowedItems {
   bytes = 0;
   readonly #items = new Map<number, { item: StoredItem; scopeId: number; bytes: number }>();
   readonly #cursor: Cursor = new Map();
+  #mark: string | undefined;
+  /** No item expires before this. */
+  #firstExpiry = Number.POSITIVE_INFINITY;
   #sorted: StoredItem[] | undefined;
 
   constructor(
@@ -52,20 +55,24 @@ class FollowedItems {
   /** Oldest first. */
   async current(now: number): Promise<readonly StoredItem[]> {
     const { storage } = this;
-    await follow<ItemRow>(storage, await allScopes(storage, this.prefix), this.#cursor, {
-      read: (scopeId, after, limit) => storage.changes(scopeId, after, limit),
-      apply: (rows) => this.#put(rows),
-      remove: (id) => this.#remove(id),
-      clear: (scopeIds) => {
-        for (const [id, { scopeId }] of this.#items) if (scopeIds.has(scopeId)) this.#remove(id);
-      },
-    });
+    const mark = await storage.changeMark?.();
+    if (mark === undefined || mark !== this.#mark) {
+      await follow<ItemRow>(storage, await allScopes(storage, this.prefix), this.#cursor, {
+        read: (scopeId, after, limit) => storage.changes(scopeId, after, limit),
+        apply: (rows) => this.#put(rows),
+        remove: (id) => this.#remove(id),
+        clear: (scopeIds) => {
+          for (const [id, { scopeId }] of this.#items) if (scopeIds.has(scopeId)) this.#remove(id);
+        },
+      });
+      this.#mark = mark;
+    }
+    if (now < this.#firstExpiry) return this.#all();
     const hasExpired = ({ expiresAt }: StoredItem): boolean => expiresAt !== null && expiresAt <= now;
     // Reading an item can put its expiry off, which is not a change.
-    const doubtful = this.#all().flatMap((item) => (item.ttlMs !== null && hasExpired(item) ? item.id : []));
-    if (doubtful.length > 0) this.#put(await storage.getByIds(doubtful));
-    const all = this.#all();
-    return all.some(hasExpired) ? all.filter((item) => !hasExpired(item)) : all;
+    const doubtful = this.#all().filter((item) => item.ttlMs !== null && hasExpired(item));
+    if (doubtful.length > 0) this.#put(await storage.getByIds(doubtful.map((item) => item.id)));
+    return this.#all().filter((item) => !hasExpired(item));
   }
 
   #all(): StoredItem[] {
@@ -78,6 +85,7 @@ class FollowedItems {
       const entry = { item: decodeItem(row), scopeId: row.scopeId, bytes: BYTES_PER_ITEM + 2 * row.value.length };
       this.bytes += entry.bytes - (this.#items.get(row.id)?.bytes ?? 0);
       this.#items.set(row.id, entry);
+      this.#firstExpiry = Math.min(this.#firstExpiry, row.expiresAt ?? Number.POSITIVE_INFINITY);
       this.#sorted = undefined;
     }
   }

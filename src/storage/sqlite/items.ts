@@ -24,6 +24,8 @@ const ITEM_SCOPES = "items i CROSS JOIN scopes s ON i.scope = s.id";
 const VECTOR = "item AS itemId, version, digest, model, vector";
 const UNDER_PREFIX = "namespace >= ? AND namespace < ?";
 const ORDER_KEY = orderKeySql("char");
+// SQLite plans a statement again at every run if its limit is a bare parameter.
+const LIMIT = "LIMIT ? + 0";
 const IN_LIST = "IN (SELECT value FROM json_each(?))";
 
 type VectorRecord = Omit<VectorRow, "vector"> & { vector: Buffer };
@@ -46,7 +48,7 @@ export class SqliteItems implements ItemStorage {
     const [keys, id] = keyPrefix ? ["AND i.key >= ? AND i.key < ?", "+i.id"] : ["", "i.id"];
     const page = (where: string, parameters: unknown[], count: number): ItemRow[] =>
       this.sql.all(
-        `SELECT ${ITEM} FROM ${SCOPE_ITEMS} WHERE ${where} ${keys} ORDER BY s.namespace ${direction}, ${id} ${direction} LIMIT ?`,
+        `SELECT ${ITEM} FROM ${SCOPE_ITEMS} WHERE ${where} ${keys} ORDER BY s.namespace ${direction}, ${id} ${direction} ${LIMIT}`,
         ...parameters,
         ...(keyPrefix ? prefixRange(keyPrefix) : []),
         count,
@@ -73,7 +75,7 @@ export class SqliteItems implements ItemStorage {
   }
 
   scopePage(query: ScopeQuery): Promise<ScopeRow[]> {
-    const page = `SELECT * FROM scopes WHERE ${ORDER_KEY} >= ? AND ${ORDER_KEY} < ? ORDER BY ${ORDER_KEY} LIMIT ?`;
+    const page = `SELECT * FROM scopes WHERE ${ORDER_KEY} >= ? AND ${ORDER_KEY} < ? ORDER BY ${ORDER_KEY} ${LIMIT}`;
     return this.#select(page, ...orderRange(query), query.limit);
   }
 
@@ -101,7 +103,7 @@ export class SqliteItems implements ItemStorage {
   }
 
   async deleteExpired(now: number, limit: number): Promise<number> {
-    const query = `SELECT namespace, key FROM ${ITEM_SCOPES} WHERE expires_at <= ? LIMIT ?`;
+    const query = `SELECT namespace, key FROM ${ITEM_SCOPES} WHERE expires_at <= ? ${LIMIT}`;
     if ((await this.#select(query, now, 1)).length === 0) return 0;
     return this.#change(
       (scopes) => this.sql.all<ItemRef>(query, now, limit).filter((ref) => this.#delete(scopes, ref)).length,
@@ -119,7 +121,7 @@ export class SqliteItems implements ItemStorage {
   }
 
   changes(scopeId: number, after: number, limit: number): Promise<ItemRow[]> {
-    const query = `SELECT ${ITEM} FROM ${SCOPE_ITEMS} WHERE s.id = ? AND i.version > ? ORDER BY i.version LIMIT ?`;
+    const query = `SELECT ${ITEM} FROM ${SCOPE_ITEMS} WHERE s.id = ? AND i.version > ? ORDER BY i.version ${LIMIT}`;
     return this.#select(query, scopeId, after, limit);
   }
 
@@ -164,7 +166,7 @@ export class SqliteItems implements ItemStorage {
   }
 
   async vectorChanges(scopeId: number, after: number, limit: number): Promise<VectorRow[]> {
-    const query = `SELECT ${VECTOR} FROM vectors WHERE scope = ? AND version > ? ORDER BY version LIMIT ?`;
+    const query = `SELECT ${VECTOR} FROM vectors WHERE scope = ? AND version > ? ORDER BY version ${LIMIT}`;
     return (await this.#select<VectorRecord>(query, scopeId, after, limit)).map(toVectorRow);
   }
 
@@ -173,7 +175,7 @@ export class SqliteItems implements ItemStorage {
       `SELECT ${ITEM} FROM ${query.prefix ? SCOPE_ITEMS : ITEM_SCOPES}
        WHERE ${UNDER_PREFIX} AND i.id > ? AND i.digest IS NOT NULL
          AND NOT EXISTS (SELECT 1 FROM vectors WHERE item = i.id AND model = ?)
-       ORDER BY i.id LIMIT ?`,
+       ORDER BY i.id ${LIMIT}`,
       ...prefixRange(query.prefix),
       query.afterId,
       query.model,
