@@ -30,13 +30,13 @@ import { channelHistories, inOrder } from "./history.js";
 import { listThread } from "./list.js";
 import { ThreadQueues } from "./queues.js";
 import { readSteadily, ThreadReader } from "./reader.js";
-import { noCheckpoint, notOwner } from "./refusals.js";
+import { noCheckpoint, notOwner, threadChanged } from "./refusals.js";
 import { runLabels, runUser } from "./runs.js";
 import { StateCache } from "./state-cache.js";
 import { encodeCheckpoint, encodeWrites, type GivenCheckpoint } from "./steps.js";
 import { labelsJson } from "./thread-info.js";
 import { threadRows } from "./thread-rows.js";
-import { Tuples } from "./tuples.js";
+import { Tuples, wasRead } from "./tuples.js";
 import { Codec } from "./values/codec.js";
 import { type NewCheckpoint, type Step, ThreadWriter } from "./writer.js";
 
@@ -310,7 +310,10 @@ export class Checkpointer extends BaseCheckpointSaver {
       const result: Record<string, DeltaChannelHistory> = {};
       const histories = await channelHistories(tuples.reader, target, options.channels);
       // A graph that has read a checkpoint must not take its history for empty because it has gone since.
-      if (!histories && id !== undefined && comesFromRun(options.config)) throw noCheckpoint(threadId, id);
+      if (!histories && id !== undefined && (comesFromRun(options.config) || wasRead(options.config))) {
+        const isNamed = this.#runs.around(options.config)?.start.checkpointId === id;
+        throw isNamed ? noCheckpoint(threadId, id) : threadChanged(threadId);
+      }
       for (const channel of options.channels) {
         const { seed, writes } = histories?.get(channel) ?? { writes: [] };
         const decoded = (await tuples.channelValue(target, channel, writes)) as [string, unknown][];

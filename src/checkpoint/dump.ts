@@ -38,7 +38,10 @@ export async function readRows(
   const rows = { checkpoints: checkpoints.flat(), writes: writes.flat() };
   const present = new Set(rows.checkpoints.map((row) => row.revision));
   const needed = [...outline.checkpoints, ...[...rows.checkpoints, ...rows.writes].flatMap((row) => row.base ?? [])];
-  const missing = needed.find((base) => !present.has(base.revision));
+  const withWrites = new Set(rows.writes.map((write) => keyOf(writeKey(write))));
+  const missing =
+    needed.find((base) => !present.has(base.revision)) ??
+    outline.writes.map(writeKey).find((key) => !withWrites.has(keyOf(key)));
   if (missing) throw new MissingBase(threadId, missing);
   return rows;
 }

@@ -1,14 +1,22 @@
 import { type BaseMessage, type BaseMessageLike, coerceMessageLikeToMessage } from "@langchain/core/messages";
 import { messagesDeltaReducer } from "@langchain/langgraph";
 import { type BaseCheckpointSaver, isDeltaSnapshot } from "@langchain/langgraph-checkpoint";
-import { MnemographError } from "../errors.js";
+import { codeOf, MnemographError } from "../errors.js";
 
 /** Reads the `messages` channel without the graph, whether it holds its list or is a delta channel. */
-export async function readMessages(
+export function readMessages(
   saver: BaseCheckpointSaver,
   threadId: string,
   checkpointId?: string,
 ): Promise<BaseMessage[]> {
+  // A prune can take the checkpoint between the read of it and that of its history.
+  return readOnce(saver, threadId, checkpointId).catch((error) => {
+    if (codeOf(error) !== "conflict") throw error;
+    return readOnce(saver, threadId, checkpointId);
+  });
+}
+
+async function readOnce(saver: BaseCheckpointSaver, threadId: string, checkpointId?: string): Promise<BaseMessage[]> {
   const tuple = await saver.getTuple({ configurable: { thread_id: threadId, checkpoint_id: checkpointId } });
   if (!tuple && checkpointId !== undefined)
     throw new MnemographError("not_found", "The thread has no such checkpoint.");

@@ -106,7 +106,10 @@ export class Threads {
     const fork = await this.withLock(to, async () => {
       if (await this.#rows.getThread(id)) throw threadExists(id);
       const row = await this.#rows.ensureThread(this.#newRow(id, source.userId, source.metadata));
-      if (await this.#rows.rewrite(id, rows)) return readThreadInfo(this.#checkpointer.codec, row);
+      // A source that was deleted meanwhile, as when its user is erased, must not live on in the copy.
+      const isCopied =
+        (await this.#rows.rewrite(id, rows)) && (await this.#rows.getThread(source.id))?.createdAt === source.createdAt;
+      if (isCopied) return readThreadInfo(this.#checkpointer.codec, row);
       await this.#rows.deleteThread(id);
       throw threadChanged(source.id);
     });

@@ -15,6 +15,13 @@ import { SAVED_AT } from "./saved-at.js";
 import type { Codec } from "./values/codec.js";
 import { child, isTreeObject, type Tree, type TreeObject } from "./values/tree.js";
 
+const configsOfTuples = new WeakSet<object>();
+
+/** True for the very `config` of a tuple, whose checkpoint therefore existed. */
+export function wasRead(config: object): boolean {
+  return configsOfTuples.has(config);
+}
+
 /** Turns one thread's rows into what LangGraph expects. Every call builds new objects. */
 export class Tuples {
   constructor(
@@ -28,8 +35,10 @@ export class Tuples {
     const parent = row.parentId === null ? undefined : { namespace: row.namespace, id: row.parentId };
     const checkpoint = await this.#checkpoint(row);
     if (checkpoint.v < 4 && parent) await this.#addLegacySends(checkpoint, parent);
+    const config = configOf(threadId, row);
+    configsOfTuples.add(config);
     return {
-      config: configOf(threadId, row),
+      config,
       checkpoint,
       metadata: await this.metadata(row),
       pendingWrites: await this.#pendingWrites(writes),

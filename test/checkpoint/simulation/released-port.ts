@@ -1,0 +1,7 @@
+/** The same storage, as a back end written before threads had writers would offer it. */
+export function withReleasedPort(storage) {
+  const threads = new Proxy(storage.threads, {
+    get: (target, key) => (key === "claimThread" || key === "prefersBatches" ? undefined : target[key]?.bind(target)),
+  });
+  return { ...storage, threads };
+}
