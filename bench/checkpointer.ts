@@ -1,7 +1,9 @@
 // npm run bench: the checkpointer beside LangGraph's SqliteSaver, plain and with its delta channel.
-import { statSync } from "node:fs";
+import { copyFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import type { RunnableConfig } from "@langchain/core/runnables";
+import { type BaseCheckpointSaver, uuid6 } from "@langchain/langgraph-checkpoint";
 import { SqliteSaver } from "@langchain/langgraph-checkpoint-sqlite";
 import { openMemory } from "../src/open-memory.js";
 import { chat } from "./support/conversation.js";
@@ -29,6 +31,28 @@ async function repeat<T>(times: number, work: (index: number) => T | Promise<T>)
   const results: T[] = [];
   for (let index = 0; index < times; index++) results.push(await work(index));
   return results;
+}
+
+/** Rows of the number and size that `chat` leaves, written without a graph, which would take minutes. */
+async function writeTurns(saver: BaseCheckpointSaver, threadId: string, turns: number): Promise<void> {
+  let config: RunnableConfig = { configurable: { thread_id: threadId } };
+  const messages: string[] = [];
+  for (let step = 0; step < 3 * turns; step++) {
+    if (step % 3 > 0) {
+      messages.push(`${step} `.padEnd(step % 3 === 1 ? 250 : 650, "word "));
+      await saver.putWrites(
+        config,
+        [
+          ["messages", messages.slice(-1)],
+          ["branch:to:reply", null],
+        ],
+        "task",
+      );
+    }
+    const state = { channel_values: { messages }, channel_versions: { messages: step }, versions_seen: {} };
+    const checkpoint = { v: 4, id: uuid6(step), ts: new Date().toISOString(), ...state };
+    config = await saver.put(config, checkpoint, { source: "loop", step, parents: {} }, state.channel_versions);
+  }
 }
 
 /** Each runs in a process of its own, so that none pays for another's garbage. */
@@ -69,6 +93,29 @@ const PARTS = {
       await close();
       return megabytes(statSync(path).size);
     });
+  },
+  /** The longest that the event loop waits while threads are pruned, and while they expire. */
+  async upkeep(_: Setup, path: string, threads: string, turns: string) {
+    const blocks: Record<string, number> = {};
+    const original = await openMemory({ url: path });
+    await repeat(Number(threads), (index) => writeTurns(original.checkpointer, `thread-${index}`, Number(turns)));
+    await original.close();
+    for (const name of ["prune", "expire"]) {
+      copyFileSync(path, `${path}.${name}`);
+      const memory = await openMemory({ url: `${path}.${name}` });
+      let [last, longest] = [performance.now(), 0];
+      const note = (): void => {
+        longest = Math.max(longest, performance.now() - last);
+        last = performance.now();
+      };
+      const timer = setInterval(note, 1);
+      await (name === "prune" ? memory.threads.prune({ keepLast: 1 }) : memory.threads.expire({ idleMs: 0 }));
+      note();
+      clearInterval(timer);
+      blocks[name] = rounded(longest);
+      await memory.close();
+    }
+    return blocks;
   },
   async threads(setup: Setup, path: string) {
     const { turn, close } = await open(setup, path);
@@ -126,6 +173,16 @@ function memoryUse(folder: string): void {
   console.log(`Peak RSS over 10,000 threads, MB: ${peaks.join(", ")}`);
 }
 
+function upkeep(folder: string): void {
+  for (const [threads, turns] of [
+    ["20000", "1"],
+    ["1", "5000"],
+  ] as const) {
+    const blocks = run("upkeep", "Mnemograph", join(folder, `upkeep-${threads}.db`), threads, turns);
+    console.log(`Longest block in ms, ${threads} threads of ${turns} turns:`, blocks);
+  }
+}
+
 const [mode, part, ...args] = process.argv.slice(2);
 if (mode === "--part") {
   console.log(JSON.stringify(await PARTS[part as "growth"](...(args as [Setup, string, string]))));
@@ -140,6 +197,6 @@ if (mode === "--part") {
     platform: "node",
   });
   console.log(machine());
-  const sections = { "--compare": compare, "--growth": growth, "--memory": memoryUse };
+  const sections = { "--compare": compare, "--growth": growth, "--memory": memoryUse, "--upkeep": upkeep };
   for (const [flag, section] of Object.entries(sections)) if (!mode || mode === flag) await section(scratchFolder());
 }

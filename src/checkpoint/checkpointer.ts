@@ -23,10 +23,12 @@ import {
 } from "./address.js";
 import { announce, type ThreadListener } from "./events.js";
 import { outwait } from "./fence/clock.js";
-import { Run } from "./fence/run.js";
+import { countTasks, type Outbox } from "./fence/outbox.js";
+import { Run, type RunStart } from "./fence/run.js";
 import { comesFromNode, comesFromRun, Runs, savesInBackground } from "./fence/runs.js";
 import { type Reading, Updates } from "./fence/updates.js";
 import { channelHistories, inOrder } from "./history.js";
+import { KnownMessages } from "./known-messages.js";
 import { listThread } from "./list.js";
 import { ThreadQueues } from "./queues.js";
 import { readSteadily, ThreadReader } from "./reader.js";
@@ -38,7 +40,10 @@ import { labelsJson } from "./thread-info.js";
 import { threadRows } from "./thread-rows.js";
 import { Tuples, wasRead } from "./tuples.js";
 import { Codec } from "./values/codec.js";
+import type { Tree } from "./values/tree.js";
 import { type NewCheckpoint, type Step, ThreadWriter } from "./writer.js";
+
+type Found = [read: CheckpointRead, tuple: CheckpointTuple, state: Tree] | [];
 
 /** A checkpointer for any graph that stores each checkpoint as a patch on its parent. */
 export class Checkpointer extends BaseCheckpointSaver {
@@ -104,34 +109,34 @@ export class Checkpointer extends BaseCheckpointSaver {
     const earlierSaves = this.settled(address.threadId);
     const run = this.#newRun(config, address);
     this.#runs.add(config, run);
-    if (run.start.lingers) this.#batched.set(address.threadId, run);
+    if (run.start.known) this.#batched.set(address.threadId, run);
     if (earlierSaves) await earlierSaves;
     if (this.codec.custom) await this.codec.checkKey();
-    const [, tuple] = await this.#read(address, undefined, run);
+    const [, tuple, tree] = await this.#read(address, undefined, run);
+    // Sealed messages are left to the codec, which knows whether their key is the present one.
+    if (tuple && !this.codec.custom) run.start.known?.learn(tuple.checkpoint, tree);
     await run.clockCaughtUp();
     return tuple;
   }
 
   #newRun(config: RunnableConfig, { threadId, id }: Address, newestId?: string | null): Run {
-    const isBatched = this.#batched.has(threadId) && !this.#batched.get(threadId);
-    const start = {
+    const isBatched = this.#batched.has(threadId) && !this.#batched.get(threadId) && !comesFromNode(config);
+    const remotePace = isBatched && savesInBackground(config) ? "lingering" : "remote";
+    const start: RunStart = {
       threadId,
       userId: runUser(config),
       checkpointId: id,
       metadata: () => labelsJson(this.codec, threadId, runLabels(config)),
-      lingers: isBatched && savesInBackground(config) && !comesFromNode(config),
+      pace: this.#storage.prefersBatches ? remotePace : "local",
+      known: isBatched ? new KnownMessages() : undefined,
     };
     return new Run({ writer: this.#writer, queues: this.#queues, clock: this.#clock }, start, newestId);
   }
 
   /** With `starting`, the first read is that run's claim. */
-  #read(
-    { threadId, namespace, id }: Address,
-    userId: string | undefined,
-    starting?: Run,
-  ): Promise<[CheckpointRead, CheckpointTuple] | []> {
+  #read({ threadId, namespace, id }: Address, userId: string | undefined, starting?: Run): Promise<Found> {
     let attempts = 0;
-    const read = async (): Promise<[CheckpointRead, CheckpointTuple] | []> => {
+    const read = async (): Promise<Found> => {
       const found = await (starting && attempts++ === 0
         ? starting.claim()
         : this.#storage.readCheckpoint(threadId, namespace, id));
@@ -140,8 +145,9 @@ export class Checkpointer extends BaseCheckpointSaver {
       refuseOtherUser(threadId, found.userId, userId);
       const reader = new ThreadReader(this.#storage, threadId, this.#cache.nearest(threadId, namespace));
       const tuple = await new Tuples(reader, this.codec).build(found.checkpoint, inOrder(found.writes));
-      this.#cache.set(threadId, await reader.state(found.checkpoint));
-      return [found, tuple];
+      const state = await reader.state(found.checkpoint);
+      this.#cache.set(threadId, state);
+      return [found, tuple, state.tree];
     };
     return this.#queues.run(threadId, namespace, () => readSteadily(read));
   }
@@ -191,9 +197,11 @@ export class Checkpointer extends BaseCheckpointSaver {
 
     if (namespace === "") this.#runs.add(config, run);
     try {
-      const step = this.#encode(address, given, this.#clock().getTime());
+      // A run's last checkpoint is compared in full, so that a change in place is late at worst, and never lost.
+      const known = namespace === "" && run.start.known && countTasks(checkpoint) > 0 ? run.start.known : undefined;
+      const step = this.#encode(address, given, this.#clock().getTime(), known);
       const outbox = run.outbox(namespace);
-      await this.#acknowledged(run, outbox.lingers, outbox.addCheckpoint(step, checkpoint, metadata));
+      await this.#acknowledged(run, outbox, outbox.addCheckpoint(step, checkpoint, metadata));
     } catch (error) {
       throw run.fail(error);
     }
@@ -219,9 +227,14 @@ export class Checkpointer extends BaseCheckpointSaver {
     return configOf(address.threadId, { ...address, id: escapeName(given.checkpoint.id) });
   }
 
-  #encode(address: Address, given: GivenCheckpoint, now?: number): NewCheckpoint | Promise<NewCheckpoint> {
+  #encode(
+    address: Address,
+    given: GivenCheckpoint,
+    now?: number,
+    known?: KnownMessages,
+  ): NewCheckpoint | Promise<NewCheckpoint> {
     const earlier = this.#cache.get(address.threadId, address.namespace)?.tree;
-    return encodeCheckpoint(this.codec, address, given, { earlier, now });
+    return encodeCheckpoint(this.codec, address, given, { earlier, now, known });
   }
 
   async putWrites(config: RunnableConfig, writes: PendingWrite[], taskId: string, taskPath = ""): Promise<void> {
@@ -235,7 +248,7 @@ export class Checkpointer extends BaseCheckpointSaver {
       if (mayBeUpdate && this.#updates.keepsWrites(config, address, task, step)) return;
       if (!run) return await this.#saveUnfenced(address, [step]);
       const outbox = run.outbox(address.namespace);
-      await this.#acknowledged(run, outbox.lingers, outbox.addWrites(step, address.id, writes));
+      await this.#acknowledged(run, outbox, outbox.addWrites(step, address.id, writes));
     } catch (error) {
       throw run?.fail(error) ?? error;
     }
@@ -256,8 +269,8 @@ export class Checkpointer extends BaseCheckpointSaver {
   }
 
   /** A save that lingers is acknowledged at once. If it fails, so does the run's next one, and `inBatches`. */
-  #acknowledged(run: Run, lingers: boolean, saved: Promise<void>): Promise<void> | void {
-    if (!lingers || this.#batched.get(run.start.threadId) !== run) {
+  #acknowledged(run: Run, { pace }: Outbox, saved: Promise<void>): Promise<void> | void {
+    if (pace !== "lingering" || this.#batched.get(run.start.threadId) !== run) {
       run.outbox("").send();
       return saved;
     }
@@ -267,11 +280,11 @@ export class Checkpointer extends BaseCheckpointSaver {
 
   /**
    * Lets the run inside `work` save several steps in one round trip, where its durability is "async". All are saved, or
-   * this rejects, before it resolves. The caller must hold the thread's lock.
+   * this rejects, before it resolves. The caller must hold the thread's lock, and should change no message in place.
    */
   async inBatches<T>(id: string, work: () => Promise<T>): Promise<T> {
     const threadId = storedThreadId(id);
-    if (!this.#storage.prefersBatches || this.#batched.has(threadId)) return work();
+    if (this.#batched.has(threadId)) return work();
     this.#batched.set(threadId, undefined);
     const [outcome] = await Promise.allSettled([(async () => work())()]);
     const [run, saved] = [this.#batched.get(threadId), this.settled(threadId)];

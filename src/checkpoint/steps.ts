@@ -9,6 +9,7 @@ import {
 } from "@langchain/langgraph-checkpoint";
 import { escapeName, storedName } from "../storage/names.js";
 import type { Address } from "./address.js";
+import type { KnownMessages } from "./known-messages.js";
 import { runLabels } from "./runs.js";
 import { withSavedAt } from "./saved-at.js";
 import type { Codec, Encoded } from "./values/codec.js";
@@ -28,23 +29,21 @@ export function encodeCheckpoint(
   codec: Codec,
   { threadId, namespace, id: parentId }: Address,
   { config, checkpoint, metadata, newVersions }: GivenCheckpoint,
-  { earlier, now }: { earlier?: Tree; now?: number },
+  { earlier, now, known }: { earlier?: Tree; now?: number; known?: KnownMessages },
 ): NewCheckpoint | Promise<NewCheckpoint> {
   const id = storedName("The checkpoint's id", checkpoint.id);
   const isFirstInput = parentId === undefined && metadata?.source === "input";
+  const whole = isFirstInput && newVersions ? announcedOnly(checkpoint, newVersions) : checkpoint;
+  const [rest, restore] = known?.omitFrom(whole) ?? [whole, (tree: Tree): Tree => tree];
   const trees = [
-    codec.encodeCheckpoint(
-      threadId,
-      isFirstInput && newVersions ? announcedOnly(checkpoint, newVersions) : checkpoint,
-      earlier,
-    ),
+    codec.encodeCheckpoint(threadId, rest, earlier),
     codec.encodeWhole(threadId, metadata && { ...runLabels(config), ...metadata }),
   ];
   return whenEncoded(trees, ([tree = null, metadataTree]) => ({
     namespace,
     id,
     parentId: parentId === id ? null : (parentId ?? null),
-    tree: now === undefined ? tree : withSavedAt(tree, now),
+    tree: now === undefined ? restore(tree) : withSavedAt(restore(tree), now),
     metadata: JSON.stringify(metadataTree),
   }));
 }

@@ -2,10 +2,16 @@ import type { Checkpoint, CheckpointMetadata, PendingWrite } from "@langchain/la
 import type { Step } from "../writer.js";
 
 /** Counted in promise jobs, since no timer or tick runs between tasks that block, and tests may fake them all. */
-const JOBS_UNTIL_CHECKPOINT = 80;
+const JOBS_UNTIL_CHECKPOINT = 40;
 const LINGER_MS = 100;
 
 export type PendingStep = Step | Promise<Step>;
+
+/**
+ * "local": a save is done before the next node starts, so that a node that blocks and is killed loses no finished task.
+ * "remote": that cannot be, so round trips are spared. "lingering": a batch also waits for `send`, or for a moment.
+ */
+export type Pace = "local" | "remote" | "lingering";
 
 interface Batch {
   steps: PendingStep[];
@@ -23,17 +29,18 @@ export class Outbox {
   #batch: Batch | undefined;
   #lastId: string | undefined;
   #hasOneTask = false;
+  #isInput = false;
   #hasDeltas = false;
 
-  /** With `lingers`, a batch waits for more steps until `send` is called or a moment has passed. */
   constructor(
     private readonly enqueue: Enqueue,
-    readonly lingers: boolean,
+    readonly pace: Pace,
   ) {}
 
   addCheckpoint(step: PendingStep, checkpoint: Checkpoint, metadata: CheckpointMetadata): Promise<void> {
     this.#lastId = checkpoint.id;
-    this.#hasOneTask = hasOneTask(checkpoint);
+    this.#hasOneTask = countTasks(checkpoint) === 1;
+    this.#isInput = "__start__" in checkpoint.channel_values;
     this.#hasDeltas = metadata?.counters_since_delta_snapshot !== undefined;
     return this.#add(step, false);
   }
@@ -43,8 +50,12 @@ export class Outbox {
    * its own checkpoint is still to come. LangGraph keeps a checkpoint back until a delta channel's writes are saved.
    */
   addWrites(step: PendingStep, checkpointId: string, writes: PendingWrite[]): Promise<void> {
-    const endsStep = this.#hasOneTask && writes.every(([channel]) => !/^__(return|interrupt|error)__$/.test(channel));
-    const followed = this.#lastId !== undefined && (checkpointId > this.#lastId || endsStep);
+    const goesTo = (pattern: RegExp): boolean => writes.some(([channel]) => pattern.test(channel));
+    const endsStep = this.#hasOneTask && !goesTo(/^__(return|interrupt|error)__$/);
+    const followed =
+      this.pace === "local"
+        ? endsStep && (this.#isInput || !goesTo(/^(branch:|join:|__pregel_tasks$)/))
+        : endsStep || checkpointId > (this.#lastId ?? checkpointId);
     return this.#add(step, followed && !this.#hasDeltas);
   }
 
@@ -62,7 +73,7 @@ export class Outbox {
   #open(): Batch {
     const batch = { steps: [] as PendingStep[], awaitsCheckpoint: true } as Batch;
     const sent =
-      this.lingers &&
+      this.pace === "lingering" &&
       new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, LINGER_MS);
         batch.send = () => {
@@ -81,10 +92,10 @@ export class Outbox {
   }
 }
 
-/** A guess from the names of LangGraph's triggers. A wrong one costs a transaction or a few promise jobs. */
-function hasOneTask({ channel_values: values }: Checkpoint): boolean {
+/** The tasks that follow a checkpoint, guessed from the names of LangGraph's triggers. A wrong guess costs only time. */
+export function countTasks({ channel_values: values }: Checkpoint): number {
   const sends = values.__pregel_tasks;
   let tasks = Array.isArray(sends) ? sends.flat().length : 0;
   for (const channel in values) if (channel === "__start__" || channel.startsWith("branch:to:")) tasks++;
-  return tasks === 1;
+  return tasks;
 }

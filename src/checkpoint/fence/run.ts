@@ -1,10 +1,11 @@
 import { randomInt } from "node:crypto";
 import type { CheckpointRead } from "../../storage/port/index.js";
+import type { KnownMessages } from "../known-messages.js";
 import type { ThreadQueues } from "../queues.js";
 import { clockBehind, noCheckpoint, notOwner } from "../refusals.js";
 import { isCheckpoint, type Step, type ThreadWriter } from "../writer.js";
 import { outwait } from "./clock.js";
-import { Outbox, type PendingStep } from "./outbox.js";
+import { Outbox, type Pace, type PendingStep } from "./outbox.js";
 
 /** Rewriting the index of a thread's time of use at every step would double a step's cost. */
 const TIME_OF_USE_STEP_MS = 1000;
@@ -23,8 +24,10 @@ export interface RunStart {
   checkpointId: string | undefined;
   /** The metadata of a thread that the run creates, as JSON. */
   metadata(): string | Promise<string>;
-  /** Whether the root's steps may be acknowledged before they are saved. */
-  lingers: boolean;
+  /** Only the root's steps ever linger. */
+  pace: Pace;
+  /** Given when the root's nodes change no message in place. */
+  known?: KnownMessages;
 }
 
 export function newWriter(): number {
@@ -68,7 +71,8 @@ export class Run {
   outbox(namespace: string): Outbox {
     let outbox = this.#outboxes.get(namespace);
     if (!outbox) {
-      outbox = new Outbox((take) => this.#enqueue(namespace, take), this.start.lingers && namespace === "");
+      const pace = this.start.pace === "lingering" && namespace !== "" ? "remote" : this.start.pace;
+      outbox = new Outbox((take) => this.#enqueue(namespace, take), pace);
       this.#outboxes.set(namespace, outbox);
     }
     return outbox;

@@ -53,6 +53,7 @@ export class Encoder {
   }
 
   #enter(value: object, earlier: Tree | undefined): Tree {
+    if (isTreeObject(earlier) && earlier.$ !== undefined && this.#isUnchanged(value, earlier)) return earlier;
     if (this.#ancestors.includes(value)) {
       // LangGraph's own serialiser cuts cycles the same way.
       this.exact = false;
@@ -67,8 +68,7 @@ export class Encoder {
   #object(value: object, earlier: Tree | undefined): Tree {
     const prototype = Object.getPrototypeOf(value);
     const tag = exactMessageTag(prototype);
-    if (tag)
-      return isTreeObject(earlier) && this.#isUnchanged(tag, value, earlier) ? earlier : this.#message(tag, value);
+    if (tag) return this.#message(tag, value);
     if (hasOwnJson(value)) return this.#fromJson(value);
     if (Array.isArray(value)) {
       if (prototype !== Array.prototype) this.exact = false;
@@ -114,8 +114,8 @@ export class Encoder {
     return tree;
   }
 
-  #isUnchanged(tag: string, message: object, node: TreeObject): boolean {
-    if (node.$ !== tag) return false;
+  #isUnchanged(message: object, node: TreeObject): boolean {
+    if (node.$ !== exactMessageTag(Object.getPrototypeOf(message))) return false;
     let keys = 1;
     for (const key in message) {
       const field = (message as TreeObject)[key];

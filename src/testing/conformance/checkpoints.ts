@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import type { WriteRow } from "../../storage/port/index.js";
+import type { Base, Fence, WriteRow } from "../../storage/port/index.js";
 import { AWKWARD, BYTE_ORDERED, baseOf, checkpointRow, times, writeRow } from "./samples.js";
 import type { Subject } from "./subject.js";
 
@@ -107,6 +107,60 @@ export function checkpointTests(subject: Subject): void {
     expect(await threads.readCheckpoint("t", "")).toMatchObject({ checkpoint: first, writes: [kept] });
     expect(await threads.addCheckpoint("t", second, { now: 1, writes })).toBe("added");
     expect(byIndex(await threads.listWrites("t", "", { from: "1", to: "2" }))).toEqual([kept, writes[1]]);
+  });
+
+  it("with claimThread, takes only the saves of the last run to claim a thread", async ({ skip }) => {
+    const threads = await subject.part("threads");
+    if (!threads.claimThread) return skip();
+    const thread = { id: "t", userId: "ann", metadata: '{"a":1}', createdAt: 1, updatedAt: 1 };
+    const claim = (writer: number, checkpointId?: string, userId = "ann"): unknown =>
+      threads.claimThread?.({ ...thread, userId }, { writer, checkpointId });
+    const as = (writer: number): { now: number; create: false; fence: Fence } => ({
+      now: 1,
+      create: false,
+      fence: { writer },
+    });
+    expect(await claim(1, "1")).toBe("no-checkpoint");
+    expect(await threads.getThread("t")).toBeUndefined();
+    expect(await claim(1)).toEqual({ writer: 1, newestId: null });
+    expect(await threads.getThread("t")).toEqual(thread);
+    expect(await claim(2, undefined, "bob")).toBe("not-owner");
+    expect(await threads.addCheckpoint("t", second, as(1))).toBe("no-parent");
+    expect(await threads.addCheckpoint("t", first, as(1))).toBe("added");
+    expect(await claim(2)).toEqual({
+      writer: 2,
+      newestId: "1",
+      read: { checkpoint: first, writes: [], userId: "ann" },
+    });
+    expect(await threads.addCheckpoint("t", second, as(1))).toBe("overtaken");
+    expect(await threads.addWrites("t", [writeRow("1")], as(1))).toBe("overtaken");
+    expect(await threads.addWrites("t", [writeRow("1")], as(2))).toBe("added");
+
+    const takeOver = (parentWrites: number): Promise<string> =>
+      threads.addCheckpoint("t", second, { now: 1, fence: { writer: 3, takeOver: { parentWrites } } });
+    expect([await takeOver(0), await takeOver(1)]).toEqual(["overtaken", "added"]);
+    expect(await threads.addWrites("t", [], as(2))).toBe("overtaken");
+    for (const writer of [4, 5]) expect(await claim(writer, "1")).toMatchObject({ writer: -4, newestId: "2" });
+    expect(await claim(6, "2")).toMatchObject({ writer: 6 });
+    await threads.deleteThread("t");
+    expect(await threads.addCheckpoint("t", first, as(6))).toBe("overtaken");
+    expect(await threads.getThread("t")).toBeUndefined();
+  });
+
+  it("with prefersBatches, stores a chain of checkpoints whole or not at all", async ({ skip }) => {
+    const threads = await subject.part("threads");
+    if (!threads.prefersBatches) return skip();
+    await threads.claimThread?.({ id: "t", userId: null, metadata: "{}", createdAt: 1, updatedAt: 1 }, { writer: 1 });
+    const add = (base: Base): Promise<string> =>
+      threads.addCheckpoint("t", second, {
+        now: 1,
+        head: null,
+        fence: { writer: 1 },
+        earlier: [first],
+        writes: [writeRow("1", { base })],
+      });
+    expect([await add(stale), await add(baseOf(first))]).toEqual(["stale-base", "added"]);
+    expect(await threads.listCheckpoints("t", "", { limit: 9 })).toEqual([second, first]);
   });
 
   it("refuses writes whole", async () => {

@@ -38,6 +38,8 @@ export async function simulate({ library, open, seed, handles = 3, calls: count 
       reclaim: async () => {},
     }));
     const memory = await library.openMemory({ url: ":memory:", threads: { url: "simulated:" } });
+    // The first erasure loads modules, which the scheduler cannot wait for.
+    await memory.user("nobody").erase();
     memories.push({ index, memory, graph: simulatedGraph(memory.checkpointer) });
   }
   // Some seeds are crowded, and in others most calls are alone.
