@@ -84,12 +84,12 @@ export class Entries {
 
   /** Removes what is under these labels, for the one user or else for all. Returns how many entries. */
   async clear(labels: readonly string[]): Promise<number> {
-    if (this.userId !== undefined) return this.items.deletePrefix([...this.root(), ...labels]);
+    if (this.userId !== undefined) return this.items.drainPrefix([...this.root(), ...labels]);
     const depth = USERS.length + 1;
     const owners = (await this.items.namespaces(USERS)).filter((namespace) => namespace[depth] === "cache");
     const roots = [...new Set(owners.map((namespace) => namespace[depth - 1] as string))];
-    let removed = await this.items.deletePrefix([...CACHE, ...labels]);
-    for (const owner of roots) removed += await this.items.deletePrefix([...USERS, owner, "cache", ...labels]);
+    let removed = await this.items.drainPrefix([...CACHE, ...labels]);
+    for (const owner of roots) removed += await this.items.drainPrefix([...USERS, owner, "cache", ...labels]);
     return removed;
   }
 
@@ -102,5 +102,5 @@ export class Entries {
 
 /** Part of erasing a user: model and node entries made outside any user's run may still hold that user's text. */
 export async function clearUnownedCache(items: Items): Promise<number> {
-  return (await items.deletePrefix([...CACHE, "models"])) + (await items.deletePrefix([...CACHE, "nodes"]));
+  return (await items.drainPrefix([...CACHE, "models"])) + (await items.drainPrefix([...CACHE, "nodes"]));
 }
