@@ -200,3 +200,24 @@ describe("no orphans", () => {
     await until(() => !isRunning(pid) && !isRunning(helper));
   });
 });
+
+test("a command gets no API key that it was not given", async () => {
+  const { notes } = standIn("claude", `note({ env: process.env }); ${claudeSays('["Hi"]')}`);
+  for (const name of ["ANTHROPIC_API_KEY", "ANTHROPIC_BASE_URL", "OPENAI_API_KEY"]) vi.stubEnv(name, "inherited");
+  vi.stubEnv("ANTHROPIC_AUTH_TOKEN", undefined);
+  await (await createModel("claude-cli:sonnet")).invoke("Hi");
+  await (await createModel("claude-cli:sonnet", { apiKey: "given" })).invoke("Hi");
+  expect(Object.values(notes()[0].env)).not.toContain("inherited");
+  expect(notes()[1].env.ANTHROPIC_API_KEY).toBe("given");
+});
+
+test("ollama run hides its thinking, finds no path to attach, and is not stopped by an earlier image", async () => {
+  const { notes } = standIn("ollama", 'note(); console.log("Hi");');
+  const earlier = { role: "user", content: [{ type: "image", mimeType: "image/png", data: "AAAA" }] };
+  const model = await createModel("ollama-cli:qwen3");
+  await model.invoke("Open ./scan.PNG");
+  await model.invoke([earlier, { role: "user", content: "Never mind" }]);
+  expect(notes()[0].args).toContain("--hidethinking");
+  expect(notes()[0].input).toContain("./scan\\u002ePNG");
+  expect(notes()[1].input).toContain("An image was here");
+});

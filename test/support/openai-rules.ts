@@ -53,7 +53,7 @@ export function* chatFaults(body: Wire) {
     yield "Function tools with reasoning_effort are not supported. Please use /v1/responses instead.";
   }
   if (isReasoner(model) && "max_tokens" in body) yield "use max_completion_tokens in place of max_tokens";
-  if (listOf(body.stop).length > 4) yield "stop takes at most 4 sequences";
+  if (/^(gpt|o\d)/.test(model) && listOf(body.stop).length > 4) yield "stop takes at most 4 sequences";
   let waiting: string[] = [];
   for (const { role, content, tool_calls, tool_call_id, name } of [...messages, { role: "end" }]) {
     if (Array.isArray(content) && content.length === 0) yield "content is an empty array";

@@ -27,7 +27,7 @@ const usageOf = ({ usage }: FullReply) => ({
 const reasoningOf = ({ thinking }: FullReply, { model }: Wire) =>
   thinking ?? (/deepseek/.test(model) ? "Let me think." : undefined);
 const shownReasoning = (reply: FullReply, body: Wire) =>
-  /^(gpt|o\d)/.test(body.model) ? undefined : reasoningOf(reply, body);
+  /^(gpt|o\d|mistral)/.test(body.model) ? undefined : reasoningOf(reply, body);
 
 const callsOf = ({ toolCalls }: FullReply) =>
   toolCalls.map(({ name, args, id = `call_${randomUUID().slice(0, 24)}` }) => ({

@@ -92,18 +92,25 @@ export function systemFirst(turns: Turn[]): Turn[] {
   return turns.map((turn, at) => (late(turn, at) ? { ...turn, role: "user" } : turn));
 }
 
-/** Joins neighbours of one role and speaker, for chat templates that want the roles to alternate. */
+/** Joins neighbours of one role, for chat templates that want the roles to alternate. */
 export function joinNeighbours(turns: Turn[]): Turn[] {
   const joined: Turn[] = [];
   for (const turn of turns) {
     const last = joined.at(-1);
-    const alike = last?.role === turn.role && (turn.role !== "user" || last.message?.name === turn.message?.name);
-    if (!last || !alike || turn.role === "tool") joined.push(turn);
-    else
-      joined[joined.length - 1] = { ...turn, parts: [...last.parts, ...turn.parts], cache: turn.cache || last.cache };
+    if (last?.role !== turn.role || turn.role === "tool") joined.push(turn);
+    else {
+      const together = { ...turn, parts: [...last.parts, ...turn.parts], cache: turn.cache || last.cache };
+      const twoSpeakers = turn.role === "user" && last.message?.name !== turn.message?.name;
+      joined[joined.length - 1] = twoSpeakers
+        ? { ...together, parts: [last, turn].flatMap(signed), message: undefined }
+        : together;
+    }
   }
   return joined;
 }
+
+const signed = ({ message, parts }: Turn): Part[] =>
+  message?.name ? [textPart(`${message.name}: `), ...parts] : parts;
 
 export function userFirst(turns: Turn[]): Turn[] {
   const start = turns.findIndex(({ role }) => role !== "system");
