@@ -137,10 +137,7 @@ function addOperations(program: Command): void {
     "make all of them again",
   );
   command(program, "copy <from> <to>", "copy everything to another back end", () => import("./commands/copy.js"));
-  command(
-    program,
-    "doctor",
-    "report on storage, indexes, queue and model",
-    () => import("./commands/doctor.js"),
-  ).option("--check", "also verify the storage's integrity");
+  command(program, "doctor", "report on storage, indexes, queue and model", () => import("./commands/doctor.js"))
+    .option("--check", "also verify the storage's integrity")
+    .option("--live", "also try the models, in a few short calls that may be billed");
 }

@@ -1,10 +1,12 @@
+import { liveSection } from "../doctor/live.js";
 import { examine, indexSection, modelSection, queueSection, type Section, storageSection } from "../doctor/sections.js";
 import type { GlobalOptions } from "../options.js";
 import { plural, print } from "../output.js";
 
-export async function run(options: GlobalOptions & { check?: boolean }): Promise<void> {
-  const { db, threadsDb, schema, check = false } = options;
-  const storage = await examine(() => storageSection(db, { schema }, check));
+export async function run(options: GlobalOptions & { check?: boolean; live?: boolean }): Promise<void> {
+  const { db, threadsDb, schema, check = false, live = false } = options;
+  // A model can be tried before there is any memory.
+  const storage = await examine(() => storageSection(db, { schema }, check), live ? "not_found" : undefined);
   const sections: Record<string, Section> = { storage };
   if (threadsDb) sections.threads = await examine(() => storageSection(threadsDb, {}, check));
   if ("items" in storage.facts) {
@@ -12,6 +14,7 @@ export async function run(options: GlobalOptions & { check?: boolean }): Promise
     sections.queue = await examine(() => queueSection(options));
   }
   sections.models = await examine(() => modelSection(options));
+  if (live && sections.models.problems.length === 0) sections.live = await examine(() => liveSection(options));
 
   const problems = Object.values(sections).flatMap((section) => section.problems).length;
   print(options, { ok: problems === 0, ...sections }, [

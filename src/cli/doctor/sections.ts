@@ -1,4 +1,4 @@
-import { MnemographError } from "../../errors.js";
+import { type ErrorCode, MnemographError } from "../../errors.js";
 import { runtimeOf } from "../../open-memory.js";
 import { openFullStorage } from "../../storage/open.js";
 import type { JobRow, StorageOptions } from "../../storage/port/index.js";
@@ -15,14 +15,14 @@ export interface Section {
   warnings: string[];
 }
 
-/** One broken part must not hide the others. */
-export async function examine(work: () => Promise<Partial<Section>>): Promise<Section> {
+/** One broken part must not hide the others. A failure with the `harmless` code is only a warning. */
+export async function examine(work: () => Promise<Partial<Section>>, harmless?: ErrorCode): Promise<Section> {
   const empty = { facts: {}, problems: [], warnings: [] };
   try {
     return { ...empty, ...(await work()) };
   } catch (error) {
     if (!MnemographError.isInstance(error)) throw error;
-    return { ...empty, problems: [error.message] };
+    return { ...empty, [error.code === harmless ? "warnings" : "problems"]: [error.message] };
   }
 }
 
