@@ -3,9 +3,13 @@ import type { BaseChatModel } from "@langchain/core/language_models/chat_models"
 import { AIMessage, BaseMessage } from "@langchain/core/messages";
 import { mergeConfigs, type Runnable, type RunnableConfig } from "@langchain/core/runnables";
 import { codeOf, MnemographError } from "../../errors.js";
+import { claudeTraits, isDeepSeek } from "../families.js";
 import type { Reply } from "../finish.js";
+import { forModel } from "../request/for-model.js";
+import { identify } from "../request/identify.js";
+import { geminiSchema } from "../request/schemas.js";
 import { ReplyCatcher, tracedModelCall } from "../traced-call.js";
-import type { JsonOutput } from "./schema.js";
+import type { JsonOutput, JsonSchema } from "./schema.js";
 
 /** The schemas whose native form a model has refused, although it answered in plain text. */
 const refusals = new WeakMap<object, WeakSet<object>>();
@@ -20,10 +24,10 @@ export class Asker {
     output: JsonOutput,
     private readonly config: RunnableConfig,
   ) {
-    // Providers take only an object at the top.
-    if (output.schema.type !== "object" || refusals.get(model)?.has(schema)) return;
+    const nativeSchema = schemaFor(model, output.schema);
+    if (!nativeSchema || refusals.get(model)?.has(schema)) return;
     try {
-      this.native = model.withStructuredOutput(output.schema, { name: output.name, includeRaw: true });
+      this.native = model.withStructuredOutput(nativeSchema, { name: output.name, includeRaw: true });
     } catch {
       // The only way to learn that a model has none.
     }
@@ -46,7 +50,10 @@ export class Asker {
     const catcher = new ReplyCatcher();
     const invoke = async (): Promise<Reply> => {
       try {
-        const result = await runnable.invoke(messages, mergeConfigs(this.config, { callbacks: [catcher] }));
+        const result = await runnable.invoke(
+          forModel(this.model, messages),
+          mergeConfigs(this.config, { callbacks: [catcher] }),
+        );
         return catcher.reply ?? replyIn(result);
       } catch (error) {
         return catcher.reply ?? replyBehind(error);
@@ -54,6 +61,18 @@ export class Asker {
     };
     return tracedModelCall(this.model, this.config.signal, invoke, (reply) => reply.message);
   }
+}
+
+/** The schema for a client's own structured output. Undefined where its provider is known to refuse that. */
+function schemaFor(model: BaseChatModel, schema: JsonSchema): JsonSchema | undefined {
+  // Providers take only an object at the top.
+  if (schema.type !== "object") return undefined;
+  const { api, name } = identify(model);
+  if (api === "anthropic" && !claudeTraits(name).takesForcedTool) return undefined;
+  if (api === "chat-completions" && isDeepSeek(name)) return undefined;
+  if (api !== "gemini") return schema;
+  // Gemini's subset has no records, references or values of any type, and the reply would be held to it.
+  return /"(propertyNames|\$ref)":|":\{\}/.test(JSON.stringify(schema)) ? undefined : geminiSchema(schema);
 }
 
 /** For models that answer without LangChain's callbacks. */
