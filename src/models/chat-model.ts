@@ -2,6 +2,7 @@ import type { BaseCache } from "@langchain/core/caches";
 import type { CallbackManagerForLLMRun, Callbacks } from "@langchain/core/callbacks/manager";
 import type { BaseLanguageModelInput, StructuredOutputMethodOptions } from "@langchain/core/language_models/base";
 import { BaseChatModel, type BindToolsInput, type LangSmithParams } from "@langchain/core/language_models/chat_models";
+import { convertChunksToEvents } from "@langchain/core/language_models/compat";
 import type { ModelProfile } from "@langchain/core/language_models/profile";
 import {
   type AIMessageChunk,
@@ -18,6 +19,7 @@ import { generateOnce, type Request, streamOnce } from "./attempt.js";
 import { digest } from "./cache/entries.js";
 import { RUN_OPTIONS } from "./cache/model-key.js";
 import { checkParameters, splitParameters } from "./check-options.js";
+import { numberBlocks } from "./number-blocks.js";
 import type { ModelParameters } from "./options.js";
 import type { ChatOptions } from "./providers/provider.js";
 import { hasExtras } from "./request/extras.js";
@@ -153,6 +155,15 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
     } finally {
       await chunks.return(undefined);
     }
+  }
+
+  override async *_streamChatModelEvents(
+    messages: BaseMessage[],
+    options: this["ParsedCallOptions"],
+    runManager?: CallbackManagerForLLMRun,
+  ): ReturnType<typeof convertChunksToEvents> {
+    const chunks = this._streamResponseChunks(messages, options, runManager);
+    yield* convertChunksToEvents(numberBlocks(chunks), { signal: options.signal });
   }
 
   /** When every route fails, the error is the first one's, since that is the model that was asked for. */

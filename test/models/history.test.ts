@@ -153,6 +153,22 @@ describe.each(MODELS)("%s", (name) => {
   }, 30_000);
 });
 
+test.each(MODELS)("%s keeps text and parallel calls apart in a stream of events, and takes them back", async (name) => {
+  const toolCalls = ["Oslo", "Rome"].map((city) => ({ name: "weather", args: { city } }));
+  const server = await strictProvider(name, { thinking: "Hmm.", text: "One moment.", toolCalls });
+  const model = await server.managed();
+  const stream = model.streamEvents("Hi", { tools: [weather] });
+  const tokens = [];
+  for await (const token of stream.text) tokens.push(token);
+  expect(tokens.filter(Boolean)).toEqual(["One", " moment."]);
+  const reply = await stream;
+  expect([reply.text, reply.tool_calls]).toMatchObject(["One moment.", toolCalls]);
+  await model.invoke([user("Hi"), reply, ...reply.tool_calls.map(({ id }) => result(id, "Sunny"))], {
+    tools: [weather],
+  });
+  expect(server.refusals).toEqual([]);
+});
+
 test("a damaged image fails its own turn, and no later one", async () => {
   const server = await strictProvider("anthropic:claude-sonnet-5-5");
   const model = await server.managed();

@@ -5,7 +5,7 @@ import { type GptTraits, gptTraits, isDeepSeek } from "../families.js";
 import { forChatCompletions } from "../request/forms/openai-chat.js";
 import { forResponses } from "../request/forms/openai-responses.js";
 import { objectAtRoot } from "../request/schemas.js";
-import { withSchemas } from "../request/tools.js";
+import { asFunction, withSchemas } from "../request/tools.js";
 import { isStrict, type JsonOutput, schemaInstruction } from "../structured/schema.js";
 import { warnOnce } from "../warn-once.js";
 import { type Body, intercept, watchingForEnd } from "./openai-wire.js";
@@ -127,7 +127,14 @@ function responsesCall(
       text: { ...Object(body.text), format: unseen({ type: "json_schema", ...strictIfPossible(jsonOutput) }) },
     }),
   }));
-  return { client, messages: forResponses(messages, { model: settings.model, managed: true, bare }), options, amend };
+  // This client skips a tool that is not in OpenAI's form.
+  const tools = options.tools?.map((tool) => asFunction(tool) ?? tool);
+  return {
+    client,
+    messages: forResponses(messages, { model: settings.model, managed: true, bare }),
+    options: { ...options, tools },
+    amend,
+  };
 }
 
 const strictIfPossible = (output: JsonOutput): object => ({ ...output, strict: isStrict(output.schema) });
