@@ -207,8 +207,9 @@ test("a command gets no API key that it was not given", async () => {
   vi.stubEnv("ANTHROPIC_AUTH_TOKEN", undefined);
   await (await createModel("claude-cli:sonnet")).invoke("Hi");
   await (await createModel("claude-cli:sonnet", { apiKey: "given" })).invoke("Hi");
-  expect(Object.values(notes()[0].env)).not.toContain("inherited");
-  expect(notes()[1].env.ANTHROPIC_API_KEY).toBe("given");
+  const [inherited, given] = notes().flatMap(({ env }) => env ?? []);
+  expect(Object.values(inherited)).not.toContain("inherited");
+  expect(given.ANTHROPIC_API_KEY).toBe("given");
 });
 
 test("ollama run hides its thinking, finds no path to attach, and is not stopped by an earlier image", async () => {
