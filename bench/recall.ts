@@ -1,115 +1,61 @@
-// Retrieval quality with no model: npm run bench:recall -- <file or folder>... [--ablate] [--by-type]
+// What reaches the model, and ranking, with no model: npm run bench:recall -- <file or folder>... [--ablate] [--by-type]
+import { fork } from "node:child_process";
 import { statSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { basename } from "node:path";
+import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
-import { type Memory, openMemory, runtimeOf } from "../src/open-memory.js";
-import { WEIGHTS, type Weights } from "../src/search/keywords/weights.js";
-import { readConversations, readCorpus } from "./recall/datasets.js";
-import { conversationMetrics, documentMetrics, Scoreboard } from "./recall/metrics.js";
-import { plainBm25 } from "./recall/plain-bm25.js";
+import { measureConversation, type Result } from "./recall/conversations.js";
+import { measureCorpus } from "./recall/corpus.js";
+import { type Conversation, conversationsIn, readJson } from "./recall/datasets.js";
+import { type EverydayPairs, measureEveryday } from "./recall/everyday.js";
+import { Scoreboard } from "./recall/metrics.js";
 
-const LIMIT = 100;
-const OURS = "Mnemograph";
-const PLAIN = "Plain BM25";
-const ABLATIONS: Record<string, Partial<Weights>> = {
-  neighbours: { after: [], before: [], reply: 0, asked: 1 },
-  reply: { reply: 0, asked: 1 },
-  thread: { session: 0, relatedSession: 0 },
-  speaker: { speaker: 0, otherSpeaker: 0, user: 0, speakerTerm: 1 },
-  date: { date: 0, dated: 0, dateTerm: 1 },
-  related: { related: 0 },
-  novelty: { novelty: 0 },
-  opening: { opening: 0 },
-  personal: { personal: 0 },
-  "framing words": { framingTerm: 1 },
-};
+const MOST_WORKERS = 8;
 
 const { values: flags, positionals: paths } = parseArgs({
   allowPositionals: true,
-  options: { ablate: { type: "boolean" }, "by-type": { type: "boolean" } },
+  options: { ablate: { type: "boolean" }, "by-type": { type: "boolean" }, worker: { type: "boolean" } },
 });
-if (paths.length === 0) {
+if (flags.worker) {
+  process.on("message", async (conversation: Conversation) =>
+    process.send?.(await measureConversation(conversation, flags)),
+  );
+} else if (paths.length === 0) {
   console.error(
-    "Usage: npm run bench:recall -- <LoCoMo or LongMemEval file, or BEIR folder>... [--ablate] [--by-type]",
+    "Usage: npm run bench:recall -- <LoCoMo, LongMemEval, BEAM or everyday-pairs file, or BEIR folder>... [--ablate] [--by-type]",
   );
   process.exit(2);
-}
-for (const path of paths) await (statSync(path).isDirectory() ? onCorpus(path) : onConversations(path));
+} else for (const path of paths) await measure(path);
 
-/** Sets the engine to each configuration in turn, and gives its name. */
-async function* configurations(memory: Memory, ablations: string[]): AsyncGenerator<string> {
-  yield OURS;
-  const searcher = await runtimeOf(memory).search.searcher();
-  for (const name of flags.ablate ? ablations : []) {
-    searcher.weights = { ...WEIGHTS, ...ABLATIONS[name] };
-    yield `without ${name}`;
-  }
-}
-
-async function onConversations(path: string): Promise<void> {
-  const { name, conversations } = readConversations(path);
-  const [overall, parts] = [new Scoreboard(), new Scoreboard()];
-  for (const [number, { sessions, questions }] of conversations.entries()) {
-    const memory = await openMemory({ url: ":memory:" });
-    const user = memory.user("reader");
-    for (const { id, at, turns } of sessions) await user.record(turns, { threadId: id, at });
-
-    const turns = sessions.flatMap((session) => session.turns.map((turn) => ({ ...turn, threadId: session.id })));
-    const plain = plainBm25(turns.map((turn) => `${turn.name ?? ""} ${turn.content}`));
-    for (const question of questions) {
-      overall.add(
-        PLAIN,
-        conversationMetrics(
-          question,
-          plain(question.text, LIMIT).flatMap((place) => turns[place] ?? []),
-        ),
-      );
-    }
-    for await (const configuration of configurations(memory, Object.keys(ABLATIONS))) {
-      for (const question of questions) {
-        const hits = await user.recall(question.text, { limit: LIMIT, kinds: ["message"], now: question.now });
-        const metrics = conversationMetrics(question, hits);
-        overall.add(configuration, metrics);
-        if (configuration !== OURS) continue;
-        if (name === "LoCoMo") parts.add(number < 5 ? "first five conversations" : "the other conversations", metrics);
-        if (flags["by-type"]) parts.add(question.type, metrics);
-      }
-    }
-    await memory.close();
-  }
-  console.log(`${name} (${basename(path)})`);
-  console.table({ ...overall.table(), ...parts.table() });
-}
-
-async function onCorpus(folder: string): Promise<void> {
-  const { documents, queries } = readCorpus(folder);
+async function measure(path: string): Promise<void> {
+  if (statSync(path).isDirectory()) return measureCorpus(path, flags.ablate ?? false);
+  const data = readJson(path);
+  if (!Array.isArray(data)) return measureEveryday(data as EverydayPairs);
+  const { name, conversations } = conversationsIn(data, basename(path));
   const board = new Scoreboard();
-  const plain = plainBm25(documents.map((document) => document.text));
-  for (const { text, relevant } of queries) {
-    board.add(
-      PLAIN,
-      documentMetrics(
-        relevant,
-        plain(text, LIMIT).map((place) => documents[place]?.id ?? ""),
-      ),
-    );
-  }
-  const memory = await openMemory({ url: ":memory:" });
-  const collection = memory.knowledge("corpus");
-  await collection.add(documents.filter((document) => document.text !== ""));
-  for await (const configuration of configurations(memory, ["related"])) {
-    for (const { text, relevant } of queries) {
-      const hits = await collection.search(text, { limit: LIMIT });
-      board.add(
-        configuration,
-        documentMetrics(
-          relevant,
-          hits.map((hit) => hit.documentId),
-        ),
-      );
-    }
-  }
-  await memory.close();
-  console.log(basename(folder));
+  const workers = Math.min(availableParallelism(), MOST_WORKERS, conversations.length);
+  await Promise.all(Array.from({ length: workers }, () => work(conversations, board)));
+  console.log(`${name} (${basename(path)})`);
   console.table(board.table());
+}
+
+/** Measures conversations in another process until the queue is empty. */
+function work(queue: Conversation[], board: Scoreboard): Promise<void> {
+  const child = fork(fileURLToPath(import.meta.url), [...process.argv.slice(2), "--worker"], {
+    serialization: "advanced",
+  });
+  const next = (): void => {
+    const conversation = queue.shift();
+    if (conversation) child.send(conversation);
+    else child.disconnect();
+  };
+  child.on("message", (results: Result[]) => {
+    for (const [row, metrics] of results) board.add(row, metrics);
+    next();
+  });
+  next();
+  return new Promise((resolve, reject) => {
+    child.on("exit", (code) => (code === 0 ? resolve() : reject(new Error("A worker failed."))));
+  });
 }

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
-import { basename, join } from "node:path";
+import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 
 export interface Session {
@@ -56,14 +56,19 @@ interface BeamSample {
 const DAY_MS = 86_400_000;
 const LOCOMO_TYPES = [undefined, "multi-hop", "temporal", "open-domain", "single-hop"];
 
-/** Reads LoCoMo, LongMemEval or BEAM in its official format, gzipped or not. */
-export function readConversations(path: string): { name: string; conversations: Conversation[] } {
+/** Gzipped or not. */
+export function readJson(path: string): unknown {
   const bytes = readFileSync(path);
-  const samples = JSON.parse((path.endsWith(".gz") ? gunzipSync(bytes) : bytes).toString());
-  if (samples[0]?.qa) return { name: "LoCoMo", conversations: samples.map(fromLocomo) };
-  if (samples[0]?.probing_questions) return { name: "BEAM", conversations: samples.map(fromBeam) };
-  if (!samples[0]?.haystack_sessions) throw new Error(`${basename(path)} is not LoCoMo, LongMemEval or BEAM.`);
-  const answerable = samples.filter((sample: LongMemEvalSample) => !sample.question_id.endsWith("_abs"));
+  return JSON.parse((path.endsWith(".gz") ? gunzipSync(bytes) : bytes).toString());
+}
+
+/** Reads LoCoMo, LongMemEval or BEAM in its official format. */
+export function conversationsIn(samples: object[], file: string): { name: string; conversations: Conversation[] } {
+  const [first = {}] = samples;
+  if ("qa" in first) return { name: "LoCoMo", conversations: (samples as LocomoSample[]).map(fromLocomo) };
+  if ("probing_questions" in first) return { name: "BEAM", conversations: (samples as BeamSample[]).map(fromBeam) };
+  if (!("haystack_sessions" in first)) throw new Error(`${file} is not LoCoMo, LongMemEval or BEAM.`);
+  const answerable = (samples as LongMemEvalSample[]).filter((sample) => !sample.question_id.endsWith("_abs"));
   return { name: "LongMemEval", conversations: answerable.map(fromLongMemEval) };
 }
 

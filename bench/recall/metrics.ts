@@ -1,5 +1,9 @@
 import type { Question } from "./datasets.js";
 
+export const LIMIT = 100;
+export const OURS = "Mnemograph";
+export const PLAIN = "Plain BM25";
+
 export type Metrics = Record<string, number>;
 
 export function conversationMetrics(question: Question, hits: { id: string; threadId?: string }[]): Metrics {

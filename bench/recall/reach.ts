@@ -44,5 +44,5 @@ export function reachMetrics(
   );
   const holdsAnswer = (text: string): boolean => text.toLowerCase().includes(question.answer?.toLowerCase() ?? "");
   const lostAnswer = evidence.some(({ text }) => holdsAnswer(text)) && !quotations.some(holdsAnswer);
-  return { reach: lostAnswer ? 0 : reached.length / evidence.length, tokens: exactTokens(memoryText) };
+  return { reach: lostAnswer ? 0 : reached.length / evidence.length };
 }

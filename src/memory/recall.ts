@@ -119,7 +119,9 @@ async function recallEpisodes({ space, episodes }: Recallable, { query, ...optio
 }
 
 async function recallMessages(memory: Recallable, query: Query): Promise<RecallHit[]> {
-  return (await findMessages(memory, query)).map(({ hit }) => hit);
+  const hits = (await findMessages(memory, query)).map(({ hit }) => hit);
+  await markOutdated(memory.space, hits, query.now);
+  return hits;
 }
 
 /** `order` tells apart the messages of one moment. */
@@ -128,41 +130,25 @@ export async function findMessages(
   { query, now, ...options }: Query,
   accept: (message: RecordedMessage) => boolean = () => true,
 ): Promise<{ hit: RecallHit; order: number }[]> {
-  const [hits, facts] = await Promise.all([
-    searchMessages(space.runtime, space.userId, query, {
-      ...{ ...options, threadId },
-      now: new Date(now),
-      timeZone: space.timeZone,
-      filter: (item) => {
-        const message = readRecorded(item);
-        return message !== undefined && accept(message);
-      },
-    }),
-    allFacts(space),
-  ]);
-  const messages = hits.map(({ item }) => readRecorded(item) as RecordedMessage);
-  const outdated = await outdatedAmong(space, messages, facts, now);
-  return hits.map(({ item, score, signals }, place) => {
-    const hit: RecallHit = { kind: "message", ...(messages[place] as RecordedMessage), score, signals };
-    if (outdated.has(place)) hit.outdated = outdated.get(place);
-    return { hit, order: item.id };
+  const hits = await searchMessages(space.runtime, space.userId, query, {
+    ...{ ...options, threadId },
+    now: new Date(now),
+    timeZone: space.timeZone,
+    filter: (item) => {
+      const message = readRecorded(item);
+      return message !== undefined && accept(message);
+    },
   });
+  return hits.map(({ item, score, signals }) => ({
+    hit: { kind: "message", ...(readRecorded(item) as RecordedMessage), score, signals },
+    order: item.id,
+  }));
 }
 
-/** By place. Only the sources of facts that have an end are looked up, which spares most turns a round trip. */
-async function outdatedAmong(
-  space: UserSpace,
-  messages: RecordedMessage[],
-  facts: FactRecord[],
-  now: number,
-): Promise<Map<number, Outdated>> {
-  const ended = facts.filter((fact) => (fact.validTo ?? fact.expiresAt) !== undefined);
-  const ids = new Set(
-    ended.flatMap(({ sources }) => sources.map((source) => "messageId" in source && source.messageId)),
-  );
-  const suspects = messages.flatMap(({ threadId, id }, place) =>
-    ids.has(id) ? { threadId, messageId: id, place } : [],
-  );
-  const found = await findOutdated(space, suspects, now);
-  return new Map(suspects.flatMap(({ place }, index) => (found[index] ? [[place, found[index]]] : [])));
+/** Sets `outdated` on each of these messages that states something which has ended. */
+export async function markOutdated(space: UserSpace, hits: RecallHit[], now: number): Promise<void> {
+  const refs = hits.map(({ threadId = "", id }) => ({ threadId, messageId: id }));
+  for (const [place, outdated] of (await findOutdated(space, refs, now)).entries()) {
+    if (outdated) (hits[place] as RecallHit).outdated = outdated;
+  }
 }

@@ -3,6 +3,11 @@ import { commonTokens } from "../support/common-tokens.js";
 /** Cuts text where o200k_base does. No token crosses these cuts. */
 const PIECES =
   /[^\r\n\p{L}\p{N}]?(?:[\p{Lu}\p{Lt}]{0,64}[\p{Ll}\p{Lm}\p{Lo}\p{M}]{1,256}|[\p{Lu}\p{Lt}]{1,64})(?:'(?:[stmd]|re|ve|ll))?|\p{N}{1,3}| ?[^\s\p{L}\p{N}]{1,256}[\r\n/]{0,64}|\s{0,64}[\r\n]|\s{1,64}(?!\S)|\s/uy;
+/** The same for a text whose letters and digits are all ASCII. It is far quicker to compile and to run. */
+const PLAIN_PIECES =
+  /[^\r\nA-Za-z\d]?(?:[A-Z]{0,64}[a-z]{1,256}|[A-Z]{1,64})(?:'(?:[stmd]|re|ve|ll))?|\d{1,3}| ?[^\sA-Za-z\d]{1,256}[\r\n/]{0,64}|\s{0,64}[\r\n]|\s{1,64}(?!\S)|\s/y;
+/** Anything but ASCII, punctuation, currency signs and emoji. */
+const NOT_PLAIN = /[\u00aa-\u1fff\u2070-\u209f\u20c1-\u25ff\u27c0-\ud83b\ud83f-\udbff\ue000-\uffff]/;
 const LONGEST_PART = 12;
 /** A tokenizer does not always find the split with the fewest parts. */
 const SPLIT_MARGIN = 0.25;
@@ -12,10 +17,11 @@ const SPLIT_MARGIN = 0.25;
  * common parts, down to its bytes. That is a few percent high for English prose, and higher for rarer text.
  */
 export function estimateTokens(text: string): number {
+  const pieces = NOT_PLAIN.test(text) ? PIECES : PLAIN_PIECES;
   let tokens = 0;
   for (let start = 0; start < text.length; ) {
-    PIECES.lastIndex = start;
-    const end = PIECES.test(text) ? PIECES.lastIndex : start + 1;
+    pieces.lastIndex = start;
+    const end = pieces.test(text) ? pieces.lastIndex : start + 1;
     tokens += pieceTokens(text, start, end);
     start = end;
   }

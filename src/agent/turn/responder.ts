@@ -93,11 +93,17 @@ function respond(
   );
   const passages = [...context.knowledge, ...found].sort((a, b) => b.score - a.score);
   const said = messages.filter(({ type }) => type === "human").slice(0, -1);
+  // A context lists what it chose in the order in which it happened.
+  const memories = context.memories.toSorted(
+    (a, b) => Number(b.why === "match") - Number(a.why === "match") || b.score - a.score,
+  );
   const kinds = [...new Set(context.memories.map(({ kind }) => kind))];
   const sections: [string, string[]][] = [
     ...kinds.map((kind): [string, string[]] => [
       `Recalled (${kind})`,
-      context.memories.filter((memory) => memory.kind === kind).map(({ text }) => quote(text)),
+      memories
+        .filter((memory) => memory.kind === kind)
+        .map(({ text, outdated }) => quote(text) + (outdated ? " (outdated)" : "")),
     ]),
     ["Knowledge", [...new Set(passages.map(({ text, source }) => `${quote(text)} (${shortSource(source)})`))]],
     ["Earlier in this thread", said.slice(-MOST_QUOTES).map(({ text }) => quote(text))],

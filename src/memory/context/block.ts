@@ -2,7 +2,7 @@ import { isoDay } from "../../support/time-zones.js";
 import { maskSecrets } from "../secrets/index.js";
 import { Passages } from "./passage.js";
 import { excerpt, FRAME, heading, inDisplayOrder, render, renderEntry } from "./render.js";
-import type { Candidate, MemoryContext } from "./types.js";
+import type { Candidate, Line, MemoryContext } from "./types.js";
 
 /** Less of a text than this says too little to be worth its place. */
 const SHORTEST_EXCERPT_TOKENS = 40;
@@ -27,7 +27,7 @@ export interface Allowance {
   mayShrink?: boolean;
 }
 
-type Placed = Candidate & { tokens: number; truncated: boolean };
+type Placed = Line & { tokens: number; truncated: boolean };
 
 /** One block of memory while it is being filled. Its text never exceeds the budget. */
 export class Block {
@@ -62,12 +62,13 @@ export class Block {
   put(candidate: Candidate, { tokens = this.budget, characters, mayShrink = true }: Allowance = {}): boolean {
     const { count, timeZone } = this.options;
     const { section, at, threadId } = candidate;
+    const day = at && isoDay(at, timeZone);
     const shared: [key: string, text: string][] = [[section, `${heading(section)}\n`]];
-    if (section === "messages" && at) shared.push([`${isoDay(at, timeZone)} ${threadId}`, ` ${isoDay(at, timeZone)}`]);
+    if (section === "messages" && day) shared.push([`${day} ${threadId}`, ` ${day}`]);
     const overhead = shared.reduce((sum, [key, text]) => sum + (this.#shared.has(key) ? 0 : count(text)), 0);
     const before = this.#placed.get(candidate)?.tokens ?? 0;
     const room = this.room + before - overhead;
-    const entry = this.#cut(candidate, Math.min(room, tokens), characters, mayShrink || tokens < room);
+    const entry = this.#cut({ ...candidate, day }, Math.min(room, tokens), characters, mayShrink || tokens < room);
     if (!entry) {
       this.omit(candidate);
       return false;
@@ -92,13 +93,13 @@ export class Block {
       if (tokens > this.budget && entries.length > 0) continue;
       return {
         ...{ text, tokens, budget: this.budget },
-        included: inDisplayOrder(entries).map(({ worth: _worth, order: _order, ...entry }) => entry),
+        included: inDisplayOrder(entries).map(({ worth: _worth, order: _order, day: _day, ...entry }) => entry),
         omitted: omitted.map(({ kind, id, why, score }) => ({ kind, id, why, score })),
       };
     }
   }
 
-  #cut(candidate: Candidate, room: number, wanted: number | undefined, mayShrink: boolean): Placed | undefined {
+  #cut(candidate: Line, room: number, wanted: number | undefined, mayShrink: boolean): Placed | undefined {
     const { count, timeZone, askedBy } = this.options;
     const { kind, outdated } = candidate;
     if (room <= 0) return undefined;

@@ -1,4 +1,5 @@
-import { blend, type RankedFact } from "../facts/ranking.js";
+import { best } from "../../search/columns.js";
+import { blend, type RankedFact, recencyOf } from "../facts/ranking.js";
 import { type FactRecord, isStanding } from "../facts/record.js";
 import { WITHDRAWAL } from "../facts/requests.js";
 import type { Ranking } from "../facts/types.js";
@@ -42,27 +43,30 @@ export function alwaysHolding(facts: readonly FactRecord[]): FactRecord[] {
     .sort((a, b) => Number(isStanding(b)) - Number(isStanding(a)) || b.importance - a.importance);
 }
 
+interface Background {
+  ranking: Ranking;
+  now: number;
+  limit: number;
+  accept: (fact: FactRecord) => boolean;
+}
+
 /** The facts most worth knowing whatever the query: important, recent, and unlike each other. */
 export function backgroundFacts(
   facts: readonly FactRecord[],
-  ranking: Ranking,
-  now: number,
-  limit: number,
+  { ranking, now, limit, accept }: Background,
 ): Candidate[] {
   const scale = BACKGROUND_WORTH / (ranking.importance + ranking.recency || 1);
-  const ranked = facts
-    .filter((fact) => fact.category !== WITHDRAWAL)
-    .map((record) => {
-      const fact = blend(record, 0, ranking, now);
-      const factor = record.category === "preference" ? PREFERENCE_FACTOR : 1;
-      return { fact, worth: scale * factor * record.importance * fact.score };
-    })
-    .reverse()
-    .sort((a, b) => b.worth - a.worth);
+  const worths = Float64Array.from(facts, (fact) => {
+    const factor = fact.category === WITHDRAWAL ? 0 : fact.category === "preference" ? PREFERENCE_FACTOR : 1;
+    const score = ranking.importance * fact.importance + ranking.recency * recencyOf(fact, now);
+    return scale * factor * fact.importance * score;
+  });
+  const places = Int32Array.from(facts.keys());
   const seen = new Set<string>();
-  return ranked
-    .slice(0, 2 * limit)
-    .map(({ fact, worth }) => {
+  return best(places, 2 * limit, worths, places)
+    .filter((place) => facts[place]?.category !== WITHDRAWAL && accept(facts[place] as FactRecord))
+    .map((place) => {
+      const [fact, worth] = [blend(facts[place] as FactRecord, 0, ranking, now), worths[place] ?? 0];
       const words = tellingWords(fact.record.text.slice(0, 1000));
       const known = words.filter((word) => seen.has(word)).length / (words.length || 1);
       for (const word of words) seen.add(word);

@@ -5,7 +5,7 @@ import type { EpisodeHit } from "../episodes/types.js";
 import { type RankedFact, searchFacts } from "../facts/ranking.js";
 import { type FactRecord, statusAt } from "../facts/record.js";
 import { allFacts } from "../facts/standing.js";
-import { findMessages, type Recallable } from "../recall.js";
+import { findMessages, markOutdated, type Recallable } from "../recall.js";
 import { maskSecrets } from "../secrets/index.js";
 import { excerpt } from "./render.js";
 import type { Candidate, IsVisible } from "./types.js";
@@ -57,6 +57,16 @@ export function gather(memory: Recallable, request: Gathering): Promise<Gathered
         (message) => message.role !== "system" && !isVisible(message),
       ),
     ]);
+    // Only the sources of facts that have an end are looked up, which spares most turns a round trip.
+    const ended = facts.filter((fact) => (fact.validTo ?? fact.expiresAt) !== undefined);
+    const ids = new Set(
+      ended.flatMap(({ sources }) => sources.map((source) => "messageId" in source && source.messageId)),
+    );
+    await markOutdated(
+      space,
+      messages.map(({ hit }) => hit).filter(({ id }) => ids.has(id)),
+      now,
+    );
     return {
       ...{ matches, sought },
       facts: facts.filter(accept),

@@ -33,13 +33,15 @@ const POLITE_REQUEST = /\b(?:(?:can|could|would|will) you|do you (?:know|think)|
 const SPEECH =
   "(?:say|said|tell|told|g[ai]ve|wr[io]te|(?:recommend|suggest|mention|list|explain)(?:ed)?|(?:advis|provid)ed?)";
 const REFERS_BACK = new RegExp(
-  String.raw`\b(?:(?:did|have) you|you(?: had| once| also)?(?= \w+ed\b| said| told| gave| wrote)) ${SPEECH}\b|\bremind me\b|` +
+  String.raw`\b(?:(?:did|have) you|you(?: had| once| also)?(?= \w+ed\b| said| told| gave| wrote)) ${SPEECH}\b|(?:^|[.!?] |\b(?:you|please) )remind me (?!to\b)|` +
     String.raw`\b(?:do you|can you|can't|don't) (?:remember|recall)\b|\b(?:i|we) (?:mentioned|told you|discussed|talked about)\b`,
   "i",
 );
 const FIRST_PERSON = /\b(?:i|my|mine|we|our)\b/i;
+const GREETING = /\b(?:how(?:'s| is| are) (?:it|everything|things|life)\b|what's (?:up|new)\?)|, (?:right|huh)\?/i;
 const SECOND_PERSON = /\b(?:you|your|yours|ya)\b/i;
-const NAME = /[\p{Ll},] \p{Lu}\p{L}/u;
+/** After a comma, a name only says who is spoken to. */
+const NAME = /[a-zß-ÿа-я] [A-ZÀ-ÞА-Я][A-Za-zß-ÿа-я]/;
 const POINTS_BACK =
   /\b(?:he|him|his|she|hers?|they|them|their|its?|there|that|those|this|these|the (?:same|other|first|second|last) one)\b|^\W*(?:and|also|what about|how about)\b/i;
 
@@ -55,21 +57,33 @@ export function needOf(message: string): Need {
   const sentences = sentencesOf(text);
   const asking = sentences.filter(asks);
   if (sentences.length === 0 || aboutUser || REFERS_BACK.test(text)) return "past";
-  if (asking.length === 0) return areKeywords(text) || (lastTime && sentences.length === 1) ? "past" : "chat";
+  if (asking.length === 0) {
+    if (sentences.length > 1) return "chat";
+    return lastTime || areKeywords(text) ? "past" : isTerseRequest(text) ? "task" : "chat";
+  }
   if (lastTime || overview || asking.some((sentence) => FIRST_PERSON.test(sentence))) return "past";
 
-  const isCourtesy = (sentence: string): boolean => SECOND_PERSON.test(sentence) && !POLITE_REQUEST.test(sentence);
+  const isCourtesy = (sentence: string): boolean =>
+    GREETING.test(sentence) || (SECOND_PERSON.test(sentence) && !POLITE_REQUEST.test(sentence));
   const requests = asking.filter((sentence) => !isCourtesy(sentence));
   const told = sentences.filter((sentence) => !asks(sentence) && hasSubject(sentence));
+  if (requests.some((sentence) => NAME.test(sentence))) return "past";
   if (advice) return FIRST_PERSON.test(text) ? "past" : "task";
-  if (requests.length === 0) return "chat";
-  if (told.length === 0) return requests.some((sentence) => NAME.test(sentence)) ? "past" : "task";
+  if (requests.length === 0 || (requests.length < asking.length && told.length > 0)) return "chat";
+  if (told.length === 0) return "task";
   // A remark that ends in a short question, such as "Nice! What's it called?", only keeps the talk going.
   return FIRST_PERSON.test(told.join(" ")) && requests.some(isQuestion)
     ? "past"
     : requests.some(isWordy)
       ? "task"
       : "chat";
+}
+
+/** "Gift ideas for the family" and "Refactor the parser." ask with no word that says so. */
+function isTerseRequest(sentence: string): boolean {
+  const isHeading = !/[.!。！]\s*$/.test(sentence) && !FIRST_PERSON.test(sentence) && !SECOND_PERSON.test(sentence);
+  const [, verb = ""] = /^\s*([a-z]+)(?<!ing|ed) (?:the|an?|my|our|me|this|these)\b[^!]*$/i.exec(sentence) ?? [];
+  return hasSubject(isHeading ? sentence : verb);
 }
 
 function isWordy(sentence: string): boolean {

@@ -4,9 +4,12 @@ import type { Candidate } from "./types.js";
 /** A shorter passage is hard to understand without the rest of its message. */
 const PASSAGE_CHARACTERS = 250;
 /** So many more are shared out among the passages, by their worth. */
-const EXTRA_CHARACTERS = 1500;
+const EXTRA_CHARACTERS = 1800;
+/** What the assistant once wrote is asked for in its details, which may stand far from the words that match. */
+const EXTRA_CHARACTERS_OF_ANSWER = 9000;
 /** No hit takes more of the budget than this while others wait, so that one pasted document cannot crowd them out. */
 const LARGEST_SHARE = 0.25;
+const LARGEST_SHARE_OF_ANSWER = 0.4;
 const LEAST_ALLOWANCE = 100;
 const CHARACTERS_PER_TOKEN = 4.3;
 const LINE_TOKENS = 12;
@@ -15,9 +18,16 @@ const COST_POWER = 0.6;
 /** After so many entries have not fitted, the block is full. */
 const MOST_MISSES = 6;
 
-/** Fills a block by worth for each token. Facts that match nothing take at most `backgroundTokens`. */
-export function pack(block: Block, candidates: readonly Candidate[], backgroundTokens: number): void {
-  const allowance = Math.max(block.budget * LARGEST_SHARE, LEAST_ALLOWANCE);
+export interface Packing {
+  /** The most that facts which match nothing may take. */
+  backgroundTokens: number;
+  /** Whether the question is about something that the assistant said. */
+  ofAssistant: boolean;
+}
+
+/** Fills a block by worth for each token. */
+export function pack(block: Block, candidates: readonly Candidate[], { backgroundTokens, ofAssistant }: Packing): void {
+  const allowance = Math.max(block.budget * (ofAssistant ? LARGEST_SHARE_OF_ANSWER : LARGEST_SHARE), LEAST_ALLOWANCE);
   const total = candidates.reduce((sum, { kind, worth }) => sum + (kind === "message" ? worth : 0), 0);
   const quoted: Candidate[] = [];
   let [misses, background] = [0, 0];
@@ -29,7 +39,8 @@ export function pack(block: Block, candidates: readonly Candidate[], backgroundT
     }
     const isMessage = candidate.kind === "message";
     const share = candidate.worth / (total || 1);
-    const characters = isMessage ? PASSAGE_CHARACTERS + Math.round(EXTRA_CHARACTERS * share ** 1.5) : undefined;
+    const extra = ofAssistant && candidate.role === "assistant" ? EXTRA_CHARACTERS_OF_ANSWER : EXTRA_CHARACTERS;
+    const characters = isMessage ? PASSAGE_CHARACTERS + Math.round(extra * share ** 1.3) : undefined;
     const { used } = block;
     if (!block.put(candidate, { tokens: allowance, characters, mayShrink: quoted.length === 0 })) misses++;
     else if (isMessage) quoted.push(candidate);

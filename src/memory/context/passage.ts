@@ -1,9 +1,12 @@
-import { Analyzer, fold, isStopTerm } from "../../search/text/analyzer.js";
+import { Analyzer, isStopTerm } from "../../search/text/analyzer.js";
+import { IRREGULAR_FORMS } from "../../search/text/english.js";
 import { loadLanguage } from "../../search/text/languages.js";
 import type { Sought } from "../../search/types.js";
 
 /** A text that is only this much longer than was asked for is given whole, and a passage may run on to a full stop. */
 const SLACK = 0.25;
+const NEAR_CHARACTERS = 25;
+const SPACE = 32;
 /** Sentences and lines. One without an end is taken in pieces. */
 const PARTS = /[\s\S]{1,200}?(?:[.!?]["')]?\s+|[\n。！？]\s*|$)|[\s\S]{1,160}\s|[\s\S]{1,160}/gu;
 /** Of two passages that match alike, the earlier is more likely to say what the text is about. */
@@ -17,10 +20,14 @@ interface Part {
 
 let english: Promise<Analyzer> | undefined;
 
-/** What to look for when no index has weighed the query's words. Other languages match as they are written. */
-export async function soughtBy(query: string): Promise<Sought> {
+/** For text outside any index. Other languages than English match as they are written. */
+export function plainAnalyzer(): Promise<Analyzer> {
   english ??= loadLanguage("en").then((language) => new Analyzer(language));
-  const analyzer = await english;
+  return english;
+}
+
+/** What to look for when no index has weighed the query's words. */
+export function soughtBy(query: string, analyzer: Analyzer): Sought {
   const terms = analyzer.terms(query.slice(0, 20_000)).filter((term) => !isStopTerm(term));
   return { analyzer, terms: new Map(terms.map((term) => [term, analyzer.framing.has(term) ? 0.3 : 1])) };
 }
@@ -28,18 +35,16 @@ export async function soughtBy(query: string): Promise<Sought> {
 /** A short text whole. Of a long one, the part that best matches the query, in at most so many characters. */
 export async function passageOf(text: string, query: string, characters: number): Promise<string> {
   if (text.length <= characters) return text;
-  return new Passages(await soughtBy(query)).of(text, Math.floor((characters - 2) / (1 + SLACK)));
+  return new Passages(soughtBy(query, await plainAnalyzer())).of(text, Math.floor((characters - 2) / (1 + SLACK)));
 }
 
 /** Cuts passages for one query. */
 export class Passages {
-  readonly #initials: Set<string>;
-  readonly #termsByChunk = new Map<string, string[]>();
+  readonly #termsByWord = new Map<string, string[]>();
   readonly #partsByText = new Map<string, Part[]>();
+  #suspects: RegExp | undefined;
 
-  constructor(private readonly sought: Sought | undefined) {
-    this.#initials = new Set([...(sought?.terms.keys() ?? [])].map((term) => term.charAt(0)));
-  }
+  constructor(private readonly sought: Sought | undefined) {}
 
   /** One stretch of the text, word for word and at least this long, with "…" where it was cut. */
   of(text: string, characters: number): string {
@@ -47,24 +52,8 @@ export class Passages {
     if (text.length <= longest) return text;
     const parts = this.#parts(text);
     const [from, to] = this.#bestSpan(parts, characters);
-    // What matched stands near the start, since what follows a match tends to say more than what leads to it.
-    const latest = Math.min(Math.max(from - Math.max(characters - (to - from), 0) / 3, 0), text.length - characters);
-    let start = parts.find((part) => part.start >= latest && part.start <= from)?.start ?? from;
-    if (text.length - start < characters) {
-      const earliest = text.length - longest;
-      const part = parts.findLast((each) => each.start >= earliest && each.start <= text.length - characters);
-      start = part?.start ?? Math.max(text.lastIndexOf(" ", text.length - characters - 1) + 1, earliest);
-    }
-    const least = Math.max(start + characters, Math.min(to, start + longest));
-    const stop = parts.find((part) => part.end > least)?.end ?? text.length;
-    const space = text.indexOf(" ", least);
-    const ends = [
-      text.length - start <= longest ? text.length : Infinity,
-      to === least ? to : Infinity,
-      stop - least < 25 ? stop : Infinity,
-      space,
-    ];
-    const end = ends.find((place) => place >= least && place <= start + longest) ?? least;
+    const start = startOf(text, parts, from - Math.max(characters - (to - from), 0) / 3, from, characters);
+    const end = endOf(text, parts, Math.max(start + characters, Math.min(to - 1, start + longest)), start + longest);
     const passage = text.slice(start, end).replace(/^[\udc00-\udfff]|[\ud800-\udbff]$/g, "");
     return `${start > 0 ? "…" : ""}${passage.trimEnd()}${end < text.length ? "…" : ""}`;
   }
@@ -99,32 +88,60 @@ export class Passages {
   }
 
   #parts(text: string): Part[] {
-    const parts =
-      this.#partsByText.get(text) ??
-      Array.from(text.matchAll(PARTS), ({ 0: part, index }) => ({
-        start: index,
-        end: index + part.length,
-        terms: this.#termsIn(part),
-      }));
+    const known = this.#partsByText.get(text);
+    if (known) return known;
+    const parts: Part[] = [];
+    for (const { length } of text.match(PARTS) ?? []) {
+      const start = parts.at(-1)?.end ?? 0;
+      parts.push({ start, end: start + length, terms: [] });
+    }
+    if (this.sought?.terms.size) this.#findTerms(text, parts, this.sought);
     this.#partsByText.set(text, parts);
     return parts;
   }
 
-  #termsIn(part: string): string[] {
-    const found: string[] = [];
-    const { sought } = this;
-    if (!sought || sought.terms.size === 0) return found;
-    for (const chunk of part.split(/\s+/)) {
-      let terms = this.#termsByChunk.get(chunk);
-      if (!terms) {
-        // Stemming is slow, and all but never changes the first letter of a plain word.
-        const initial = /^\W*([A-Za-z])[a-z']*[!-/:-@]*$/.exec(chunk)?.[1];
-        const isOther = initial !== undefined && !/[^ -~]/.test(chunk) && !this.#initials.has(fold(initial));
-        terms = isOther ? [] : sought.analyzer.terms(chunk).filter((term) => sought.terms.has(term));
-        this.#termsByChunk.set(chunk, terms);
-      }
-      for (const term of terms) if (!found.includes(term)) found.push(term);
+  #findTerms(text: string, parts: Part[], sought: Sought): void {
+    this.#suspects ??= suspectsOf(sought);
+    const suspects = this.#suspects;
+    let place = 0;
+    for (let found = suspects.exec(text); found; found = suspects.exec(text)) {
+      while ((parts[place] as Part).end <= found.index) place++;
+      const part = parts[place] as Part;
+      let [start, end] = [found.index, found.index + 1];
+      while (start > part.start && text.charCodeAt(start - 1) > SPACE) start--;
+      while (end < part.end && text.charCodeAt(end) > SPACE) end++;
+      suspects.lastIndex = end;
+      const word = text.slice(start, end);
+      const terms = this.#termsByWord.get(word) ?? sought.analyzer.terms(word).filter((term) => sought.terms.has(term));
+      this.#termsByWord.set(word, terms);
+      for (const term of terms) if (!part.terms.includes(term)) part.terms.push(term);
     }
-    return found;
   }
+}
+
+/** Stemming every word is slow. This finds those worth it: they have a term's first letters, or letters that fold. */
+function suspectsOf({ terms }: Sought): RegExp {
+  const plain = [...terms.keys()].flatMap((term) => /^(?:[a-z0-9]+|[\u2000-\uffff]+)/.exec(term)?.[0] ?? []);
+  const starts = plain.map((term) => term.slice(0, Math.max(Math.min(term.length - 1, 6), 3)).replace(/i$/, "[iy]"));
+  const irregular = [...IRREGULAR_FORMS].flatMap(([form, base]) => (terms.has(base) ? form : []));
+  return new RegExp([...starts, ...irregular, String.raw`[\u00c0-\u1fff\uff10-\uff19\uff21-\uff9f]`].join("|"), "gi");
+}
+
+/** The start of a sentence, from `earliest` on if that leaves enough text, and never after the match. */
+function startOf(text: string, parts: Part[], earliest: number, match: number, characters: number): number {
+  const start = parts.find((part) => part.start >= earliest)?.start ?? match;
+  const latest = text.length - characters;
+  if (start <= latest) return start;
+  const first = Math.ceil(latest - characters * SLACK);
+  const sentence = parts.findLast((part) => part.start >= first && part.start <= latest);
+  return sentence?.start ?? Math.max(text.lastIndexOf(" ", latest - 1) + 1, first);
+}
+
+/** The end of the text or of a sentence if one is near, and otherwise of a word. */
+function endOf(text: string, parts: Part[], least: number, most: number): number {
+  if (text.length <= most) return text.length;
+  const sentence = parts.find((part) => part.end >= least)?.end ?? text.length;
+  if (sentence <= Math.min(least + NEAR_CHARACTERS, most)) return sentence;
+  const space = text.slice(least, most).search(/\s/);
+  return least + Math.max(space, 0);
 }

@@ -1,3 +1,4 @@
+import { shortened } from "../../search/keywords/query.js";
 import type { FactRecord } from "../facts/record.js";
 import { sentencesOf, tellingWords } from "../words.js";
 import { asks } from "./need.js";
@@ -10,21 +11,23 @@ const COMMAND_CHARACTERS = 40;
 /** The share of a question's words that an earlier asking of it has. */
 const SAME_QUESTION = 0.75;
 
-/** Messages that differ only in small words, case and punctuation have one gist. Numbers and negations count. */
+/** Padding words, and the punctuation of a sentence. Within or before a number, a mark has meaning. */
+const PADDING =
+  /(?:\b(?:an?|the|so|oh|ok|okay|well|just|really|very|also|again|actually|btw|hey|hi) |[\s!?'"’…。！？]|[.,;:-](?!\d))+/g;
+
+/** Messages that differ only in case, punctuation and padding have one gist. "Before" is not "after", nor "he" "she". */
 function gistOf(text: string): string {
-  return (text.length <= COMPARED_CHARACTERS && tellingWords(text).join(" ")) || text;
+  return text.length > COMPARED_CHARACTERS ? text : text.toLowerCase().replace(PADDING, "");
 }
 
 /** Drops earlier askings of the question. Of messages that say the same, it keeps the latest, at the best one's worth. */
 export function withoutRepeats(messages: Candidate[], query: string): Candidate[] {
-  const asked = new Set(tellingWords(query));
-  const isAsking = sentencesOf(query).some(asks);
+  const asked = new Set(tellingWords(shortened(query)));
+  const isAsking = sentencesOf(shortened(query, COMPARED_CHARACTERS)).some(asks);
   const kept = new Map<string, Candidate>();
   for (const message of messages) {
-    const gist = gistOf(message.text);
-    if (isAsking && message.role === "user" && (message.text === query || asksTheSame(message.text, gist, asked)))
-      continue;
-    const key = `${message.role} ${message.name} ${gist}`;
+    if (isAsking && message.role === "user" && (message.text === query || asksTheSame(message.text, asked))) continue;
+    const key = `${message.role} ${message.name} ${gistOf(message.text)}`;
     const twin = kept.get(key) ?? message;
     const latest = (Number(message.at) - Number(twin.at) || message.order - twin.order) > 0 ? message : twin;
     kept.set(key, { ...latest, worth: Math.max(message.worth, twin.worth) });
@@ -32,9 +35,9 @@ export function withoutRepeats(messages: Candidate[], query: string): Candidate[
   return [...kept.values()];
 }
 
-function asksTheSame(text: string, gist: string, asked: Set<string>): boolean {
-  if (text.length > COMPARED_CHARACTERS) return false;
-  const words = new Set(gist.split(" "));
+function asksTheSame(text: string, asked: Set<string>): boolean {
+  if (text.length > COMPARED_CHARACTERS || !asks(text)) return false;
+  const words = new Set(tellingWords(text));
   return (
     words.size >= SAME_QUESTION * asked.size &&
     [...words].every((word) => asked.has(word)) &&

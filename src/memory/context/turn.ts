@@ -9,7 +9,7 @@ import type { IsVisible, TurnContext } from "./types.js";
 export type { TurnContext };
 
 /** The agent adds a line with today's date, which counts as memory too. */
-const DATE_LINE_TOKENS = 16;
+const DATE_LINE_TOKENS = 22;
 
 export interface TurnRequest {
   query: string;

@@ -85,3 +85,9 @@ export interface Candidate extends Omit<ContextEntry, "tokens" | "truncated"> {
   /** Its place among entries of the same moment. */
   order: number;
 }
+
+/** A candidate as it will be shown. */
+export interface Line extends Candidate {
+  /** Of `at`, in the user's time zone. */
+  day?: string;
+}

@@ -10,7 +10,7 @@ const DOCUMENT =
 const BRINGS_TEXT = new RegExp(
   [
     String.raw`:\s*$|^\s*(?:>|\`\`\`|~~~|---|<\w|#|\[|(?:from|to|subject|fwd?|re|system|user|assistant):|dear\b)`,
-    String.raw`\b(?:wrote|writes|said|says|reads|told me|tells me|sent me|texted|forwarded|pasted?|copied|received|according to)\b`,
+    String.raw`(?<!\bwhat i )\b(?:wrote|writes|said|says|reads|told me|tells me|sent me|texted|forwarded|pasted?|copied|received|according to)\b`,
     String.raw`\b(?:here(?:'s| is| are)|the following|below)\b`,
     String.raw`^\W*(?:please |(?:can|could) you )*(?:translate|summari[sz]e|proofread|rewrite|rephrase|correct|review|read|check|edit|fix|improve|look at)\b`,
     String.raw`\b(?:this|these|that|got an?|found an?) (?:\w+ )?(?:${DOCUMENT})\b`,

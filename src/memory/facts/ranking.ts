@@ -28,12 +28,16 @@ export function checkRanking(weights: Partial<Ranking> = {}): Ranking {
   return { relevance: relevance / total, importance: importance / total, recency: recency / total };
 }
 
+/** From 1, for a fact that was just stated, down to 0. */
+export function recencyOf(record: FactRecord, now: number): number {
+  return 0.5 ** (Math.max(now - lastStatedAt(record), 0) / RECENCY_HALF_LIFE_MS);
+}
+
 export function blend(record: FactRecord, relevance: number, weights: Ranking, now: number, scale = 1): RankedFact {
-  const age = Math.max(now - lastStatedAt(record), 0);
   const signals = {
     relevance: scale * weights.relevance * relevance,
     importance: scale * weights.importance * record.importance,
-    recency: scale * weights.recency * 0.5 ** (age / RECENCY_HALF_LIFE_MS),
+    recency: scale * weights.recency * recencyOf(record, now),
   };
   return { record, signals, score: signals.relevance + signals.importance + signals.recency };
 }

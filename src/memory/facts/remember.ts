@@ -31,6 +31,8 @@ export function parseRemember(text: string): string | undefined {
   // What follows the first sentence is mostly a question of its own, or pasted text.
   const [sentence = ""] = /^.*?(?:(?<!\b(?:Dr|Mr|Mrs|Ms|St|[A-Z]))[.!?](?=\s)|[。！？]|$)/m.exec(rest.trim()) ?? [];
   if (REMINISCES.test(sentence) || (/[?？]$/.test(sentence) && !polite)) return undefined;
+  // "Can you remember my name?" asks for it.
+  if (/^(?:my|our)\b(?!.*\b(?:is|are|was|has|have)\b).*\?$/i.test(sentence)) return undefined;
   const fact = sentence.replace(/(?:,? please)?\?$/, "").trim();
   return /\s|\p{sc=Han}/u.test(fact) ? fact : undefined;
 }

@@ -25,7 +25,7 @@ const REQUEST = new RegExp(
     `(?:${[
       `${ONWARD}[,:]? ${ADDRESS}(?:(?:always|never|only|just|do not|don't|stop) \\w|no \\w|${ACT}\\b|(?:be|keep|make|skip|treat|leave|do) |(?:when|whenever|if) (?:i|you) |(?:all )?(?:your )?(?:answers|replies|responses) |i(?:'d| would)? (?:want|like|prefer) (?:you|all|your|answers|replies))`,
       `${ADDRESS}(?:always|never|don't ever|do not ever) (?:(?:make sure|remember|try) to )?(?:${ACT}\\b|\\w+ .*\\bwhen(?:ever)? i (?:ask|request|mention))`,
-      `${ADDRESS}(?:(?:only|just|don't|do not|stop) )?${ACT}(?:ing)?\\b.* (?:${ONWARD}|every time|whenever i ask)\\b`,
+      `${ADDRESS}(?:(?:only|just|don't|do not|stop) )?${ACT}(?:ing)?\\b(?!.*\\b(?:how|what|why|about)\\b).{0,100} (?!in the future)(?:${ONWARD}|every time|whenever i ask)\\b`,
       `(?:whenever|every time|any ?time) (?:i ask|you) .*, ${ADDRESS}(?:always |never )?${ACT}\\b`,
       `when(?:ever)? (?:i ask|you) .*\\b(?:always|never) ${ACT}\\b`,
       String.raw`(?:just |you can )?call me (?!(?:back|later|when|at|on|in|if|tomorrow|tonight|crazy|old|an?|any\w*)\b)[\p{L}.-]+(?: please)?[.!]?$`,

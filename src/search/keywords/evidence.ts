@@ -3,10 +3,11 @@ import type { KeywordIndex } from "./keyword-index.js";
 import { lengthNorm, type Matches } from "./matches.js";
 import { type Query, rarity } from "./query.js";
 import { askedIn, statedIn } from "./term-counter.js";
-import type { Weights } from "./weights.js";
+import { WEIGHTS, type Weights } from "./weights.js";
 
 type Signs = Weights["evidence"];
 
+const ADDED = (Object.keys(WEIGHTS.evidence) as (keyof Signs)[]).filter((name) => name !== "newAspect");
 /** An assistant whose turns are this many times as long as the user's is explaining, not sharing its own news. */
 const WORDY = 3;
 
@@ -148,9 +149,18 @@ export class Evidence {
   }
 }
 
-/** The log of the odds that a turn is evidence, give or take a constant. */
-export function logOdds(signs: Signs, weights: Signs): number {
+/** The log of the odds that each turn is evidence, with 0 for the best. */
+export function evidenceOdds(all: Signs[], weights: Signs): number[] {
+  const odds = all.map((signs) => logOdds(signs, weights));
+  const most = odds.reduce((a, b) => Math.max(a, b));
+  // The best turn on each thing that the question names stays near the top, however many are better on another.
+  const floorOf = (place: number): number =>
+    Math.min(2 * Math.log((all[place]?.newAspect ?? 0) * weights.newAspect), 0);
+  return odds.map((each, place) => Math.max(each - most, floorOf(place)));
+}
+
+function logOdds(signs: Signs, weights: Signs): number {
   let sum = 0;
-  for (const name in signs) sum += signs[name as keyof Signs] * weights[name as keyof Signs];
+  for (const name of ADDED) sum += signs[name] * weights[name];
   return sum;
 }

@@ -16,6 +16,8 @@ const MAX_RESPELT = 3;
 const MAX_INFLECTED = 8;
 const MAX_EARLIER_TERMS = 6;
 
+const WORDS = /[\w\u00c0-\u1fff]+/g;
+
 /** A query as it was asked. */
 export interface Asking {
   text: string;
@@ -103,14 +105,8 @@ export function readQuery(index: KeywordIndex, asking: Asking): Query {
   const kept = held.sort((a, b) => frequencyOf(a) - frequencyOf(b)).slice(0, MAX_TERMS);
   const missing = groups.filter((forms) => !forms.some(isHeld)).slice(0, MAX_TERMS);
   const carried = earlierTerms(index, asking, lookUp).filter(({ id }) => !kept.some((forms) => forms[0]?.id === id));
-  const derived = (asking.quoting && weights.derivedTerm > 0 ? sought.slice(0, MAX_TERMS) : [])
-    .filter((term) => !discounts.has(term))
-    .flatMap((term) => derivations(index, term).map((other) => {
-      const [own, found] = [lookUp(term), lookUp(other)];
-      // A rare relative of a common word is no more telling than the word.
-      const scale = Math.min(rarity(own.frequency, index.documents.size) / rarity(found.frequency, index.documents.size), 1);
-      return { ...found, weight: weights.derivedTerm * scale };
-    }));
+  const plain = asking.quoting ? sought.slice(0, MAX_TERMS).filter((term) => !discounts.has(term)) : [];
+  const derived = plain.flatMap((term) => derivedTerms(index, term, weights, lookUp));
   const { size } = index.documents;
   const weightOf = (forms: QueryTerm[]): number =>
     (forms[0]?.weight ?? 0) * rarity(Math.min(frequencyOf(forms), size), size);
@@ -127,6 +123,8 @@ export function readQuery(index: KeywordIndex, asking: Asking): Query {
     onlyNames: speakers.length > 0 && content.every((term) => (discounts.get(term) ?? 1) < 1),
   };
 }
+
+type LookUp = (term: string, weight: number) => QueryTerm;
 
 const isHeld = (term: QueryTerm): boolean => term.frequency > 0;
 const frequencyOf = (forms: QueryTerm[]): number => forms.reduce((sum, form) => sum + form.frequency, 0);
@@ -146,7 +144,7 @@ function mendSpelling(index: KeywordIndex, text: string, content: string[]): voi
   const isUnknown = (term: string): boolean => !postings.frequency[vocabulary.find(term) ?? -1];
   if (!content.some(isUnknown)) return;
   const names = [...documents.speakers.keys()].map((name) => reading.analyzer.terms(name.slice(0, 100))[0] ?? "");
-  const rare = (text.match(/[\p{L}\p{N}_]+/gu) ?? []).filter(mayBeMisspelt).map((word) => reading.analyzer.terms(word));
+  const rare = (text.match(WORDS) ?? []).filter(mayBeMisspelt).map((word) => reading.analyzer.terms(word));
   const slips = rare.flatMap((terms) => (terms.length === 1 ? terms : []));
   for (const slip of slips.filter((term) => isUnknown(term) && !names.includes(term)).slice(0, MAX_RESPELT)) {
     const place = content.indexOf(slip);
@@ -154,11 +152,18 @@ function mendSpelling(index: KeywordIndex, text: string, content: string[]): voi
   }
 }
 
+function derivedTerms(index: KeywordIndex, term: string, { derivedTerm }: Weights, lookUp: LookUp): QueryTerm[] {
+  const rarityOf = (each: string): number => rarity(lookUp(each, 1).frequency, index.documents.size);
+  // A rare relative of a common word is no more telling than the word.
+  const weightOf = (other: string): number => derivedTerm * Math.min(rarityOf(term) / rarityOf(other), 1);
+  return derivedTerm === 0 ? [] : derivations(index, term).map((other) => lookUp(other, weightOf(other)));
+}
+
 /** What a follow-up is about: the names in the talk before it, and then the rarest other words. */
 function earlierTerms(
   { reading: { analyzer } }: KeywordIndex,
   { earlier, weights, foreign }: Asking,
-  lookUp: (term: string, weight: number) => QueryTerm,
+  lookUp: LookUp,
 ): QueryTerm[] {
   if (!earlier || weights.earlierTerm === 0) return [];
   const names = new Set(analyzer.terms((earlier.match(/(?<=[\p{Ll},] )\p{Lu}\p{L}+/gu) ?? []).join(" ")));

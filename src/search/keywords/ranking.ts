@@ -1,6 +1,6 @@
 import { best } from "../columns.js";
 import { NONE } from "./documents.js";
-import { Evidence, logOdds } from "./evidence.js";
+import { Evidence, evidenceOdds } from "./evidence.js";
 import type { KeywordIndex } from "./keyword-index.js";
 import { lastSessionTurns } from "./last-session.js";
 import { Matches } from "./matches.js";
@@ -63,11 +63,9 @@ export class Ranking {
     const pool = this.#best(Math.max(EVIDENCE_POOL, 2 * wanted));
     if (this.index.sessions.count === 0 || pool.length === 0) return;
     const signs = new Evidence(this.index, this.query, matches).signs(pool, scores.values);
-    const odds = signs.map((each) => logOdds(each, this.weights.evidence));
-    const [top, most] = [scores.get(pool[0] ?? 0), odds.reduce((a, b) => Math.max(a, b))];
-    this.#weighed = new Map(
-      pool.map((slot, place) => [slot, top * Math.exp(((odds[place] ?? 0) - most) / ODDS_POWER)]),
-    );
+    const odds = evidenceOdds(signs, this.weights.evidence);
+    const top = scores.get(pool[0] ?? 0);
+    this.#weighed = new Map(pool.map((slot, place) => [slot, top * Math.exp((odds[place] ?? 0) / ODDS_POWER)]));
   }
 
   /** The ids of the best items, best first. */

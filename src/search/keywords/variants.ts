@@ -10,7 +10,12 @@ const FREE_START_FROM = 6;
 
 /** A word that is rare enough to be a slip. "Dinner" is never taken for "diner", nor "v12" for "v13". */
 export function mayBeMisspelt(word: string): boolean {
-  return /^\p{L}{4,30}$/u.test(word) && !commonTokens.has(` ${word.toLowerCase()}`) && !commonTokens.has(` ${word}`);
+  return (
+    word.length >= 4 &&
+    !/[\d_]/.test(word) &&
+    !commonTokens.has(` ${word.toLowerCase()}`) &&
+    !commonTokens.has(` ${word}`)
+  );
 }
 
 /** Whether one letter was added, dropped, changed, or swapped with the next. */
@@ -27,23 +32,30 @@ export function areOneSlipApart(a: string, b: string): boolean {
 /** The most used term of the index that is one slip away. */
 export function respelt({ vocabulary, postings }: KeywordIndex, term: string): string | undefined {
   let [best, most] = ["", 0];
-  vocabulary.terms.forEach((other, id) => {
+  const { terms } = vocabulary;
+  const [first, last] = [term.charCodeAt(0), term.charCodeAt(term.length - 1)];
+  for (let id = 0; id < terms.length; id++) {
+    const other = terms[id] as string;
+    // One slip leaves one of the ends as it was.
+    if (other.charCodeAt(0) !== first && other.charCodeAt(other.length - 1) !== last) continue;
     const frequency = postings.frequency[id] ?? 0;
-    if (frequency < most || !vocabulary.isContent[id] || !areOneSlipApart(term, other) || /\d/.test(other)) return;
+    if (frequency < most || !areOneSlipApart(term, other) || !vocabulary.isContent[id] || /\d/.test(other)) continue;
     if (frequency > most || other < best) [best, most] = [other, frequency];
-  });
+  }
   return most > 0 ? best : undefined;
 }
 
 /** The index's other forms of a word, by the stemmer of a language that the index was not made for. */
 export function inflections(index: KeywordIndex, term: string, { stem }: Language): string[] {
   const root = stem(term);
-  return termsStarting(index, term).filter((other) => stem(other) === root).slice(0, MOST_FORMS);
+  return termsStarting(index, term)
+    .filter((other) => stem(other) === root)
+    .slice(0, MOST_FORMS);
 }
 
 /** Terms that start with the whole of this one, or it with them, or that part only in their last letters. */
 export function derivations(index: KeywordIndex, term: string): string[] {
-  if (!/^\p{L}{4,}$/u.test(term)) return [];
+  if (term.length < 4 || /\d/.test(term)) return [];
   const isDerived = (other: string): boolean => {
     let shared = 0;
     while (shared < term.length && term[shared] === other[shared]) shared++;

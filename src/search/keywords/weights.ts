@@ -51,7 +51,6 @@ export const WEIGHTS = {
     ownMatch: 1.9,
     coverage: 1.3,
     phrase: 1.2,
-    newAspect: 1,
     named: 1,
     explanation: -2.4,
     askedOfAssistant: 1.7,
@@ -62,6 +61,8 @@ export const WEIGHTS = {
     taste: 1.8,
     number: 1.4,
     time: 0.7,
+    /** This one sets a floor instead: the first turn on a term with 1/2.5 of the query's weight ranks with the best. */
+    newAspect: 2.5,
   },
 };
 

@@ -43,6 +43,10 @@ export class Analyzer {
     this.tastes = this.#termsOf(language.tasteWords);
   }
 
+  isStopWord(word: string): boolean {
+    return this.#stopWords.has(fold(word));
+  }
+
   /** What this analyzer makes of another language's stop words. */
   termsOfStopWords(other: Language): ReadonlySet<string> {
     const terms = this.#foreignStopTerms.get(other) ?? this.#termsOf(other.stopWords);

@@ -1,4 +1,4 @@
-import { type Analyzer, fold, isStopTerm } from "./analyzer.js";
+import { type Analyzer, fold } from "./analyzer.js";
 import { loadStopLists } from "./languages.js";
 
 /** In a sentence of the analyzer's own language, at least this share of the words are its stop words. */
@@ -12,10 +12,10 @@ let languagesByWord: Promise<Map<string, string[]>> | undefined;
 /** The code of a question's language, if that is plainly not the one that the analyzer was made for. */
 export async function foreignLanguage(text: string, analyzer: Analyzer, own: string): Promise<string | undefined> {
   const start = text.slice(0, 1000);
-  const script = /\p{sc=Hiragana}/u.test(start) ? "ja" : /\p{sc=Han}{2}/u.test(start) ? "zh" : undefined;
+  const script = /[\u3041-\u3096]/.test(start) ? "ja" : /[\u4e00-\u9fff]{2}/.test(start) ? "zh" : undefined;
   if (script) return script === own ? undefined : script;
-  const words = (start.match(/\p{L}+/gu) ?? []).slice(0, MOST_WORDS);
-  const ownCount = analyzer.terms(words.join(" ")).filter(isStopTerm).length;
+  const words = (start.match(/[A-Za-z\u00c0-\u1fff]+/g) ?? []).slice(0, MOST_WORDS);
+  const ownCount = words.filter((word) => analyzer.isStopWord(word)).length;
   if (words.length < 3 || ownCount > OWN_SHARE * words.length) return undefined;
 
   languagesByWord ??= loadStopLists().then(indexByWord);

@@ -1,4 +1,4 @@
-const anyOf = (...patterns: string[]): RegExp => new RegExp(patterns.join("|"), "iu");
+const anyOf = (...patterns: string[]): RegExp => new RegExp(patterns.join("|"), "i");
 
 const TALK = "(?:chat|conversation|discussion|session|talk)";
 const LAST_TIME = anyOf(
@@ -14,7 +14,7 @@ const ABOUT_USER = anyOf(
   String.raw`\b(?:know|remember|recall|learn(?:ed|t)|stored?|saved?|have|got) (?:so far )?(?:about|of|on) me\b`,
   String.raw`\b(?:tell me|told you|said) about (?:myself|me)\b|\bwho am i\b|\bdescribe me\b`,
   String.raw`\bwhat (?:do|can) you remember(?= ?[?.]|$)`,
-  String.raw`\bwei(?:ß|ss)t du (?:alles )?über mich|\bsabes? (?:de|sobre) m[ií]m?(?!\p{L})|\bsais(?:-tu)? (?:de|sur) moi\b`,
+  String.raw`\bwei(?:ß|ss)t du (?:alles )?über mich|\bsabes? (?:de|sobre) m[ií]m?(?![a-z])|\bsais(?:-tu)? (?:de|sur) moi\b`,
   String.raw`\bsai di me\b|\bweet je (?:over|van) mij?\b|\bve[dt] du om m[ei]g\b|знаешь обо мне|关于我你知道|私について`,
 );
 const OVERVIEW = anyOf(
@@ -48,11 +48,12 @@ export interface Intents {
 }
 
 export function readIntents(question: string): Intents {
+  const lastTime = LAST_TIME.test(question);
   const ofAssistant = OF_ASSISTANT.test(question);
   return {
-    lastTime: LAST_TIME.test(question),
+    lastTime,
     aboutUser: ABOUT_USER.test(question),
-    overview: OVERVIEW.test(question),
+    overview: !lastTime && OVERVIEW.test(question),
     ofAssistant,
     advice: !ofAssistant && ADVICE.test(question),
     amount: AMOUNT.test(question),
