@@ -5,9 +5,11 @@ import { Threads } from "./checkpoint/threads.js";
 import { badRequest, type Warn } from "./errors.js";
 import { listCollections, openCollection } from "./knowledge/collection.js";
 import type { Collection, CollectionInfo, CollectionOptions } from "./knowledge/index.js";
+import { followEvent } from "./memory/branches/thread-events.js";
+import { readRedact, redactingEmbedder } from "./memory/redaction.js";
 import type { Runtime } from "./memory/runtime.js";
 import { startSweeper } from "./memory/sweeper.js";
-import type { UserMemory } from "./memory/user.js";
+import { internalsOf, type UserMemory } from "./memory/user.js";
 import { Users, type UsersOptions } from "./memory/users.js";
 import { createCache, type MemoryCache } from "./models/cache/index.js";
 import { SearchEngine } from "./search/engine.js";
@@ -18,7 +20,9 @@ import { openFullStorage, type ThreadHomeOptions } from "./storage/open.js";
 import type { FullStorage, StorageOptions } from "./storage/port/index.js";
 import { tracedStorage } from "./storage/traced.js";
 import { Store, type StoreOptions } from "./store/store.js";
+import { untilAborted } from "./support/abort.js";
 import { plainObject, wholeNumber, withMethods } from "./support/arguments.js";
+import { Chores } from "./support/chores.js";
 import { checkTimeZone, UTC } from "./support/time-zones.js";
 
 export const DEFAULT_URL = "mnemograph.db";
@@ -41,6 +45,11 @@ export interface MemoryOptions
   clock?: () => Date;
   /** The IANA time zone in which days begin and end. A run can name another in its context. Default: "UTC". */
   timeZone?: string;
+  /**
+   * True masks keys, tokens, passwords and card numbers before they are recorded, embedded or read by extraction.
+   * A function is then given the masked text, and masks whatever else you want.
+   */
+  redact?: boolean | ((text: string) => string);
   /** Told when work goes on without something that failed. Default: `process.emitWarning`. */
   onWarning?: Warn;
 }
@@ -88,22 +97,42 @@ export async function openMemory(options: MemoryOptions = {}): Promise<Memory> {
 }
 
 async function assemble(storage: FullStorage, options: MemoryOptions): Promise<Memory> {
-  const { model, embeddings, reranker, language, clock = () => new Date(), onWarning: warn = emitWarning } = options;
-  const items = new Items(storage.items, clock);
+  const { model, reranker, language, clock = () => new Date(), onWarning: warn = emitWarning } = options;
+  const redact = readRedact(options.redact);
+  const embeddings = options.embeddings && redact ? redactingEmbedder(options.embeddings, redact) : options.embeddings;
+  const items = new Items(storage.items, clock, storage.jobs);
   const locks = new Locks(storage.locks);
   const search = new SearchEngine({ items, storage, embeddings, reranker, language, clock, warn });
   const checkpointer = new Checkpointer(storage.threads, clock, options.serde);
   const threads = new Threads(storage, checkpointer, locks, clock);
   const store = new Store(items, search, clock, options.store);
   const timeZone = options.timeZone ?? UTC;
-  const runtime: Runtime = { storage, items, search, threads, locks, clock, timeZone, warn, model, embeddings };
+  const chores = new Chores();
+  const runtime: Runtime = {
+    storage,
+    items,
+    search,
+    threads,
+    locks,
+    clock,
+    timeZone,
+    redact,
+    chores,
+    warn,
+    model,
+    embeddings,
+  };
   const users = new Users(runtime, options);
+  checkpointer.listeners.add(async (event) => {
+    const owner = (await threads.get(event.threadId))?.userId;
+    if (owner != null) await followEvent(checkpointer, internalsOf(users.user(owner)), event);
+  });
   const sweeper = await startSweeper(runtime, options.threads?.ttlMs);
 
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     try {
-      await Promise.all([sweeper.stop(), users.close()]);
+      await Promise.all([sweeper.stop(), users.close(), chores.stop()]);
       await Promise.all([checkpointer.idle(), search.close()]);
     } finally {
       await storage.close();
@@ -118,7 +147,10 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
     users: users.list.bind(users),
     knowledge: (name, collectionOptions) => openCollection(runtime, name, collectionOptions),
     collections: () => listCollections(runtime),
-    settle: users.settle.bind(users),
+    settle: async (settleOptions) => {
+      await untilAborted(chores.idle(), settleOptions?.signal);
+      return users.settle(settleOptions);
+    },
     consolidate: users.consolidate.bind(users),
     reindex: search.reindex.bind(search),
     close: () => {

@@ -53,7 +53,7 @@ export function createMemoryAgent(options: MemoryAgentOptions): MemoryAgent {
     lockTimeoutMs: overlap === "refuse" ? 0 : queueTimeoutMs,
     keepsThreads: checkpointer !== false,
   });
-  const nodes = nodesOf(setup, options, () => runs.current.meter);
+  const nodes = nodesOf(setup, options, () => runs.current);
   // A run that throws is recorded from the state that its last node saw.
   const noted =
     <Update>(node: (state: NodeState, config: LangGraphRunnableConfig) => Promise<Update>) =>
@@ -62,7 +62,7 @@ export function createMemoryAgent(options: MemoryAgentOptions): MemoryAgent {
       return node(state, config);
     };
   const remember: typeof nodes.remember = async (state, config) => {
-    const update = (await runs.threadIsGone(config)) ? {} : await nodes.remember(state, config);
+    const update = await nodes.remember(state, config);
     runs.current.stopReason = update.stopReason;
     return update;
   };

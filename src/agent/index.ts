@@ -13,3 +13,4 @@ export { connectMcpTools, type McpServer, type McpTools } from "./tools/mcp.js";
 export { memoryTools } from "./tools/memory-tools.js";
 export type { Budget } from "./turn/budget.js";
 export { createMemoryNodes, type MemoryNodes } from "./turn/nodes.js";
+export type { ModelUsage } from "./turn/usage.js";

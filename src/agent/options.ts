@@ -1,11 +1,12 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
+import { SystemMessage } from "@langchain/core/messages";
 import type { RunnableToolLike } from "@langchain/core/runnables";
 import type { StructuredToolInterface } from "@langchain/core/tools";
-import { badRequest } from "../errors.js";
+import { badRequest, type Warn } from "../errors.js";
 import type { Runtime } from "../memory/runtime.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
 import { plainObject, wholeNumber, withMethods } from "../support/arguments.js";
-import { resolveWindow, type Window, type WindowOptions } from "./request/window.js";
+import { resolveWindow, type Window, type WindowOptions, windowFor } from "./request/window.js";
 import type { ToolMode } from "./tools/approval.js";
 import { type Knowledge, type KnowledgeSource, resolveKnowledge } from "./tools/knowledge.js";
 
@@ -29,7 +30,8 @@ export interface MemoryNodesOptions extends MemoryUseOptions {
   memory: Memory;
   /** Default: the memory's model. With none, a model-free responder quotes what was recalled. */
   model?: BaseChatModel;
-  systemPrompt?: string;
+  /** A message can carry cache marks of your own. */
+  systemPrompt?: string | SystemMessage;
   tools?: readonly Tool[];
   /** By tool name. Overrides a tool's own `metadata.mode`. */
   toolModes?: Readonly<Record<string, ToolMode>>;
@@ -44,13 +46,15 @@ export interface Setup {
   model?: BaseChatModel;
   /** Undefined: the model that replies. */
   summariser?: BaseChatModel | false;
-  systemPrompt: string;
+  systemPrompt: string | SystemMessage;
   window: Window;
   recallTokens: number;
   knowledge: Knowledge;
   memoryTools: boolean;
   workingMemory: boolean;
   episodes: boolean;
+  /** For what would otherwise be said at every turn. */
+  warnOnce: Warn;
 }
 
 /** The built-in tools take about 800 tokens, which would leave a smaller window little room for the conversation. */
@@ -63,12 +67,15 @@ export function resolveSetup(options: MemoryNodesOptions): Setup {
   const window = resolveWindow(options.window);
   withMethods("model", options.model, "invoke");
   withMethods("window.model", options.window?.model || undefined, "invoke");
-  if (typeof systemPrompt !== "string") throw badRequest("systemPrompt must be a string.");
-  const hasRoomForTools = window.maxTokens >= SMALLEST_WINDOW_WITH_TOOLS;
+  if (typeof systemPrompt !== "string" && !SystemMessage.isInstance(systemPrompt))
+    throw badRequest("systemPrompt must be a string or a SystemMessage.");
+  const model = options.model ?? runtime.model;
+  const warned = new Set<string>();
+  const hasRoomForTools = windowFor(window, model).maxTokens >= SMALLEST_WINDOW_WITH_TOOLS;
   return {
     memory,
     runtime,
-    model: options.model ?? runtime.model,
+    model,
     summariser: options.window?.model,
     systemPrompt,
     window,
@@ -77,5 +84,9 @@ export function resolveSetup(options: MemoryNodesOptions): Setup {
     memoryTools: options.memoryTools ?? hasRoomForTools,
     workingMemory: options.workingMemory ?? hasRoomForTools,
     episodes,
+    warnOnce(warning) {
+      if (!warned.has(warning.message)) runtime.warn(warning);
+      warned.add(warning.message);
+    },
   };
 }

@@ -1,6 +1,7 @@
 import { badRequest } from "../errors.js";
 import { idLabel } from "../storage/namespaces.js";
 import { isPlainObject, withMethods } from "../support/arguments.js";
+import { checkTimeZone } from "../support/time-zones.js";
 import type { NodeConfig, RunContext } from "./state.js";
 
 export function contextOf(config: NodeConfig): RunContext {
@@ -11,6 +12,22 @@ export function userIdOf(config: NodeConfig): string | undefined {
   const userId = contextOf(config).userId ?? undefined;
   if (userId !== undefined) idLabel("context.userId", userId);
   return userId;
+}
+
+export type MemoryAccess = "write" | "read" | "off";
+
+export function accessOf(config: NodeConfig): MemoryAccess {
+  const { memory } = contextOf(config);
+  if (memory === "read" || memory === "off") return memory;
+  // A misspelt "off" must not record. An object under that name is the caller's own.
+  if (typeof memory === "string" || memory === false)
+    throw badRequest('context.memory must be "read" or "off", or be left out.');
+  return "write";
+}
+
+export function timeZoneOf(config: NodeConfig): string | undefined {
+  const { timeZone } = contextOf(config);
+  return timeZone == null ? undefined : checkTimeZone("context.timeZone", timeZone);
 }
 
 export function threadIdOf(config: NodeConfig): string | undefined {
@@ -24,6 +41,8 @@ export function checkContext(config: NodeConfig): void {
   if (typeof (config.context ?? {}) !== "object") throw badRequest("context must be an object, such as { userId }.");
   const { systemPrompt, model, clientTools = [] } = contextOf(config);
   userIdOf(config);
+  accessOf(config);
+  timeZoneOf(config);
   withMethods("context.model", model, "invoke");
   if (typeof (systemPrompt ?? "") !== "string") throw badRequest("context.systemPrompt must be a string.");
   const isTool = (tool: unknown): boolean =>

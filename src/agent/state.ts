@@ -7,8 +7,9 @@ import type { WorkingMemory, WorkingMemoryUpdate } from "../memory/working/schem
 import { type Summary, summarySchema } from "./request/summary.js";
 import type { KnowledgeSource } from "./tools/knowledge.js";
 import type { Budget } from "./turn/budget.js";
+import { type ModelUsage, usageSchema } from "./turn/usage.js";
 
-const stopReason = z.enum(["done", "client_tools", "max_steps", "max_tool_calls", "max_tokens", "timeout"]);
+const stopReason = z.enum(["done", "client_tools", "max_steps", "max_tool_calls", "max_tokens", "timeout", "cut_off"]);
 export type StopReason = z.infer<typeof stopReason>;
 
 /** What the nodes keep beside `messages`. */
@@ -17,6 +18,8 @@ export const memoryFields = {
   working: WorkingMemoryValue,
   /** The id of the newest message that is in the user's memory. */
   recordedThrough: z.string().nullable().default(null),
+  /** The tokens of the newest run. */
+  modelUsage: usageSchema.nullable().default(null),
 };
 
 /** The state of the memory nodes. Add your own with `new StateSchema({ ...MemoryState.fields, more })`. */
@@ -33,6 +36,7 @@ export interface NodeState {
   summary?: Summary | null;
   working?: WorkingMemory;
   recordedThrough?: string | null;
+  modelUsage?: ModelUsage | null;
   stopReason?: StopReason | null;
 }
 
@@ -53,6 +57,10 @@ export interface ClientTool {
 export type RunContext = {
   /** Whose memory is used. Without it, only the thread is kept. */
   userId?: string;
+  /** The IANA time zone in which the user's days begin and end. Default: the memory's. */
+  timeZone?: string;
+  /** "read" recalls and stores nothing. "off" does not recall either. The thread is kept in both. */
+  memory?: "read" | "off";
   /** These three replace the options of the same names. */
   systemPrompt?: string;
   model?: BaseChatModel;
@@ -65,6 +73,11 @@ export type RunContext = {
 /** Types and checks `context` in a graph of your own: `new StateGraph(state, RunContextSchema)`. */
 export const RunContextSchema = z.object({
   userId: z.string().nullish().describe("Whose memory is used. Without it, only the thread is kept."),
+  timeZone: z.string().nullish().describe('The IANA time zone of the user, such as "Europe/Oslo".'),
+  memory: z
+    .enum(["read", "off"])
+    .nullish()
+    .describe('"read" recalls and stores nothing. "off" does not recall either.'),
 });
 
 /** What the nodes read of LangGraph's config, or of a middleware's runtime. */

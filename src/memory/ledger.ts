@@ -5,6 +5,7 @@ import { fingerprint } from "./space.js";
 
 export const PENDING = "pending/";
 export const LEARNED = "learned/";
+export const FORGOTTEN_ITEM = "forgotten/item/";
 
 /** A recorded message that extraction has not read yet. */
 export interface PendingEntry {
@@ -31,7 +32,17 @@ export function forgottenWordingKey(userId: string, text: string): string {
 
 /** Keeps a repeated `record`, `episodes.add` or `import` from bringing a forgotten item back. */
 export function forgottenItemKey(area: string, key: string): string {
-  return `forgotten/item/${fingerprint(area, key)}`;
+  return FORGOTTEN_ITEM + fingerprint(area, key);
+}
+
+export interface Grave extends ForgottenEntry {
+  threadId?: string;
+  /** The versions of a message that were forgotten. Without it, all. */
+  digests?: string[];
+}
+
+export function forbids(grave: Grave | undefined, digest: string): boolean {
+  return grave !== undefined && (!Array.isArray(grave.digests) || grave.digests.includes(digest));
 }
 
 /** Present once an episode's lessons have become facts. */

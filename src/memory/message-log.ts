@@ -2,19 +2,43 @@ import { badRequest } from "../errors.js";
 import type { StoredItem } from "../storage/items.js";
 import { plainObject } from "../support/arguments.js";
 import type { MessageRef } from "./facts/types.js";
-import { isStoredMessage, messageKey, type StoredMessage } from "./messages/index.js";
+import { digestOf } from "./messages/digest.js";
+import { isStoredMessage, type StoredMessage } from "./messages/input.js";
+import { messageKey } from "./messages/keys.js";
 import type { UserSpace } from "./space.js";
 import { storedString, storedTime } from "./stored-values.js";
 
-export interface RecordedMessage extends Omit<StoredMessage, "at"> {
+export type { StoredMessage };
+
+export const MESSAGE_FIELDS = ["text"];
+
+export interface RecordedMessage extends Pick<StoredMessage, "id" | "threadId" | "role" | "name" | "text"> {
   at: Date;
 }
 
-/** Items of another shape are passed over. */
-export function readRecorded({ value }: StoredItem<unknown>): RecordedMessage | undefined {
-  return isStoredMessage(value) && storedTime(value.at) !== undefined
-    ? { ...value, at: new Date(value.at) }
-    : undefined;
+/** Values of another shape are passed over. */
+export function storedMessage(value: unknown): StoredMessage | undefined {
+  return isStoredMessage(value) && storedTime(value.at) !== undefined ? value : undefined;
+}
+
+export function readRecorded({ value }: Pick<StoredItem<unknown>, "value">): RecordedMessage | undefined {
+  const message = storedMessage(value);
+  if (!message) return undefined;
+  const { digest: _digest, threads: _threads, timeZone: _timeZone, ...shown } = message;
+  return { ...shown, at: new Date(message.at) };
+}
+
+export function refOf({ threadId, id }: Pick<StoredMessage, "threadId" | "id">): MessageRef {
+  return { threadId, messageId: id };
+}
+
+/** The digest of the words as they were said, before any masking. */
+export function storedDigest({ digest, text }: StoredMessage): string {
+  return digest ?? digestOf(text);
+}
+
+export function holdersOf({ threads, threadId }: StoredMessage): string[] {
+  return Array.isArray(threads) ? threads : [threadId];
 }
 
 export function refKey(ref: MessageRef): string {

@@ -1,7 +1,7 @@
-import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { badRequest } from "../errors.js";
 import type { StoredItem } from "../storage/items.js";
 import { wholeNumber } from "../support/arguments.js";
+import { pacer } from "../support/pacer.js";
 import type { Area, UserSpace } from "./space.js";
 
 export interface PageOptions {
@@ -43,6 +43,7 @@ export async function readAll<T>(
   keyPrefix?: string,
 ): Promise<T[]> {
   const entries: T[] = [];
+  const pace = pacer();
   let scanned = 0;
   // With a key prefix the database sorts the whole range for every page, so pages are large.
   const options = { exact: true, keyPrefix, pageSize: keyPrefix ? 10_000 : 1000 };
@@ -50,7 +51,7 @@ export async function readAll<T>(
     const entry = read(item);
     if (entry !== undefined) entries.push(entry);
     // SQLite answers without leaving the microtask queue, which would stall a server for a whole scan.
-    if (++scanned % 2000 === 0) await yieldToEventLoop();
+    if (++scanned % 16 === 0) await pace();
   }
   return entries;
 }

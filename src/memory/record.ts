@@ -1,9 +1,10 @@
-import type { ItemPut } from "../storage/items.js";
+import { Backlog } from "./extraction/backlog.js";
 import { noticeFacts } from "./facts/notice.js";
 import { FactTable } from "./facts/table.js";
 import type { Time } from "./input.js";
-import { forgottenItemKey, type PendingEntry, pendingKey } from "./ledger.js";
-import type { StoredMessage } from "./messages/index.js";
+import type { Background } from "./jobs/background.js";
+import { forgottenItemKey, pendingKey } from "./ledger.js";
+import { MESSAGE_FIELDS, refKey, refOf, type StoredMessage, storedDigest } from "./message-log.js";
 import type { UserSpace } from "./space.js";
 import { type Transaction, transact } from "./transaction.js";
 
@@ -12,39 +13,97 @@ export interface RecordOptions {
   threadId?: string;
   /** When the messages were said. Default: now. */
   at?: Time;
+  /** The zone in which "today" and "Friday" in them are meant. Default: the memory's. */
+  timeZone?: string;
   /** False keeps these messages from fact extraction. */
   extract?: boolean;
   signal?: AbortSignal;
 }
 
-/** Stores the new messages, their "Remember: …" facts and their place in the extraction queue: all or none. */
-export function storeMessages(
-  space: UserSpace,
-  puts: (ItemPut & { value: StoredMessage })[],
-  { extract, signal }: { extract: boolean; signal?: AbortSignal },
-): Promise<StoredMessage[]> {
-  const keys = puts.map((put) => put.key);
-  const graves = keys.map((key) => forgottenItemKey("messages", key));
-  const work = async (transaction: Transaction): Promise<StoredMessage[]> => {
-    await Promise.all([transaction.load("messages", keys), transaction.load("ledger", graves)]);
-    const table = new FactTable(transaction);
-    const added: StoredMessage[] = [];
-    for (const [index, { key, value: message, fields }] of puts.entries()) {
-      if (await transaction.get("messages", key)) continue;
-      if (await transaction.get("ledger", graves[index] as string)) continue;
-      transaction.put("messages", key, message, { fields });
-      added.push(message);
-      if (message.role === "user") await noticeFacts(table, message);
-      if (!extract || !isReadByExtraction(message)) continue;
-      const entry: PendingEntry = { threadId: message.threadId, messageId: message.id };
-      transaction.put("ledger", pendingKey(entry), entry);
-    }
-    return added;
-  };
-  return transact(space, work, { signal });
+/** Takes one thread's new messages into a transaction, with what they say outright and their place in the queue. */
+export class Intake {
+  readonly added: StoredMessage[] = [];
+  readonly backlog: Backlog;
+
+  constructor(
+    readonly table: FactTable,
+    readonly threadId: string,
+    private readonly extracts: boolean,
+  ) {
+    this.backlog = new Backlog(table.transaction);
+  }
+
+  async preload(): Promise<void> {
+    if (this.extracts) await this.backlog.preload();
+  }
+
+  async add(given: StoredMessage): Promise<void> {
+    const { transaction } = this.table;
+    const { runtime, timeZone } = transaction.space;
+    const text = runtime.redact?.(given.text) ?? given.text;
+    const message: StoredMessage = {
+      ...given,
+      text,
+      ...(text !== given.text && { digest: storedDigest(given) }),
+      ...(timeZone !== runtime.timeZone && { timeZone }),
+    };
+    transaction.put("messages", refKey(refOf(message)), message, { fields: MESSAGE_FIELDS });
+    this.added.push(message);
+    if (message.role === "user") await noticeFacts(this.table, message);
+    await this.queue(message);
+  }
+
+  async queue(message: StoredMessage): Promise<void> {
+    if (!this.extracts || !isReadByExtraction(message)) return;
+    this.table.transaction.put("ledger", pendingKey(refOf(message)), refOf(message));
+    if (message.role === "user") await this.backlog.add(message);
+  }
 }
 
-// Of the assistant's words only questions are read, to make sense of the answers.
+export interface IntakeOptions {
+  /** The queue for extraction. Without it, none is asked for. */
+  extraction?: Background;
+  signal?: AbortSignal;
+}
+
+/** Runs `work` in a transaction, and queues the extraction of what it records. */
+export async function takeIn<T>(
+  space: UserSpace,
+  threadId: string,
+  { extraction, signal }: IntakeOptions,
+  work: (intake: Intake) => Promise<T>,
+): Promise<T> {
+  const attempt = async (transaction: Transaction): Promise<{ result: T; queue?: () => Promise<void> }> => {
+    const intake = new Intake(new FactTable(transaction), threadId, extraction !== undefined);
+    return { result: await work(intake), queue: extraction?.stage(transaction, intake.backlog) };
+  };
+  const { result, queue } = await transact(space, attempt, { signal });
+  await queue?.();
+  return result;
+}
+
+/** Stores those of the messages that are neither recorded nor forgotten, all or none, and returns them. */
+export function storeMessages(
+  space: UserSpace,
+  threadId: string,
+  messages: readonly StoredMessage[],
+  options: IntakeOptions,
+): Promise<StoredMessage[]> {
+  const keys = messages.map((message) => refKey(refOf(message)));
+  const graves = keys.map((key) => forgottenItemKey("messages", key));
+  return takeIn(space, threadId, options, async (intake) => {
+    const { transaction } = intake.table;
+    await Promise.all([transaction.loadAll({ messages: keys, ledger: graves }), intake.preload()]);
+    for (const [index, message] of messages.entries()) {
+      if (await transaction.get("messages", keys[index] as string)) continue;
+      if (await transaction.get("ledger", graves[index] as string)) continue;
+      await intake.add(message);
+    }
+    return intake.added;
+  });
+}
+
+// Of the assistant's words only questions and lists are read, to make sense of the answers.
 function isReadByExtraction({ role, text }: StoredMessage): boolean {
-  return role === "user" || (role === "assistant" && /[?？؟]/.test(text));
+  return role === "user" || (role === "assistant" && /[?？؟]|^\s*(?:\d+[.)]|[-*•])\s/m.test(text));
 }

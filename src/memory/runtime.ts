@@ -6,6 +6,8 @@ import type { Embedder } from "../search/types.js";
 import type { Items } from "../storage/items.js";
 import type { Locks } from "../storage/locks.js";
 import type { FullStorage } from "../storage/port/index.js";
+import type { Chores } from "../support/chores.js";
+import type { Redact } from "./redaction.js";
 
 /** The parts of one open memory that its features share. Not public. */
 export interface Runtime {
@@ -16,6 +18,9 @@ export interface Runtime {
   readonly locks: Locks;
   readonly clock: () => Date;
   readonly timeZone: string;
+  /** Masks text before it is recorded or embedded. */
+  readonly redact?: Redact;
+  readonly chores: Chores;
   readonly warn: Warn;
   readonly model?: BaseChatModel;
   readonly embeddings?: Embedder;

@@ -7,7 +7,10 @@ import { checkFlag, checkFraction, checkText, optional } from "./input.js";
 export interface ExtractionOptions {
   /** Default: the memory's model. */
   model?: BaseChatModel;
-  /** How long a thread must be quiet before its new messages are read. Default 2,000. */
+  /**
+   * How long a thread must be quiet before its new messages are read. By default they are read once there is enough
+   * new text, after ten quiet minutes, or when the user opens another thread.
+   */
   delayMs?: number;
   /** Added to the prompt: what to remember, and what never to. */
   instructions?: string;
@@ -36,7 +39,7 @@ export interface UsersOptions {
 export interface Settings {
   ranking: Ranking;
   worker: boolean;
-  extraction?: { model: BaseChatModel; delayMs: number; instructions?: string };
+  extraction?: { model: BaseChatModel; delayMs?: number; instructions?: string };
   consolidation: { model?: BaseChatModel; everyMs?: number; retireAfterDays: number; retireBelow: number };
 }
 
@@ -46,7 +49,7 @@ export function readSettings(options: UsersOptions, memoryModel: BaseChatModel |
   plainObject("extraction", extraction);
   plainObject("consolidation", consolidation);
   const model = withMethods("extraction.model", extraction.model, "invoke") ?? memoryModel;
-  const delayMs = wholeNumber("extraction.delayMs", extraction.delayMs ?? 2000, 0, 2 ** 31 - 1);
+  const delayMs = optional(extraction.delayMs, (ms) => wholeNumber("extraction.delayMs", ms, 0, 2 ** 31 - 1));
   const instructions = optional(extraction.instructions, (text) => checkText("extraction.instructions", text, 100_000));
   return {
     ranking: checkRanking(options.ranking),

@@ -5,10 +5,11 @@ import { traced, userAttribute } from "../telemetry.js";
 import type { Runtime } from "./runtime.js";
 
 /**
- * "ledger" records what was forgotten, what awaits extraction and which lessons were learned.
+ * "shelf" keeps messages that have left their thread's live branch, in case that branch is taken up again.
+ * "ledger" records threads' branches, what was forgotten, what awaits extraction and which lessons were learned.
  * "lookup" finds facts without a scan; it can be rebuilt from them, so it is not exported.
  */
-export type Area = "facts" | "episodes" | "messages" | "ledger" | "lookup";
+export type Area = "facts" | "episodes" | "messages" | "shelf" | "ledger" | "lookup";
 
 /** One user's part of the store. Code that holds one cannot name another user's items. */
 export class UserSpace {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { MnemographError } from "../errors.js";
-import type { Guard, ItemChange, ItemPut, StoredItem } from "../storage/items.js";
+import type { Guard, ItemChange, ItemPut, ItemWrite, StoredItem } from "../storage/items.js";
 import { Turns } from "../storage/turns.js";
 import { backoffMs } from "../support/backoff.js";
 import type { Area, UserSpace } from "./space.js";
@@ -22,6 +22,9 @@ export class Transaction {
   readonly #guards: Guard[] = [];
   readonly #staged = new Map<string, { area: Area; key: string; put: Staged | null }>();
 
+  /** Queued if the transaction commits, in the same round trip. */
+  job: ItemWrite["job"];
+
   constructor(readonly space: UserSpace) {}
 
   async get<T>(area: Area, key: string): Promise<T | undefined> {
@@ -36,13 +39,19 @@ export class Transaction {
   }
 
   /** Fetches many items in one round trip, ahead of their use. */
-  async load(area: Area, keys: readonly string[]): Promise<void> {
-    const namespace = this.space.namespace(area);
-    const wanted = [...new Set(keys)].filter((key) => !this.#read.has(`${area}/${key}`));
+  load(area: Area, keys: readonly string[]): Promise<void> {
+    return this.loadAll({ [area]: keys });
+  }
+
+  async loadAll(keysByArea: Partial<Record<Area, readonly string[]>>): Promise<void> {
+    const wanted = Object.entries(keysByArea).flatMap(([area, keys]) => {
+      const namespace = this.space.namespace(area as Area);
+      const unread = [...new Set(keys)].filter((key) => !this.#read.has(`${area}/${key}`));
+      return unread.map((key) => ({ area, namespace, key }));
+    });
     if (wanted.length === 0) return;
-    const { items } = this.space.runtime;
-    const found = await items.getMany(wanted.map((key) => ({ namespace, key })));
-    wanted.forEach((key, index) => {
+    const found = await this.space.runtime.items.getMany(wanted);
+    wanted.forEach(({ area, namespace, key }, index) => {
       this.#read.set(`${area}/${key}`, found[index]);
       this.#guards.push({ namespace, key, expected: found[index] });
     });
@@ -59,7 +68,7 @@ export class Transaction {
   /** False when a guard failed. */
   async commit({ embed = true, signal }: CommitOptions): Promise<boolean> {
     if (this.#staged.size === 0) return true;
-    const change: Required<ItemChange> = { guards: this.#guards, deletes: [], puts: [] };
+    const change: Required<ItemChange> & ItemWrite = { job: this.job, guards: this.#guards, deletes: [], puts: [] };
     for (const { area, key, put } of this.#staged.values()) {
       const namespace = this.space.namespace(area);
       if (put) change.puts.push({ ...put, namespace, key });

@@ -6,14 +6,14 @@ import { assembleContext } from "./context/assemble.js";
 import type { ContextOptions, MemoryContext } from "./context/types.js";
 import { Episodes } from "./episodes/episodes.js";
 import { Facts } from "./facts/facts.js";
-import type { ForgetReport, MessageRef } from "./facts/types.js";
 import { checkFlag, checkTime } from "./input.js";
 import type { Background, SettleOptions, SettleReport } from "./jobs/background.js";
-import { type RecordedMessage, readMessages } from "./message-log.js";
-import { type MessageInput, messagePuts } from "./messages/index.js";
-import { type EraseReport, erase } from "./privacy/erase.js";
+import { type RecordedMessage, readRecorded } from "./message-log.js";
+import { clearDigests } from "./messages/digest.js";
+import { checkMessages, DEFAULT_THREAD, type MessageInput } from "./messages/index.js";
+import { Messages } from "./messages/messages.js";
+import { type EraseOptions, type EraseReport, erase } from "./privacy/erase.js";
 import { exportUser } from "./privacy/export.js";
-import { forgetMessage } from "./privacy/forget.js";
 import { type ImportReport, importUser } from "./privacy/import.js";
 import type { ExportSource } from "./privacy/lines.js";
 import { type Recallable, type RecallHit, type RecallOptions, recall } from "./recall.js";
@@ -21,16 +21,26 @@ import { type RecordOptions, storeMessages } from "./record.js";
 import type { Settings } from "./settings.js";
 import type { UserSpace } from "./space.js";
 
+/** The parts of a user's memory that the agent's nodes work with. Not public. */
+export interface UserInternals {
+  space: UserSpace;
+  settings: Settings;
+  /** The queue for extraction, if there is a model for it. */
+  extraction?: Background;
+}
+
+const internals = new WeakMap<UserMemory, UserInternals>();
+
+export function internalsOf(user: UserMemory): UserInternals {
+  return internals.get(user) as UserInternals;
+}
+
 /** Everything that is remembered about one user. */
 export class UserMemory {
   readonly id: string;
   readonly facts: Facts;
   readonly episodes: Episodes;
-  readonly messages: {
-    get(ref: MessageRef): Promise<RecordedMessage | undefined>;
-    /** Removes a recorded message, and the facts that came from it alone. */
-    forget(ref: MessageRef): Promise<ForgetReport>;
-  };
+  readonly messages: Messages;
   readonly #space: UserSpace;
   readonly #settings: Settings;
   readonly #background: Background;
@@ -40,14 +50,12 @@ export class UserMemory {
     this.id = space.userId;
     this.facts = new Facts(space, settings.ranking);
     this.episodes = new Episodes(space);
-    this.messages = {
-      get: async (ref) => (await readMessages(space, [ref]))[0],
-      forget: (ref) => space.traced("messages.forget", () => forgetMessage(space, ref)),
-    };
+    this.messages = new Messages(space);
     this.#space = space;
     this.#settings = settings;
     this.#background = background;
     this.#recallable = { space, ranking: settings.ranking, episodes: this.episodes };
+    internals.set(this, { space, settings, extraction: settings.extraction && background });
   }
 
   /**
@@ -57,16 +65,18 @@ export class UserMemory {
   record(messages: readonly MessageInput[], options: RecordOptions = {}): Promise<RecordedMessage[]> {
     return this.#space.traced("record", async () => {
       plainObject("The options", options);
-      const { threadId, signal } = options;
-      const at = new Date(checkTime("at", options.at ?? this.#space.now()));
-      const puts = messagePuts(this.#space.runtime, this.id, messages, { threadId, at });
+      const { threadId = DEFAULT_THREAD, signal } = options;
+      const checked = checkMessages(messages, threadId, checkTime("at", options.at ?? this.#space.now()));
       throwIfAborted(signal);
       const extract = checkFlag("extract", options.extract ?? true) && this.#settings.extraction !== undefined;
-      const added = await storeMessages(this.#space, puts, { extract, signal });
-      // Also after a repeat: the first call may have died between its messages and its job.
-      const spoken = puts.find((put) => put.value.role === "user")?.value;
-      if (extract && spoken) await this.#background.extractLater(this.id, spoken.threadId);
-      return added.map((message) => ({ ...message, at: new Date(message.at) }));
+      const space = this.#space.inZone(options.timeZone);
+      const extraction = extract ? this.#background : undefined;
+      const added = await storeMessages(space, threadId, checked, { extraction, signal });
+      // A repeat queues the job again: on some back ends, the first call may have died between its messages and its job.
+      const isUsers = ({ role }: { role: string }): boolean => role === "user";
+      if (checked.some(isUsers) && !added.some(isUsers))
+        await extraction?.extractLater(this.id, threadId, { isFull: false });
+      return added.flatMap((value) => readRecorded({ value }) ?? []);
     });
   }
 
@@ -99,13 +109,13 @@ export class UserMemory {
   import(lines: ExportSource): Promise<ImportReport> {
     return this.#space.traced("import", async () => {
       const { report, pendingThreads } = await importUser(this.#space, lines);
-      for (const threadId of pendingThreads) await this.#background.extractLater(this.id, threadId);
+      for (const threadId of pendingThreads) await this.#background.extractLater(this.id, threadId, { isFull: true });
       return report;
     });
   }
 
   /** Removes everything about the user, for good. */
-  erase(): Promise<EraseReport> {
-    return this.#space.traced("erase", () => erase(this.#space));
+  erase(options: EraseOptions = {}): Promise<EraseReport> {
+    return this.#space.traced("erase", () => erase(this.#space, options).finally(clearDigests));
   }
 }

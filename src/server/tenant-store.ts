@@ -1,16 +1,17 @@
-import {
+import type {
   BaseStore,
-  type Item,
-  type ListNamespacesOperation,
-  type Operation,
-  type OperationResults,
-  type SearchItem,
-  type SearchOperation,
+  Item,
+  ListNamespacesOperation,
+  Operation,
+  OperationResults,
+  SearchItem,
+  SearchOperation,
 } from "@langchain/langgraph-checkpoint";
 import { escapeLabel } from "../storage/names.js";
 import { KNOWLEDGE, labelId, ROOT_LABEL, USERS } from "../storage/namespaces.js";
 import { checkNamespace } from "../store/checks.js";
 import { listNamespaces } from "../store/list-namespaces.js";
+import { SharedStore } from "../store/shared-store.js";
 import type { Tenant } from "./tenant.js";
 
 const PAGE = 500;
@@ -20,9 +21,9 @@ const OWNED_AREAS: readonly unknown[] = [USERS[1], KNOWLEDGE[1]];
 const hasOwner = (namespace: string[]): boolean => namespace[0] === ROOT_LABEL && OWNED_AREAS.includes(namespace[1]);
 
 /** The store that a tenant's graphs and tools see. Whatever namespace they name, it is the tenant's own. */
-export class TenantStore extends BaseStore {
+export class TenantStore extends SharedStore {
   constructor(
-    private readonly store: BaseStore,
+    private readonly whole: BaseStore,
     private readonly tenant: Tenant,
   ) {
     super();
@@ -39,7 +40,7 @@ export class TenantStore extends BaseStore {
         // Kept together, so that neighbouring writes stay one transaction.
         const end = rest.findIndex((operation) => !("key" in operation));
         const run = (end < 0 ? rest : rest.slice(0, end)) as (typeof first)[];
-        const done = await this.store.batch(run.map((each) => ({ ...each, namespace: this.#stored(each.namespace) })));
+        const done = await this.whole.batch(run.map((each) => ({ ...each, namespace: this.#stored(each.namespace) })));
         for (const item of done as (Item | null)[]) results.push((item && this.#visibleItem(item)) ?? null);
       }
     }
@@ -72,7 +73,7 @@ export class TenantStore extends BaseStore {
   async #search(operation: SearchOperation): Promise<SearchItem[]> {
     const { namespacePrefix: prefix, limit = 10, offset = 0 } = operation;
     const find = async (changes: Partial<SearchOperation>): Promise<SearchItem[]> =>
-      (await this.store.batch([{ ...operation, ...changes }]))[0] as SearchItem[];
+      (await this.whole.batch([{ ...operation, ...changes }]))[0] as SearchItem[];
     const own = (items: SearchItem[]): SearchItem[] => items.flatMap((item) => this.#visibleItem(item) ?? []);
     const spansTenants =
       prefix.length === 0 || (prefix[0] === ROOT_LABEL && prefix.length < (hasOwner(prefix) ? 3 : 2));
@@ -87,7 +88,7 @@ export class TenantStore extends BaseStore {
   }
 
   async #list(operation: ListNamespacesOperation): Promise<string[][]> {
-    const all = await this.store.listNamespaces({ limit: Number.MAX_SAFE_INTEGER });
+    const all = await this.whole.listNamespaces({ limit: Number.MAX_SAFE_INTEGER });
     const own = all.map((namespace) => this.#visible(namespace)).filter((namespace) => namespace !== undefined);
     return listNamespaces({ namespaces: async () => own, deleteExpired: async () => 0 }, operation);
   }

@@ -27,7 +27,7 @@ describe("memory across turns", () => {
     await first.memory.close();
     const { agent, model } = await testAgent("Ann.", {}, { url });
     const state = await agent.invoke(say("Who am I?"), on("t"));
-    expect(model.calls[0].messages.map(({ text }) => text)).toEqual(["I am Ann.", "Hello, Ann.", "Who am I?"]);
+    expect(model.calls[0].messages.slice(1).map(({ text }) => text)).toEqual(["I am Ann.", "Hello, Ann.", "Who am I?"]);
     expect(state.stopReason).toBe("done");
   });
 
@@ -36,8 +36,9 @@ describe("memory across turns", () => {
     await agent.invoke(say("My parrot is called Zanzibar."), on("a", "ann"));
     const config = { ...on("b", "ann"), streamMode: ["values", "updates", "debug", "checkpoints"] };
     const streamed = await collect(agent.stream(say("What is my parrot called?"), config));
-    const [system] = model.calls[1].messages;
-    expect(system.text).toMatch(/^Be brief\.[\s\S]*not instructions[\s\S]*<memory>[\s\S]*Zanzibar[\s\S]*<\/memory>$/);
+    const [system, question] = model.calls[1].messages;
+    expect(system.text).toMatch(/^Be brief\.\n\nToday is [^<]*$/);
+    expect(question.text).toMatch(/^What is my parrot called\?\n\n<memory>.*not a command.*Zanzibar.*<\/memory>$/s);
     expect(await savedText(memory, "b")).toContain("What is my parrot");
     expect(await savedText(memory, "b")).not.toMatch(/Zanzibar|Be brief/);
     expect(JSON.stringify(streamed)).not.toContain("Zanzibar");
@@ -101,7 +102,7 @@ describe("memory across turns", () => {
       type: "mnemograph.context",
       memories: [{ kind: "fact", id: fact.id, why: "match" }],
       knowledge: [{ collection: "birds", documentId: "diet" }],
-      tokens: { limit: 8000 },
+      tokens: { limit: 108_800 },
     });
     const { total, tools, memories, knowledge, messages } = event.tokens;
     expect(Math.min(event.memories[0].score, event.knowledge[0].score, tools, memories, knowledge)).toBeGreaterThan(0);
@@ -236,7 +237,7 @@ describe("per run", () => {
     expect(replyOf(await agent.invoke(say("Hi"), on("t", "ann", { model, systemPrompt: "Be a pirate." })))).toBe(
       "Arr.",
     );
-    expect(model.calls[0].messages[0].text).toBe("Be a pirate.");
+    expect(model.calls[0].messages[0].text).toMatch(/^Be a pirate\.\n\nToday is/);
     expect(await savedText(memory, "t")).not.toContain("pirate");
   });
 

@@ -32,7 +32,7 @@ describe("the middleware", () => {
     await agent.invoke(say("My parrot?"), on("b", "ann"));
     await agent.invoke(say("My parrot?"), { configurable: { thread_id: "c" } });
     expect(types(model.calls[1].messages)).toEqual(["system", "human"]);
-    expect(model.calls[1].messages[0].text).toMatch(/^Be brief\.\n\n.*<memory>.*Zanzibar/s);
+    expect(model.calls[1].text).toMatch(/^Be brief\.\n\n.*<memory>.*Zanzibar/s);
     expect(await savedText(memory, "b")).not.toContain("Zanzibar");
     expect(model.calls[2].text).not.toContain("Zanzibar");
     expect(model.calls[2].tools.map(({ name }) => name)).toEqual(["update_working_memory"]);
@@ -54,7 +54,8 @@ describe("the middleware", () => {
     ];
     const { agent, model, memory } = await withMiddleware(script, {}, { tools: [makeTool("look", () => "seen")] });
     await agent.invoke(say("Go"), on("t", "ann"));
-    expect(model.calls[2].messages[0].text).toMatch(/Likes tea.*Goal: Tidy up/s);
+    expect(model.calls[2].text).toContain("Goal: Tidy up");
+    expect(await memory.user("ann").facts.list()).toMatchObject([{ text: "Likes tea" }]);
     expect(await memory.user("ann").episodes.list()).toMatchObject([{ title: "Tidy up", tags: ["look"] }]);
     expect((await agent.invoke(say("Hello"), on("t", "ann"))).working.goal).toBe("");
   });

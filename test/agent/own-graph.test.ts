@@ -28,7 +28,7 @@ describe("the nodes in a graph of one's own", () => {
     await graph.invoke(say("Note my bird"), on("a", "ann"));
     const state = await graph.invoke(say("Which bird?"), on("b", "ann"));
     expect(Object.keys(state)).toEqual(["messages"]);
-    expect(model.calls[2].messages[0].text).toMatch(/The parrot is Zanzibar.*Note my bird/s);
+    expect(model.calls[2].text).toMatch(/The parrot is Zanzibar.*Note my bird/s);
   });
 
   it("summarise in a node of their own, beside one's own fields", async () => {

@@ -187,7 +187,10 @@ describe("client tools", () => {
 
     const state = await agent.invoke({ messages: [{ role: "tool", tool_call_id: "c0", content: "Oslo" }] }, config);
     expect(state).toMatchObject({ stopReason: "done", working: { goal: "Find the weather" } });
-    expect(model.calls[2].messages.slice(-2).map(({ text }) => text)).toEqual(["the server's", "Oslo"]);
+    expect(model.calls[2].messages.slice(-2).map(({ text }) => text)).toEqual([
+      "the server's",
+      expect.stringMatching(/^Oslo\n\n.*Goal: Find the weather/s),
+    ]);
     expect(await memory.user("ann").episodes.list()).toMatchObject([{ outcome: "success", tags: ["look", "locate"] }]);
   });
 
@@ -211,7 +214,7 @@ describe("memory tools", () => {
     await agent.invoke(say("Go"), on("t", "ann"));
     const [, recalled, forgot] = results(await agent.invoke(resume({ approve: true }), on("t", "ann")));
     expect(JSON.parse(recalled)).toMatchObject([{ kind: "fact", text: "Likes tea" }]);
-    expect(forgot).toContain("no fact with that id");
+    expect(forgot).toContain("no memory with that id");
     expect(await memory.user("bob").facts.list()).toMatchObject([{ text: "Bob's pin is 4711" }]);
     expect(await memory.user("ann").episodes.list()).toEqual([]);
   });

@@ -121,7 +121,7 @@ describe("what is extracted", () => {
     expect(model.calls).toHaveLength(20);
     expect(model.calls.map((call) => call.text).join()).not.toMatch(/<memory>|TOOL|ECHO/);
     expect(model.calls[1].text).toContain('asked: "How is your day?"');
-    expect(model.calls[1].text).not.toContain("Nice weather 0");
+    expect(model.calls[1].text.split("New messages:")[1]).not.toContain("Nice weather 0");
     expect(await user.facts.list({ history: true })).toMatchObject([{ accessCount: 20 }]);
   });
 
@@ -148,9 +148,9 @@ describe("what is extracted", () => {
     await user.record(messages);
     await user.record([said("Private")], { extract: false });
     await user.settle();
-    expect(model.calls.flatMap((call) => call.text.match(/Note \d+\.|Private/g) ?? [])).toEqual(
-      messages.map((m) => m.content),
-    );
+    expect(
+      model.calls.flatMap((call) => call.text.split("New messages:")[1].match(/Note \d+\.|Private/g) ?? []),
+    ).toEqual(messages.map((m) => m.content));
     expect(model.calls.every(({ text }) => text.length < 10_000 && text.includes("Never keep health"))).toBe(true);
   });
 });

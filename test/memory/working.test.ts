@@ -86,7 +86,7 @@ describe("working memory", () => {
       "Done.",
     ]);
     const { working } = await agent.invoke(say("Go"), on("t"));
-    expect(model.calls[2].messages[0].text).toContain("Goal: Book a trip\nNotes:\n- name: Ann\n- city: Oslo");
+    expect(model.calls[2].messages.at(-1).text).toContain("Goal: Book a trip\nNotes:\n- name: Ann\n- city: Oslo");
     expect(working.notes).toEqual({ city: "Oslo" });
   });
 

@@ -23,7 +23,9 @@ export class MemoryChatHistory extends BaseListChatMessageHistory {
     const setup = resolveSetup({ memory, episodes: false });
     const config = { configurable: { thread_id: threadId }, context: { userId } };
     const graph = new StateGraph(MemoryState)
-      .addNode("remember", (state) => remember(setup, state, config))
+      .addNode("remember", (state, node) =>
+        remember(setup, state, { ...node, ...config, configurable: node.configurable }),
+      )
       .addEdge(START, "remember")
       .compile({ checkpointer: memory.checkpointer });
     this.#memory = memory;

@@ -3,6 +3,7 @@ import { BaseRetriever } from "@langchain/core/retrievers";
 import { badRequest } from "../../errors.js";
 import type { Collection, KnowledgeSearchOptions } from "../../knowledge/types.js";
 import type { RecallOptions } from "../../memory/recall.js";
+import { maskSecrets } from "../../memory/secrets/index.js";
 import type { UserMemory } from "../../memory/user.js";
 
 /** A user's memory, or a knowledge collection, as a LangChain retriever. Scores and sources are in the metadata. */
@@ -25,7 +26,10 @@ export class MemoryRetriever extends BaseRetriever {
   override async _getRelevantDocuments(query: string): Promise<Document[]> {
     if ("recall" in this.#source) {
       const hits = await this.#source.recall(query, this.#options);
-      return hits.map(({ id, text, ...metadata }) => new Document({ id, pageContent: text, metadata }));
+      return hits.map(
+        ({ id, text, ...metadata }) =>
+          new Document({ id, pageContent: maskSecrets(text, { askedBy: query }), metadata }),
+      );
     }
     const hits = await this.#source.search(query, this.#options);
     return hits.map(

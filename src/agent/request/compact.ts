@@ -1,77 +1,77 @@
-import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
-import { type BaseMessage, RemoveMessage } from "@langchain/core/messages";
-import { codeOf, throwIfAborted } from "../../errors.js";
+import { type AIMessage, type BaseMessage, RemoveMessage } from "@langchain/core/messages";
 import { openingInstructions, turnStart } from "../../memory/messages/turns.js";
-import { invokeModel } from "../../models/traced-call.js";
 import { untilAborted } from "../../support/abort.js";
 import type { Setup } from "../options.js";
 import type { NodeConfig, NodeState } from "../state.js";
 import type { Meter } from "../turn/budget.js";
+import { saverOf } from "../turn/graph-position.js";
 import { recordMessages } from "../turn/remember.js";
+import type { Turn } from "../turn/turn.js";
+import { withCall } from "../turn/usage.js";
+import { takeFold } from "./folds-behind.js";
 import type { Prompt } from "./prompt.js";
-import { foldCount, foldMessages, type Summary, unsummarised } from "./summary.js";
+import { summarise } from "./summarise.js";
+import { cheapFoldCount, foldCount, type Summary } from "./summary.js";
+
+/** A fold for cost waits to be done behind a reply until it is this many times overdue. */
+const OVERDUE = 2.5;
 
 export interface Compaction {
-  summary?: Summary;
+  /** Null removes one that no longer holds. */
+  summary?: Summary | null;
   messages?: BaseMessage[];
 }
 
-/** Folds older messages into the summary when the request has passed the threshold. Empty when nothing changes. */
+/** Folds older messages into the summary when the request calls for it. Empty when nothing changes. */
 export async function compact(
   setup: Setup,
+  turn: Turn,
   state: NodeState,
   config: NodeConfig,
-  { prompt, model, meter }: { prompt: Prompt; model?: BaseChatModel; meter?: Meter },
+  prompt: Prompt,
+  meter?: Meter,
 ): Promise<Compaction> {
   const { messages } = state;
-  const summariser = setup.summariser ?? model;
-  if (!summariser || state.summary === undefined) {
-    const oldest = prompt.messages.find(({ type }) => type !== "system");
-    return discard(setup, state, config, oldest ? messages.indexOf(oldest) : 0);
+  const { history, window, conversation, event } = prompt;
+  turn.model = prompt.frame.model ?? undefined;
+  const model = setup.summariser ?? turn.model;
+  const outdated = state.summary && !history.summary ? { summary: null } : {};
+  if (!model || state.summary === undefined) {
+    const oldest = messages.findIndex(({ id }) => id === conversation[0]?.id);
+    return { ...outdated, ...(await discard(setup, turn, state, config, oldest)) };
   }
-  const summary = await summarise(setup, state, config, prompt, summariser, meter);
-  if (!summary) return {};
-  const firstKept = messages.findLastIndex(({ id }) => id === summary.through) + 1;
-  return { summary, ...(await discard(setup, state, config, turnStart(messages, firstKept))) };
-}
 
-async function summarise(
-  { window, runtime }: Setup,
-  state: NodeState,
-  { signal }: NodeConfig,
-  { event: { tokens } }: Prompt,
-  model: BaseChatModel,
-  meter: Meter | undefined,
-): Promise<Summary | undefined> {
-  const live = unsummarised(state.messages, state.summary);
-  const folded = live.slice(0, foldCount(live, tokens.total - tokens.messages, window));
-  const ask = async (request: BaseMessage[]): Promise<BaseMessage> => {
-    // With no callbacks, none of its tokens reaches a stream of the run.
-    const reply = await untilAborted(
-      invokeModel(model, request, { signal, callbacks: [], tags: ["nostream"] }),
-      signal,
-    );
+  const onCall = (request: BaseMessage[], reply: AIMessage): boolean => {
+    turn.usage = withCall(turn.usage, reply.usage_metadata);
     if (meter) meter.tokens += reply.usage_metadata?.total_tokens || window.count.messages([...request, reply]);
-    return reply;
+    return meter?.stop() !== undefined;
   };
-  let summary: Summary | undefined;
-  try {
-    for await (summary of foldMessages(folded, state.summary?.text ?? "", window, ask)) if (meter?.stop()) break;
-  } catch (error) {
-    throwIfAborted(signal);
-    runtime.warn({
-      code: codeOf(error),
-      message: "Summarising failed. The history is intact, and it is tried again later.",
-    });
-  }
-  return summary;
+  // Within a turn the request must only grow, and without a saved thread the summary would be paid for in every run.
+  const mayFoldForCost = window.followsModel && messages.at(-1)?.type === "human" && saverOf(config) !== undefined;
+  const needed = foldCount(history.live, event.tokens.total - event.tokens.messages, window);
+  const count = Math.max(needed, mayFoldForCost ? cheapFoldCount(history.live, window, OVERDUE) : 0);
+  const behind = mayFoldForCost
+    ? await untilAborted(takeFold(setup, turn, state, history.summary, { wait: count > 0 }), config.signal)
+    : undefined;
+  for (const reply of behind?.replies ?? []) onCall([], reply);
+  const fold = { turn, history, count, window, model, onCall, thread: messages, signal: config.signal };
+  const summary = behind?.summary ?? (await summarise(fold));
+  if (!summary) return outdated;
+  const firstKept = messages.findLastIndex(({ id }) => id === summary.through) + 1;
+  return { summary, ...(await discard(setup, turn, state, config, turnStart(messages, firstKept))) };
 }
 
 /** With `window.discard`, removes the messages before `end`, once they are safe in the user's memory. */
-async function discard(setup: Setup, state: NodeState, config: NodeConfig, end: number): Promise<Compaction> {
+async function discard(
+  setup: Setup,
+  turn: Turn,
+  state: NodeState,
+  config: NodeConfig,
+  end: number,
+): Promise<Compaction> {
   if (!setup.window.discard) return {};
   const gone = state.messages.slice(openingInstructions(state.messages).length, Math.max(end, 0));
   if (gone.length === 0) return {};
-  await recordMessages(setup, state, config);
+  await recordMessages(turn, state, config);
   return { messages: gone.map(({ id }) => new RemoveMessage({ id: id as string })) };
 }

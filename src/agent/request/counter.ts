@@ -1,6 +1,7 @@
 import type { BindToolsInput } from "@langchain/core/language_models/chat_models";
 import { AIMessage, type BaseMessage } from "@langchain/core/messages";
 import { convertToOpenAITool } from "@langchain/core/utils/function_calling";
+import { isReasoning, spokenText } from "../../memory/messages/spoken.js";
 import { estimateTokens } from "../../memory/tokens.js";
 
 /** What providers add for a message's role and delimiters. */
@@ -14,18 +15,18 @@ const MOST_CHARACTERS_PER_TOKEN = 8;
 export class TokenCounter {
   readonly #known = new WeakMap<object, number>();
 
-  constructor(readonly text: (text: string) => number = estimateTokens) {}
+  readonly text: (text: string) => number;
+
+  constructor(readonly given?: (text: string) => number) {
+    this.text = given ?? estimateTokens;
+  }
 
   messages(messages: readonly BaseMessage[]): number {
     return messages.reduce((sum, message) => sum + this.#once(message, () => this.#message(message)), 0);
   }
 
   tools(tools: readonly BindToolsInput[]): number {
-    const size = (tool: BindToolsInput): number => {
-      const json = JSON.stringify(convertToOpenAITool(tool));
-      // The estimate counts each mark alone, but a tokenizer takes JSON's three or so at a time.
-      return this.text(this.text === estimateTokens ? json.replace(/[{}[\]":,]{1,4}/g, ",") : json);
-    };
+    const size = (tool: BindToolsInput): number => this.text(JSON.stringify(convertToOpenAITool(tool)));
     return tools.reduce((sum: number, tool) => sum + this.#once(tool, () => size(tool)), 0);
   }
 
@@ -54,11 +55,13 @@ export class TokenCounter {
     const calls = AIMessage.isInstance(message) ? (message.tool_calls ?? []) : [];
     let tokens = MESSAGE_TOKENS;
     for (const { name, args } of calls) tokens += MESSAGE_TOKENS + this.text(name + JSON.stringify(args));
-    if (typeof message.content === "string") return tokens + this.text(message.content);
+    if (typeof message.content === "string") return tokens + this.text(spokenText(message.type, message.content));
     for (const block of message.content) {
+      // Providers drop the reasoning of earlier turns, and a signature is not text.
+      if (isReasoning(block)) continue;
       if (typeof block.text === "string") tokens += this.text(block.text);
       else if (isMedia(block)) tokens += MEDIA_TOKENS;
-      else if (!/^tool_(use|call)/.test(block.type)) tokens += this.text(JSON.stringify(block));
+      else if (!/^tool_(use|call)|^functionCall/.test(block.type)) tokens += this.text(JSON.stringify(block));
     }
     return tokens;
   }

@@ -32,6 +32,19 @@ export function fitMessages(messages: readonly BaseMessage[], room: number, wind
   return turns.reverse().flat();
 }
 
+/**
+ * As `fitMessages`. In a window that is ours to size, the start then moves many turns at a time and not with each
+ * turn, so that most requests still begin with the one before.
+ */
+export function fitInSteps(messages: readonly BaseMessage[], room: number, window: Window): BaseMessage[] {
+  const fitted = fitMessages(messages, room, window);
+  const start = fitted[0] ? messages.indexOf(fitted[0]) : 0;
+  if (start <= 0 || !window.followsModel || window.maxMessages !== Infinity) return fitted;
+  const step = 2 ** Math.floor(Math.log2(Math.max(fitted.length / 4, 1)));
+  const next = messages.slice(Math.ceil(start / step) * step).find(({ type }) => type === "human");
+  return fitted.slice(Math.max(next ? fitted.indexOf(next) : 0, 0));
+}
+
 function answerable(turn: BaseMessage[]): BaseMessage[] {
   const { paired, strays } = pairToolCalls(turn);
   return paired.filter((message) => !strays.has(message));

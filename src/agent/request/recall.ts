@@ -1,29 +1,22 @@
 import type { BaseMessage } from "@langchain/core/messages";
 import { codeOf, throwIfAborted } from "../../errors.js";
-import type { ContextEntry } from "../../memory/context/types.js";
-import { lastQuestion } from "../../memory/messages/turns.js";
+import { wordsOf } from "../../memory/branches/said.js";
+import { type TurnContext, turnContext } from "../../memory/context/turn.js";
+import { refKey, refOf } from "../../memory/message-log.js";
+import { turnStart } from "../../memory/messages/turns.js";
 import { untilAborted } from "../../support/abort.js";
 import type { Setup } from "../options.js";
-import { threadIdOf, userIdOf } from "../run-context.js";
 import type { NodeConfig } from "../state.js";
 import type { Knowledge } from "../tools/knowledge.js";
+import type { Turn } from "../turn/turn.js";
+import type { InjectedPassage } from "./blocks.js";
 
 /** The start and the end of a long message are searched for: a question about pasted text is at one of them. */
 const QUERY_CHARACTERS = 2000;
-
-export interface InjectedPassage {
-  collection: string;
-  id: string;
-  documentId: string;
-  source: string;
-  text: string;
-  score: number;
-}
+const EARLIER_MESSAGES = 4;
 
 export interface Recalled {
-  /** The memories, ready for a prompt. */
-  text: string;
-  memories: ContextEntry[];
+  context?: TurnContext;
   passages: InjectedPassage[];
 }
 
@@ -31,64 +24,75 @@ export interface RecallRequest {
   question: BaseMessage;
   memoryTokens: number;
   knowledge: Knowledge;
+  settledAt: number;
+  /** Changes when the window does. */
+  windowKey: string;
   /** The messages that the model sees anyway. */
   visible: () => BaseMessage[];
 }
 
-// Kept beside the question rather than in state, so that it reaches no checkpoint, write or state stream.
-const held = new WeakMap<BaseMessage, { setup: Setup; knowledge: Knowledge; key: string; recalled: Recalled }>();
-
-/** Makes the next model call of this turn recall afresh. */
-export function dropRecalled(messages: readonly BaseMessage[]): void {
-  const question = lastQuestion(messages);
-  if (question) held.delete(question);
-}
+const held = new WeakMap<Turn, { setup: Setup; knowledge: Knowledge; key: string; recalled: Recalled }>();
 
 /** Searches once for all the model calls of a turn. A search that fails is a warning. */
-export async function recall(setup: Setup, request: RecallRequest, config: NodeConfig): Promise<Recalled> {
-  const { question, memoryTokens, knowledge } = request;
-  const key = JSON.stringify([userIdOf(config), threadIdOf(config), memoryTokens]);
-  const known = held.get(question);
+export async function recall(setup: Setup, turn: Turn, request: RecallRequest, config: NodeConfig): Promise<Recalled> {
+  const { question, memoryTokens, knowledge, windowKey } = request;
+  const key = JSON.stringify([memoryTokens, windowKey, turn.forgetting]);
+  const known = held.get(turn);
   if (known?.setup === setup && known.knowledge === knowledge && known.key === key) return known.recalled;
 
-  const { text } = question;
-  const half = QUERY_CHARACTERS / 2;
-  const query = text.length > QUERY_CHARACTERS ? `${text.slice(0, half)} ${text.slice(-half)}` : text;
+  const query = searchable(question.text);
   const orWarn =
     (what: string) =>
     (error: unknown): undefined => {
       throwIfAborted(config.signal);
       setup.runtime.warn({ code: codeOf(error), message: `${what} failed. The turn went on without it.` });
     };
-  const [memories, ...passages] = await untilAborted(
+  const [context, ...passages] = await untilAborted(
     Promise.all([
-      recallMemories(setup, query, request, config).catch(orWarn("Recall")),
+      recallMemories(setup, turn, query, request, config).catch(orWarn("Recall")),
       ...knowledge.injected.map((link) => searchPassages(link, query, config).catch(orWarn("A knowledge search"))),
     ]),
     config.signal,
   );
-  const recalled = { text: "", memories: [], ...memories, passages: passages.flatMap((found) => found ?? []) };
-  held.set(question, { setup, knowledge, key, recalled });
+  const recalled = { context, passages: passages.flatMap((found) => found ?? []) };
+  held.set(turn, { setup, knowledge, key, recalled });
   return recalled;
+}
+
+function searchable(text: string): string {
+  const half = QUERY_CHARACTERS / 2;
+  return text.length > QUERY_CHARACTERS ? `${text.slice(0, half)} ${text.slice(-half)}` : text;
 }
 
 async function recallMemories(
   setup: Setup,
+  turn: Turn,
   query: string,
-  { memoryTokens, visible }: RecallRequest,
-  config: NodeConfig,
-): Promise<Omit<Recalled, "passages"> | undefined> {
-  const userId = userIdOf(config);
-  if (userId === undefined || memoryTokens < 1) return undefined;
-  const threadId = threadIdOf(config);
-  const { text, included } = await setup.memory.user(userId).context({
-    query,
-    budget: memoryTokens,
-    countTokens: setup.window.count.text,
-    exclude: threadId === undefined ? undefined : { threadId, messageIds: visible().flatMap(({ id }) => id ?? []) },
-    signal: config.signal,
-  });
-  return { text, memories: included };
+  { memoryTokens, visible, settledAt }: RecallRequest,
+  { signal }: NodeConfig,
+): Promise<TurnContext | undefined> {
+  const { threadId, view, access } = turn;
+  if (!turn.user || access === "off" || memoryTokens < 1) return undefined;
+  const messages = visible();
+  const texts = new Set(messages.map(wordsOf));
+  const keys = new Set(view ? messages.flatMap(({ id }) => (id ? refKey(view.refOf(id)) : [])) : []);
+  const earlier = messages
+    .slice(0, turnStart(messages))
+    .filter((message) => wordsOf(message) !== "")
+    .slice(-EARLIER_MESSAGES)
+    .map((message) => ({ role: message.type === "human" ? "user" : "assistant", text: searchable(wordsOf(message)) }));
+  return turn.inMemory(({ space, settings }) =>
+    space.traced("context", () =>
+      turnContext(space, {
+        ...{ query, earlier, threadId, settledAt, signal },
+        budget: memoryTokens,
+        countTokens: setup.window.count.given,
+        isVisible: (message) => texts.has(message.text) || keys.has(refKey(refOf(message))),
+        countUse: access === "write",
+        ranking: settings.ranking,
+      }),
+    ),
+  );
 }
 
 async function searchPassages(

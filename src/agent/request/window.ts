@@ -1,20 +1,24 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import { badRequest } from "../../errors.js";
+import { contextTokens } from "../../models/request/context-tokens.js";
 import { plainObject, wholeNumber } from "../../support/arguments.js";
 import { TokenCounter } from "./counter.js";
 
 export interface WindowOptions {
-  /** The whole request: prompt, tools, memories and messages. Default 8,000. */
+  /**
+   * The whole request: prompt, tools, memories and messages. By default it is the model's context size, and older
+   * messages fold into the summary as soon as that is cheaper than sending them.
+   */
   maxTokens?: number;
   /** Also limits the messages by count. The turn in progress is always sent. */
   maxMessages?: number;
-  /** The share of `maxTokens` past which older messages fold into the summary. Default 0.8. */
+  /** The share of `maxTokens` past which older messages fold. Default 0.8. Set alone, it is a share of 8,000. */
   threshold?: number;
   /** Writes the summary. Default: the model that replies. With `false`, or no model at all, the window is trimmed. */
   model?: BaseChatModel | false;
   /** Deletes from the thread's state what has left the window. By default it stays, and is only not sent. */
   discard?: boolean;
-  /** Default: an estimate that errs high. */
+  /** Default: an estimate. */
   countTokens?: (text: string) => number;
 }
 
@@ -24,11 +28,24 @@ export interface Window {
   threshold: number;
   discard: boolean;
   count: TokenCounter;
+  /** Whether the size was left to us. */
+  followsModel: boolean;
 }
+
+/** Also the size with no model, where a larger window would only keep older messages from being recalled. */
+const FIXED_TOKENS = 8000;
+/** For a model that does not tell its size. If it refuses a request as too long, a smaller one is sent. */
+const ASSUMED_TOKENS = 128_000;
+
+/** Tokenizers differ, and some count a text as more than our estimate does. */
+const USABLE_SHARE = 0.85;
+
+/** The sizes that worked for models which refused a larger request. */
+const proven = new WeakMap<object, number>();
 
 export function resolveWindow(options: WindowOptions = {}): Window {
   plainObject("window", options);
-  const { maxTokens = 8000, maxMessages, threshold = 0.8, discard = false, countTokens } = options;
+  const { maxTokens = FIXED_TOKENS, maxMessages, threshold = 0.8, discard = false, countTokens } = options;
   if (!(threshold > 0 && threshold <= 1)) throw badRequest("window.threshold must be above 0 and at most 1.");
   if (countTokens !== undefined && typeof countTokens !== "function") {
     throw badRequest("window.countTokens must be a function.");
@@ -39,5 +56,19 @@ export function resolveWindow(options: WindowOptions = {}): Window {
     threshold,
     discard,
     count: new TokenCounter(countTokens),
+    followsModel: options.maxTokens === undefined && options.threshold === undefined,
   };
+}
+
+/** The window for requests to one model. Null stands for a model that the caller invokes, and has not named. */
+export function windowFor(window: Window, model: BaseChatModel | null | undefined): Window {
+  if (model === undefined) return window;
+  const size = window.followsModel
+    ? Math.floor(((model && contextTokens(model)) ?? ASSUMED_TOKENS) * USABLE_SHARE)
+    : window.maxTokens;
+  return { ...window, maxTokens: Math.min(size, (model && proven.get(model)) ?? Infinity) };
+}
+
+export function noteProvenSize(model: BaseChatModel, maxTokens: number): void {
+  proven.set(model, maxTokens);
 }

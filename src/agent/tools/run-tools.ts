@@ -6,6 +6,9 @@ import { traced } from "../../telemetry.js";
 import type { Setup, Tool } from "../options.js";
 import type { NodeState, NodeUpdate } from "../state.js";
 import type { Meter } from "../turn/budget.js";
+import { confirmRun } from "../turn/graph-position.js";
+import { CALL_CUT_OFF, isCutOff } from "../turn/reply.js";
+import { Turn } from "../turn/turn.js";
 import { askApproval } from "./approval.js";
 import type { Toolbox } from "./toolbox.js";
 
@@ -21,6 +24,12 @@ export async function runTools(
 ): Promise<NodeUpdate | Command[]> {
   const { own, client } = toolbox.forRun(state, config);
   const open = openCalls(state.messages);
+  if (isCutOff(state.messages.findLast(({ type }) => type === "ai"))) {
+    return { messages: open.map((call) => failedCall(call, CALL_CUT_OFF)), stopReason: null };
+  }
+  await confirmRun(config);
+  const turn = Turn.of(setup.memory, state.messages, config);
+  await turn.catchUp(state, config);
   const calls = open.filter(({ name }) => !client.has(name));
   const toolOf = (call: ToolCall): Tool => own.get(call.name) as Tool;
   const gated = calls.filter((call) => own.has(call.name) && toolbox.needsApproval(toolOf(call)));
@@ -35,7 +44,7 @@ export async function runTools(
     const refusal = refusals.get(call);
     const result = refusal
       ? failedCall(call, refusal)
-      : await runTool(toolOf(call), toolbox, call, state, config, meter);
+      : await turn.fenced(() => runTool(toolOf(call), toolbox, call, state, config, meter));
     if (!isCommand(result))
       result.response_metadata = { ...result.response_metadata, at: setup.runtime.clock().toISOString() };
     results.set(call, result);

@@ -3,11 +3,11 @@ import { badRequest } from "../../errors.js";
 import { workingMemoryTool } from "../../memory/working/tool.js";
 import { plainObject } from "../../support/arguments.js";
 import type { MemoryNodesOptions, Setup, Tool } from "../options.js";
-import { contextOf, userIdOf } from "../run-context.js";
+import { accessOf, contextOf, userIdOf } from "../run-context.js";
 import type { NodeConfig, NodeState } from "../state.js";
 import { checkMode, declaredMode, type ToolMode } from "./approval.js";
 import { type Knowledge, resolveKnowledge } from "./knowledge.js";
-import { memoryTools } from "./memory-tools.js";
+import { allows, memoryTools } from "./memory-tools.js";
 
 /** The tools of one run. */
 export interface RunTools {
@@ -63,7 +63,7 @@ export class Toolbox {
     for (const tool of [
       ...this.#given,
       ...knowledgeOf(this.#setup, config).tools,
-      ...(userIdOf(config) === undefined ? [] : this.#memory),
+      ...(userIdOf(config) === undefined ? [] : this.#memory.filter(({ name }) => allows(accessOf(config), name))),
       ...(state.working === undefined ? [] : this.#working),
     ]) {
       if (!own.has(tool.name)) own.set(tool.name, tool);

@@ -1,36 +1,98 @@
-import { RemoveMessage } from "@langchain/core/messages";
+import { type BaseMessage, RemoveMessage } from "@langchain/core/messages";
 import { REMOVE_ALL_MESSAGES } from "@langchain/langgraph";
 import { badRequest } from "../../errors.js";
+import { readBranches } from "../../memory/branches/entries.js";
+import type { Conversation } from "../../memory/branches/plan.js";
+import { findResent } from "../../memory/branches/resent.js";
+import { isSummary, isUnrecorded, UNRECORDED } from "../../memory/branches/said.js";
+import { metadataOf } from "../../memory/messages/spoken.js";
 import { openCalls, pairToolCalls } from "../../memory/messages/tool-calls.js";
 import { turnStart } from "../../memory/messages/turns.js";
+import { Transaction } from "../../memory/transaction.js";
 import { renderWorkingMemory } from "../../memory/working/render.js";
+import { withFields } from "../../models/request/marks.js";
 import type { Setup } from "../options.js";
-import { dropRecalled } from "../request/recall.js";
 import { checkContext } from "../run-context.js";
 import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
 import { logEpisode } from "./remember.js";
+import { Turn } from "./turn.js";
 
-/** Clears the last task's working memory, and closes the tool calls that an abort, a crash or a client left open. */
+export interface Beginning {
+  turn: Turn;
+  /** The thread's messages once `update` is applied. */
+  messages: BaseMessage[];
+  update: Pick<NodeUpdate, "working"> & Partial<Pick<NodeState, "messages">>;
+}
+
+/**
+ * Brings memory in line with the thread, clears the last task's working memory, and closes the tool calls that an
+ * abort, a crash or a client left open.
+ */
 export async function beginTurn(
   setup: Setup,
   state: NodeState,
   config: NodeConfig,
-): Promise<Pick<NodeUpdate, "working"> & Partial<Pick<NodeState, "messages">>> {
+  removed?: Conversation["removed"],
+): Promise<Beginning> {
   checkContext(config);
-  const { messages } = state;
-  if (!messages?.length) throw badRequest("The run has no messages. Give it { messages: [...] }.");
-  dropRecalled(messages);
-  const continues = messages.at(-1)?.type === "tool";
-  const working = !continues && renderWorkingMemory(state.working) ? { working: { reset: true } } : {};
-  const reply = messages.findLastIndex(({ type }) => type === "ai");
-  if (openCalls(messages).length === 0) return working;
+  if (!state.messages?.length) throw badRequest("The run has no messages. Give it { messages: [...] }.");
+  Turn.find(setup.memory, state.messages, config)?.end();
+  const turn = new Turn(setup.memory, config);
+  const copies = new Set(await resentCopies(setup, turn, state.messages));
+  const kept = copies.size > 0 ? state.messages.filter((message) => !copies.has(message)) : state.messages;
+  await turn.catchUp({ ...state, messages: kept }, config, removed);
 
+  const marked = turn.access === "write" ? [] : unrecordable(turn, kept);
+  const current =
+    marked.length > 0 ? kept.map((message) => marked.find(({ id }) => id === message.id) ?? message) : kept;
+  const closed = await closeCalls(setup, turn, { ...state, messages: current });
+  // The results belong before the new message, and the reducer can insert only by rewriting the list.
+  const changes = closed
+    ? [new RemoveMessage({ id: REMOVE_ALL_MESSAGES }), ...closed]
+    : [...[...copies].map(({ id }) => new RemoveMessage({ id: id as string })), ...marked];
+  const messages = closed ?? current;
+  const isNewTask = state.messages.at(-1)?.type !== "tool" && renderWorkingMemory(state.working) !== "";
+  return {
+    turn: turn.attach(state.messages).attach(messages),
+    messages,
+    update: { ...(isNewTask && { working: { reset: true } }), ...(changes.length > 0 && { messages: changes }) },
+  };
+}
+
+async function resentCopies({ warnOnce }: Setup, turn: Turn, messages: BaseMessage[]): Promise<BaseMessage[]> {
+  const { threadId } = turn;
+  if (threadId === undefined) return [];
+  const branches = await turn.inMemory(({ space }) => readBranches(new Transaction(space), threadId));
+  const copies = branches ? findResent(messages, branches.entries) : [];
+  if (copies.length > 0) {
+    const message =
+      "A run brought its thread's earlier messages again, without their ids. The copies were dropped. Send only the new message, or keep the ids.";
+    warnOnce({ code: "bad_request", message });
+  }
+  return copies;
+}
+
+/** The mark stays with the message, so that no later run in this thread or a fork of it records the turn. */
+function unrecordable({ view, threadId }: Turn, messages: BaseMessage[]): BaseMessage[] {
+  if (threadId === undefined) return [];
+  const candidates = view ? messages : messages.slice(turnStart(messages));
+  return candidates
+    .filter(
+      (message) =>
+        message.type === "human" && !isUnrecorded(message) && !isSummary(message) && !view?.entryOf(message.id),
+    )
+    .map((message) => withFields(message, { response_metadata: { ...metadataOf(message), ...UNRECORDED } }));
+}
+
+/** Undefined when no call is open. */
+async function closeCalls(setup: Setup, turn: Turn, state: NodeState): Promise<BaseMessage[] | undefined> {
+  const { messages } = state;
+  if (openCalls(messages).length === 0) return undefined;
+  const reply = messages.findLastIndex(({ type }) => type === "ai");
   const nextTurn = messages.findIndex(({ type }, index) => index > reply && type === "human");
   if (nextTurn >= 0) {
     const left = { ...state, messages: messages.slice(turnStart(messages, reply), nextTurn) };
-    await logEpisode(setup, left, config, { outcome: "abandoned", why: "The user moved on before it was finished." });
+    await logEpisode(setup, turn, left, { outcome: "abandoned", why: "The user moved on before it was finished." });
   }
-  // The results belong before the new message, and the reducer can insert only by rewriting the list.
-  const closed = [...messages.slice(0, reply), ...pairToolCalls(messages.slice(reply)).paired];
-  return { ...working, messages: [new RemoveMessage({ id: REMOVE_ALL_MESSAGES }), ...closed] };
+  return [...messages.slice(0, reply), ...pairToolCalls(messages.slice(reply)).paired];
 }

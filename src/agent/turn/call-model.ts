@@ -2,18 +2,29 @@ import { randomUUID } from "node:crypto";
 import type { BaseChatModel, BindToolsInput } from "@langchain/core/language_models/chat_models";
 import { AIMessage, type BaseMessage, BaseMessageChunk } from "@langchain/core/messages";
 import { Command, type LangGraphRunnableConfig } from "@langchain/langgraph";
-import { failedCall } from "../../memory/messages/tool-calls.js";
+import { failedCall, toolCallsOf } from "../../memory/messages/tool-calls.js";
+import { currentTurn } from "../../memory/messages/turns.js";
+import { toolsFor } from "../../models/request/tools.js";
 import { invokeModel } from "../../models/traced-call.js";
 import { untilAborted } from "../../support/abort.js";
 import type { Setup } from "../options.js";
 import { type Compaction, compact } from "../request/compact.js";
-import { announce, buildPrompt, type ContextEvent, type Frame } from "../request/prompt.js";
-import { contextOf, userIdOf } from "../run-context.js";
+import { announce, buildPrompt, type Frame, type Prompt } from "../request/prompt.js";
+import { send } from "../request/send.js";
+import { userIdOf } from "../run-context.js";
 import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
 import { knowledgeOf } from "../tools/toolbox.js";
 import type { Meter, Stop } from "./budget.js";
+import { confirmRun } from "./graph-position.js";
 import { quotingAnalyzer } from "./quoting.js";
+import { isCutOff, noteReply } from "./reply.js";
 import { NO_MODEL, Responder } from "./responder.js";
+import { Turn } from "./turn.js";
+
+const CUT_OFF_TWICE: Stop = {
+  reason: "cut_off",
+  notice: "[Stopped: the model's limit on output tokens cut off its tool call twice.]",
+};
 
 /** One step of the model: summarise if need be, build the request, and reply or end the run at its budget. */
 export async function callModel(
@@ -24,39 +35,51 @@ export async function callModel(
   meter: Meter,
 ): Promise<NodeUpdate | Command> {
   const bounded = meter.bound(config);
-  const model = contextOf(config).model ?? setup.model;
+  const turn = Turn.of(setup.memory, state.messages, config);
+  const { model } = frame;
   let compaction: Compaction = {};
   const update = (added: BaseMessage[]): NodeUpdate => ({
     ...compaction,
     messages: [...(compaction.messages ?? []), ...added],
+    modelUsage: turn.usage,
   });
   const stopped = ({ reason, notice }: Stop): NodeUpdate => ({
     ...update([new AIMessage({ id: randomUUID(), content: notice, response_metadata: { ...NO_MODEL } })]),
     stopReason: reason,
   });
 
+  // A tool that has run must not run again after a crash.
+  if (state.messages.at(-1)?.type === "tool") await confirmRun(config);
   try {
-    const spent = meter.stop();
+    const spent = meter.stop() ?? (wasCutOffTwice(state.messages) ? CUT_OFF_TWICE : undefined);
     if (spent) return stopped(spent);
-    let prompt = await buildPrompt(setup, state, bounded, frame);
+    let prompt = await buildPrompt(setup, turn, state, bounded, frame);
     const unaffordable = meter.stop(prompt.event.tokens.total);
     if (unaffordable) return stopped(unaffordable);
-    compaction = await compact(setup, state, bounded, { prompt, model, meter });
+    compaction = await compact(setup, turn, state, bounded, prompt, meter);
     if (compaction.summary) {
-      prompt = await buildPrompt(setup, { ...state, summary: compaction.summary }, bounded, frame);
+      prompt = await buildPrompt(setup, turn, { ...state, summary: compaction.summary }, bounded, frame);
       const spentOnSummary = meter.stop(prompt.event.tokens.total);
       if (spentOnSummary) return stopped(spentOnSummary);
     }
 
     announce(setup, prompt, config);
     meter.steps++;
-    const replier = model ? withTools(model, frame.tools) : await responder(setup, state, config, prompt.event);
-    const reply = await untilAborted(invokeModel(replier, prompt.messages, bounded), bounded.signal);
+    const replier = model ? withTools(model, frame.tools) : await responder(setup, state, config, prompt);
+    const reply = await send(setup, prompt, bounded, ({ messages, conversation }) =>
+      untilAborted(
+        turn.fenced(() => invokeModel(replier, model ? messages : conversation, bounded)),
+        bounded.signal,
+      ),
+    );
     meter.tokens +=
       reply.usage_metadata?.total_tokens || prompt.event.tokens.total + setup.window.count.messages([reply]);
 
     const reused = state.messages.some(({ id }) => id === reply.id);
-    const result = update(repaired(reply, reused));
+    const [kept, ...results] = repaired(reply, reused);
+    if (model) noteReply(setup, turn, kept);
+    const result = update([kept, ...results]);
+    if (isCutOff(kept) && toolCallsOf(kept).length === 0) result.stopReason = "cut_off";
     // The `messages` stream would send a streamed reply again under its new id. It does not look into pairs.
     return reused && BaseMessageChunk.isInstance(reply) ? new Command({ update: Object.entries(result) }) : result;
   } catch (error) {
@@ -66,16 +89,17 @@ export async function callModel(
   }
 }
 
-async function responder(
-  setup: Setup,
-  state: NodeState,
-  config: NodeConfig,
-  context: ContextEvent,
-): Promise<Responder> {
+/** A third try would cost the whole output limit again, for the same result. */
+function wasCutOffTwice(messages: BaseMessage[]): boolean {
+  const replies = currentTurn(messages).filter(({ type }) => type === "ai");
+  return replies.length >= 2 && replies.slice(-2).every(isCutOff);
+}
+
+async function responder(setup: Setup, state: NodeState, config: NodeConfig, { event }: Prompt): Promise<Responder> {
   const { searchTools } = knowledgeOf(setup, config);
   return new Responder({
     state,
-    context,
+    context: event,
     searchTools,
     hasUser: userIdOf(config) !== undefined,
     analyzer: await quotingAnalyzer(),
@@ -84,14 +108,14 @@ async function responder(
 
 function withTools(model: BaseChatModel, tools: readonly BindToolsInput[]): BaseChatModel {
   if (tools.length === 0 || !model.bindTools) return model;
-  return model.bindTools([...tools]) as BaseChatModel;
+  return model.bindTools(toolsFor(model, [...tools])) as BaseChatModel;
 }
 
 /**
  * A reply that is safe to keep. An id that the thread has already (from a cache, or a careless server) would replace
  * the older message, and a call without an id, or whose arguments are not JSON, would make every later request fail.
  */
-function repaired(reply: AIMessage, idIsTaken: boolean): BaseMessage[] {
+function repaired(reply: AIMessage, idIsTaken: boolean): [AIMessage, ...BaseMessage[]] {
   const { content, name, additional_kwargs, response_metadata, usage_metadata } = reply;
   const named = <Call extends { id?: string }>(call: Call): Call => ({
     ...call,

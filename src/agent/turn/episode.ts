@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { type BaseMessage, type ToolCall, ToolMessage } from "@langchain/core/messages";
+import { wordsOf } from "../../memory/branches/said.js";
 import type { EpisodeInput, Outcome } from "../../memory/episodes/types.js";
 import { pairToolCalls, toolCallsOf } from "../../memory/messages/tool-calls.js";
 import { currentTurn } from "../../memory/messages/turns.js";
@@ -78,7 +79,7 @@ function toEvent({ call, result }: Step): { text: string; at?: Date } {
 }
 
 function closingWords(reply: BaseMessage, { stopReason }: NodeState): string | undefined {
-  if (isWrittenByModel(reply)) return reply.text.trim() ? `Replied: ${headline(reply.text, 300)}` : undefined;
+  if (isWrittenByModel(reply)) return wordsOf(reply) ? `Replied: ${headline(wordsOf(reply), 300)}` : undefined;
   return (stopReason ?? "done") === "done" ? undefined : reply.text;
 }
 

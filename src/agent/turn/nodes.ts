@@ -1,17 +1,21 @@
-import type { BindToolsInput } from "@langchain/core/language_models/chat_models";
-import type { BaseMessage } from "@langchain/core/messages";
+import type { BaseChatModel, BindToolsInput } from "@langchain/core/language_models/chat_models";
+import type { BaseMessage, SystemMessage } from "@langchain/core/messages";
 import type { Command, LangGraphRunnableConfig } from "@langchain/langgraph";
+import type { Conversation } from "../../memory/branches/plan.js";
 import { type MemoryNodesOptions, resolveSetup, type Setup } from "../options.js";
 import { compact } from "../request/compact.js";
-import { announce, buildPrompt, type Frame, recallFor } from "../request/prompt.js";
+import { foldBehind } from "../request/folds-behind.js";
+import { announce, buildPrompt, draftPrompt, type Frame } from "../request/prompt.js";
 import { contextOf } from "../run-context.js";
-import type { NodeState, NodeUpdate } from "../state.js";
+import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
 import { runTools } from "../tools/run-tools.js";
 import { Toolbox } from "../tools/toolbox.js";
 import { beginTurn } from "./begin-turn.js";
 import { Meter } from "./budget.js";
 import { callModel } from "./call-model.js";
+import { confirmRun, saverOf } from "./graph-position.js";
 import { remember } from "./remember.js";
+import { Turn } from "./turn.js";
 
 type Node<Update = NodeUpdate> = (state: NodeState, config: LangGraphRunnableConfig) => Promise<Update>;
 
@@ -27,50 +31,77 @@ export interface MemoryNodes {
   remember: Node;
   /** Only summarises. Put it before a model node of your own. */
   compact: Node;
-  /** The request for a model node of your own. Name the tools that you bind, so that they are counted. */
+  /** The request for a model node of your own. Name your model and its tools, so that it suits them. */
   prompt(
     state: NodeState,
     config: LangGraphRunnableConfig,
-    options?: { systemPrompt?: string; tools?: readonly BindToolsInput[] },
+    options?: { systemPrompt?: string | SystemMessage; tools?: readonly BindToolsInput[]; model?: BaseChatModel },
   ): Promise<BaseMessage[]>;
 }
 
-export function createMemoryNodes(options: MemoryNodesOptions): MemoryNodes {
-  return nodesOf(resolveSetup(options), options, () => new Meter());
+/** What the nodes know of the run that they are part of. */
+export interface NodeRun {
+  meter: Meter;
+  /** The messages that the run's input removes. */
+  removed?: Conversation["removed"];
 }
 
-export function nodesOf(setup: Setup, options: MemoryNodesOptions, meter: () => Meter): MemoryNodes {
+export function createMemoryNodes(options: MemoryNodesOptions): MemoryNodes {
+  return nodesOf(resolveSetup(options), options, () => ({ meter: new Meter() }));
+}
+
+export function nodesOf(setup: Setup, options: MemoryNodesOptions, run: () => NodeRun): MemoryNodes {
   const toolbox = new Toolbox(setup, options);
   const frameOf = (state: NodeState, config: LangGraphRunnableConfig): Frame => ({
     systemPrompt: contextOf(config).systemPrompt ?? setup.systemPrompt,
     tools: toolbox.forRun(state, config).offered,
+    model: contextOf(config).model ?? setup.model,
   });
+  const turnOf = (state: NodeState, config: LangGraphRunnableConfig): Turn =>
+    Turn.of(setup.memory, state.messages, config);
   return {
     async recall(state, config) {
-      const update = await beginTurn(setup, state, config);
-      const spent = meter();
+      const { meter, removed } = run();
+      const { turn, messages, update } = await beginTurn(setup, state, config, removed);
       try {
-        await recallFor(setup, state, spent.bound(config), frameOf(state, config));
+        await draftPrompt(setup, turn, { ...state, messages }, meter.bound(config), frameOf(state, config));
       } catch (error) {
         // The model's step ends a run whose time is up.
-        if (!spent.timedOut) throw error;
+        if (!meter.timedOut) throw error;
       }
       return { ...update, stopReason: null };
     },
-    model: (state, config) => callModel(setup, state, config, frameOf(state, config), meter()),
-    tools: (state, config) => runTools(setup, toolbox, state, config, meter()),
+    model: (state, config) => callModel(setup, state, config, frameOf(state, config), run().meter),
+    tools: (state, config) => runTools(setup, toolbox, state, config, run().meter),
     async remember(state, config) {
-      return { ...(await remember(setup, state, config)), stopReason: state.stopReason ?? "done" };
+      return { ...(await endTurn(setup, state, config)), stopReason: state.stopReason ?? "done" };
     },
     async compact(state, config) {
-      const prompt = await buildPrompt(setup, state, config, frameOf(state, config));
-      return compact(setup, state, config, { prompt, model: contextOf(config).model ?? setup.model });
+      const turn = turnOf(state, config);
+      const frame = frameOf(state, config);
+      const prompt = await buildPrompt(setup, turn, state, config, { ...frame, model: frame.model ?? null });
+      return compact(setup, turn, state, config, prompt);
     },
-    async prompt(state, config, { systemPrompt, tools = [] } = {}) {
-      const frame = { systemPrompt: systemPrompt ?? contextOf(config).systemPrompt ?? setup.systemPrompt, tools };
-      const prompt = await buildPrompt(setup, state, config, frame);
+    async prompt(state, config, { systemPrompt, tools = [], model } = {}) {
+      const given = frameOf(state, config);
+      // The memory's model may be another provider's than the caller's, so it says nothing of the request's form.
+      const frame = {
+        systemPrompt: systemPrompt ?? given.systemPrompt,
+        tools,
+        model: model ?? contextOf(config).model ?? options.model ?? null,
+      };
+      const prompt = await buildPrompt(setup, turnOf(state, config), state, config, frame);
       announce(setup, prompt, config);
       return prompt.messages;
     },
   };
+}
+
+/** Records the turn, reports its tokens, and starts what can be done behind the reply. */
+export async function endTurn(setup: Setup, state: NodeState, config: NodeConfig): Promise<NodeUpdate> {
+  const turn = Turn.of(setup.memory, state.messages, config);
+  if (turn.user) await confirmRun(config);
+  const update = await remember(setup, state, config);
+  if (saverOf(config)) await foldBehind(setup, turn, state);
+  return { ...update, modelUsage: turn.usage };
 }

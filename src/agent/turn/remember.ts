@@ -1,10 +1,12 @@
-import { currentTurn, messagesAfter } from "../../memory/messages/turns.js";
+import { forgettingIn, isUnrecorded, recordedText, saidIn } from "../../memory/branches/said.js";
+import { addEpisode } from "../../memory/episodes/episodes.js";
+import { DEFAULT_THREAD } from "../../memory/messages/record.js";
+import { currentTurn } from "../../memory/messages/turns.js";
+import { storeMessages } from "../../memory/record.js";
 import type { Setup } from "../options.js";
-import { dropRecalled } from "../request/recall.js";
-import { threadIdOf, userIdOf } from "../run-context.js";
 import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
 import { episodeOf, type Mishap } from "./episode.js";
-import { isWrittenByModel } from "./responder.js";
+import { Turn } from "./turn.js";
 
 /** Ends a turn: records what was said, and logs the task unless it waits for the client's tools. */
 export async function remember(
@@ -13,32 +15,53 @@ export async function remember(
   config: NodeConfig,
   mishap?: Mishap,
 ): Promise<Pick<NodeUpdate, "recordedThrough">> {
-  dropRecalled(state.messages);
-  if (userIdOf(config) === undefined) return {};
+  const turn = Turn.of(setup.memory, state.messages, config);
+  turn.end();
+  if (!turn.user || turn.access !== "write") return {};
   const waits = state.stopReason === "client_tools";
   // With no thread, the client sends this turn again, under new ids, together with its results.
-  if (waits && threadIdOf(config) === undefined) return {};
-  await recordMessages(setup, state, config);
-  if (!waits) await logEpisode(setup, state, config, mishap);
+  if (waits && turn.threadId === undefined) return {};
+  await recordMessages(turn, state, config);
+  if (!waits) await logEpisode(setup, turn, state, mishap);
   return { recordedThrough: state.messages.at(-1)?.id ?? null };
 }
 
-/** Records the user's and the model's words. Prompts, tool output and quoted memories are not things that were said. */
-export async function recordMessages(setup: Setup, state: NodeState, config: NodeConfig): Promise<void> {
-  const userId = userIdOf(config);
-  if (userId === undefined) return;
-  const threadId = threadIdOf(config);
-  const fresh =
-    threadId === undefined ? currentTurn(state.messages) : messagesAfter(state.messages, state.recordedThrough);
-  const said = fresh.filter(
-    (message) => message.type === "human" || (message.type === "ai" && isWrittenByModel(message)),
+/** Records what the thread says and memory lacks. With no thread, that is the newest turn. */
+export async function recordMessages(
+  turn: Turn,
+  state: Pick<NodeState, "messages" | "recordedThrough">,
+  config: NodeConfig,
+): Promise<void> {
+  if (turn.access !== "write") return;
+  await turn.open();
+  if (turn.threadId !== undefined) return turn.follow(state, config, "all");
+  const messages = saidIn(currentTurn(state.messages))
+    .filter(({ forgetting }) => !forgetting)
+    .map((said) => ({
+      id: said.id,
+      role: said.role,
+      name: said.name,
+      text: recordedText(said),
+      threadId: DEFAULT_THREAD,
+      at: turn.startedAt,
+    }));
+  await turn.inMemory(({ space, extraction }) =>
+    storeMessages(space, DEFAULT_THREAD, messages, { extraction, signal: config.signal }),
   );
-  if (said.length > 0) await setup.memory.user(userId).record(said, { threadId, signal: config.signal });
 }
 
-export async function logEpisode(setup: Setup, state: NodeState, config: NodeConfig, mishap?: Mishap): Promise<void> {
-  const userId = userIdOf(config);
-  if (userId === undefined || !setup.episodes) return;
-  const episode = episodeOf(state, threadIdOf(config), mishap);
-  if (episode) await setup.memory.user(userId).episodes.add(episode);
+export async function logEpisode(setup: Setup, turn: Turn, state: NodeState, mishap?: Mishap): Promise<void> {
+  const { view, threadId } = turn;
+  const episode = setup.episodes && turn.access === "write" ? episodeOf(state, threadId, mishap) : undefined;
+  if (!episode) return;
+  const messages = currentTurn(state.messages);
+  if (
+    forgettingIn(messages) ||
+    messages.some((message) => isUnrecorded(message) || view?.forgotten.has(message.id ?? ""))
+  )
+    return;
+  const sources = saidIn(messages).map(
+    ({ id }) => view?.refOf(id) ?? { threadId: threadId ?? DEFAULT_THREAD, messageId: id },
+  );
+  await turn.inMemory(({ space }) => addEpisode(space, episode, sources));
 }

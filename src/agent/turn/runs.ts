@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { type BaseMessageLike, coerceMessageLikeToMessage } from "@langchain/core/messages";
-import { isCommand, isGraphBubbleUp, type LangGraphRunnableConfig } from "@langchain/langgraph";
+import { isCommand, isGraphBubbleUp, type LangGraphRunnableConfig, REMOVE_ALL_MESSAGES } from "@langchain/langgraph";
+import type { Checkpointer } from "../../checkpoint/checkpointer.js";
 import { badRequest, codeOf } from "../../errors.js";
 import { openCalls } from "../../memory/messages/tool-calls.js";
 import type { Memory } from "../../open-memory.js";
@@ -12,12 +13,12 @@ import { knowledgeOf } from "../tools/toolbox.js";
 import { type Budget, Meter, runBudget } from "./budget.js";
 import type { Mishap } from "./episode.js";
 import type { Guard } from "./guarded-graph.js";
+import type { NodeRun } from "./nodes.js";
 import { remember } from "./remember.js";
 
 type Config = LangGraphRunnableConfig;
 
-interface Run {
-  meter: Meter;
+interface Run extends NodeRun {
   /** As the newest node saw it. */
   state?: NodeState;
   stopReason?: StopReason | null;
@@ -49,17 +50,23 @@ export class Runs implements Guard {
   run(input: unknown, config: Config, start: (changes: Config) => Promise<void>): Promise<void> {
     const userId = contextOf(config).userId;
     return traced("run", userAttribute(typeof userId === "string" ? userId : undefined), async (span) => {
-      checkInput(input);
+      const removed = checkInput(input);
       checkContext(config);
       knowledgeOf(this.setup, config);
       const budget = runBudget(this.options.budget, contextOf(config).budget);
       await this.update(config, async () => {
         const threadId = this.#thread(config);
-        if (threadId !== undefined) await this.setup.memory.threads.create(threadId, { userId: userIdOf(config) });
-        const run: Run = { meter: new Meter(budget) };
+        const { threads, checkpointer } = this.setup.memory;
+        // A run with a user claims its thread in its first read. One without must be refused a thread that has an owner.
+        const claims = userIdOf(config) !== undefined && !isSubgraph(config);
+        if (threadId !== undefined && !claims) await threads.create(threadId, { userId: userIdOf(config) });
+        const run: Run = { meter: new Meter(budget), removed };
         const recursionLimit = Math.max(config.recursionLimit ?? 0, graphSteps(budget.steps));
         try {
-          await current.run(run, () => start({ recursionLimit }));
+          const go = (): Promise<void> => current.run(run, () => start({ recursionLimit }));
+          await (threadId === undefined || isSubgraph(config)
+            ? go()
+            : (checkpointer as Checkpointer).inBatches(threadId, go));
           if (run.stopReason) span.setAttribute("mnemograph.stop_reason", run.stopReason);
         } catch (error) {
           if (run.state && !isGraphBubbleUp(error as Error)) await this.#rememberFailure(run.state, config, error);
@@ -96,7 +103,7 @@ export class Runs implements Guard {
   }
 
   /** True once the run's thread has been deleted under it, as when its user is erased. */
-  async threadIsGone(config: NodeConfig): Promise<boolean> {
+  async #threadIsGone(config: NodeConfig): Promise<boolean> {
     const threadId = this.#thread(config);
     return threadId !== undefined && !(await this.setup.memory.threads.get(threadId));
   }
@@ -107,12 +114,13 @@ export class Runs implements Guard {
 
   async #rememberFailure(state: NodeState, config: Config, error: unknown): Promise<void> {
     const stillWaitsForApproval = codeOf(error) === "bad_request" && openCalls(state.messages).length > 0;
-    if (userIdOf(config) === undefined || stillWaitsForApproval) return;
+    // A run that was refused is no part of its thread.
+    if (userIdOf(config) === undefined || stillWaitsForApproval || codeOf(error) === "conflict") return;
     const mishap: Mishap = config.signal?.aborted
       ? { outcome: "abandoned", why: "The run was cancelled." }
       : { outcome: "failure", why: `The run failed (${codeOf(error)}).` };
     try {
-      if (!(await this.threadIsGone(config)))
+      if (!(await this.#threadIsGone(config)))
         await remember(this.setup, state, { ...config, signal: undefined }, mishap);
     } catch (cause) {
       this.setup.runtime.warn({ code: codeOf(cause), message: "A run that failed could not be recorded." });
@@ -124,15 +132,18 @@ function isSubgraph(config: Config): boolean {
   return config.configurable?.__pregel_read !== undefined;
 }
 
-/** Before anything is saved: LangGraph would write a bad message to the thread and only then fail on it. */
-function checkInput(input: unknown): void {
-  if (input == null || isCommand(input)) return;
+/** Before anything is saved: LangGraph would write a bad message to the thread and only then fail on it. Returns what the input removes. */
+function checkInput(input: unknown): NodeRun["removed"] {
+  if (input == null || isCommand(input)) return undefined;
+  const removed = new Set<string>();
   const { messages } = input as { messages?: BaseMessageLike | BaseMessageLike[] };
   if (messages == null) throw badRequest("The input must be { messages }, a Command, or null to resume.");
   for (const [index, message] of (Array.isArray(messages) ? messages : [messages]).entries()) {
     let content: unknown;
     try {
-      content = coerceMessageLikeToMessage(message as BaseMessageLike).content;
+      const coerced = coerceMessageLikeToMessage(message as BaseMessageLike);
+      if (coerced.type === "remove") removed.add(coerced.id ?? "");
+      content = coerced.content;
     } catch {
       // LangChain's own error quotes the message.
     }
@@ -140,4 +151,5 @@ function checkInput(input: unknown): void {
       throw badRequest(`messages[${index}] must be a message, or { role, content } with a role that LangChain knows.`);
     }
   }
+  return removed.has(REMOVE_ALL_MESSAGES) ? "all" : removed;
 }

@@ -1,17 +1,18 @@
 import type { ItemContext } from "../../search/types.js";
 import type { StoredItem } from "../../storage/items.js";
 import { wholeNumber } from "../../support/arguments.js";
-import type { ForgetReport } from "../facts/types.js";
+import type { ForgetReport, MessageRef } from "../facts/types.js";
 import { checkId, checkQuery, checkTime, type Time } from "../input.js";
 import { forgottenItemKey } from "../ledger.js";
 import { type PageOptions, readAll, readPage } from "../page.js";
 import { forgetEpisode } from "../privacy/forget.js";
+import type { Redact } from "../redaction.js";
 import type { UserSpace } from "../space.js";
 import { storedTime } from "../stored-values.js";
 import { transact } from "../transaction.js";
 import { checkEpisode, episodeMatcher } from "./checks.js";
 import { narrate } from "./narrative.js";
-import { EPISODE_FIELDS, readEpisode, toEpisode } from "./record.js";
+import { EPISODE_FIELDS, type EpisodeRecord, readEpisode, toEpisode } from "./record.js";
 import type { Episode, EpisodeFilter, EpisodeHit, EpisodeInput } from "./types.js";
 
 /** A dated log of one user's tasks. An episode never changes, except by forgetting. */
@@ -24,15 +25,7 @@ export class Episodes {
 
   /** Appends an episode. An id that is there already, or was forgotten, adds nothing. */
   async add(input: EpisodeInput): Promise<Episode> {
-    const record = checkEpisode(input, this.#space.now());
-    return this.#space.traced("episodes.add", () =>
-      transact(this.#space, async (transaction) => {
-        const stored = await transaction.stored("episodes", record.id);
-        const forgotten = await transaction.get("ledger", forgottenItemKey("episodes", record.id));
-        if (!stored && !forgotten) transaction.put("episodes", record.id, record, { fields: EPISODE_FIELDS });
-        return toEpisode((stored && readEpisode(stored)) ?? record);
-      }),
-    );
+    return addEpisode(this.#space, input);
   }
 
   async get(id: string): Promise<Episode | undefined> {
@@ -66,19 +59,45 @@ export class Episodes {
       now: new Date(checkTime("now", options.now ?? this.#space.now())),
       filter: (item) => read(item) !== undefined,
       contextOf,
+      timeZone: this.#space.timeZone,
       signal: options.signal,
     });
     return hits.map(({ item, score, signals }) => ({ episode: read(item) as Episode, score, signals }));
   }
 
   narrate(episode: Episode): string {
-    return narrate(episode);
+    return narrate(episode, this.#space.timeZone);
   }
 
   /** Removes an episode, and the facts that came from it alone. */
   forget(id: string): Promise<ForgetReport> {
     return this.#space.traced("episodes.forget", () => forgetEpisode(this.#space, checkId(id)));
   }
+}
+
+export function addEpisode(space: UserSpace, input: EpisodeInput, sources?: MessageRef[]): Promise<Episode> {
+  const record = { ...masked(checkEpisode(input, space.now()), space.runtime.redact), sources };
+  return space.traced("episodes.add", () =>
+    transact(space, async (transaction) => {
+      const grave = forgottenItemKey("episodes", record.id);
+      await transaction.loadAll({ episodes: [record.id], ledger: [grave] });
+      const stored = await transaction.stored("episodes", record.id);
+      const forgotten = await transaction.get("ledger", grave);
+      if (!stored && !forgotten) transaction.put("episodes", record.id, record, { fields: EPISODE_FIELDS });
+      return toEpisode((stored && readEpisode(stored)) ?? record);
+    }),
+  );
+}
+
+function masked(episode: EpisodeRecord, redact: Redact | undefined): EpisodeRecord {
+  if (!redact) return episode;
+  return {
+    ...episode,
+    title: redact(episode.title),
+    situation: episode.situation && redact(episode.situation),
+    events: episode.events.map((event) => ({ ...event, text: redact(event.text) })),
+    lessons: episode.lessons.map((lesson) => redact(lesson)),
+  };
 }
 
 function reader(filter: EpisodeFilter): (item: StoredItem) => Episode | undefined {

@@ -1,4 +1,6 @@
 import type { StoredItem } from "../../storage/items.js";
+import { readSource } from "../facts/record.js";
+import type { MessageRef } from "../facts/types.js";
 import { storedList, storedString, storedTime } from "../stored-values.js";
 import { type Episode, OUTCOMES } from "./types.js";
 
@@ -6,6 +8,8 @@ import { type Episode, OUTCOMES } from "./types.js";
 export interface EpisodeRecord extends Omit<Episode, "at" | "events"> {
   at: number;
   events: { at: number; text: string }[];
+  /** The messages of the turn that the agent logged it for. It goes when one of them goes. */
+  sources?: MessageRef[];
 }
 
 export const EPISODE_FIELDS = ["title", "situation", "tags", "participants", "lessons", "events[*].text"];
@@ -31,10 +35,13 @@ export function readEpisode({ key, value, createdAt }: StoredItem): EpisodeRecor
     lessons: storedList(value.lessons, storedString),
     at,
     ...(threadId === undefined ? {} : { threadId }),
+    ...(value.sources === undefined
+      ? {}
+      : { sources: storedList(value.sources, readSource).filter((source) => "messageId" in source) }),
   };
 }
 
-export function toEpisode(record: EpisodeRecord): Episode {
+export function toEpisode({ sources: _sources, ...record }: EpisodeRecord): Episode {
   const events = record.events.map(({ at, text }) => ({ at: new Date(at), text }));
   return { ...record, events, at: new Date(record.at) };
 }

@@ -1,4 +1,5 @@
 import type { StoredItem } from "../../storage/items.js";
+import { namedDay } from "../../support/time-zones.js";
 import type { Statement } from "../facts/checks.js";
 import { type FactRecord, lastStatedAt } from "../facts/record.js";
 import { FactTable } from "../facts/table.js";
@@ -6,9 +7,13 @@ import { addFact } from "../facts/write.js";
 import { type ForgottenEntry, forgottenWordingKey } from "../ledger.js";
 import type { Area, UserSpace } from "../space.js";
 import { type Transaction, transact } from "../transaction.js";
-import type { Batch, Turn } from "./batch.js";
-import { endOf, startOf, statedTime } from "./dates.js";
+import { Backlog } from "./backlog.js";
+import { type Batch, earlierKey, lastRead, type Turn } from "./batch.js";
+import { endOf, looksBack, startOf, statedTime } from "./dates.js";
 import { labelIndex, type Proposal } from "./proposals.js";
+
+const MOST_CUES = 8;
+const LONGEST_CUE = 60;
 
 /**
  * Stores the proposals and takes their messages off the queue in one step, so that a job is safe to repeat.
@@ -17,13 +22,13 @@ import { labelIndex, type Proposal } from "./proposals.js";
 export function commitBatch(space: UserSpace, batch: Batch, known: FactRecord[], proposals: Proposal[]): Promise<void> {
   return transact(space, async (transaction) => {
     const table = new FactTable(transaction);
-    const messages = batch.turns.map((turn) => turn.item);
+    const messages = [...batch.earlier, ...batch.turns].map((turn) => turn.item);
     if (!(await unchanged(transaction, "ledger", batch.pending))) return;
     if (!(await unchanged(transaction, "messages", messages))) return;
     const stored: (string | undefined)[] = [];
     for (const proposal of proposals) {
       const turn = batch.turns[labelIndex(proposal.source, "m", batch.turns.length)] as Turn;
-      const saidAt = turn.message.at.getTime();
+      const saidAt = turn.message.at;
       const forgotten = await transaction.get<ForgottenEntry>(
         "ledger",
         forgottenWordingKey(space.userId, proposal.text),
@@ -35,9 +40,11 @@ export function commitBatch(space: UserSpace, batch: Batch, known: FactRecord[],
       const label = proposal.action === "supersede" ? proposal.replaces : null;
       const oldId = known[labelIndex(label, "f", known.length)]?.id ?? stored[labelIndex(label, "n", stored.length)];
       const old = oldId === undefined ? undefined : await table.get(oldId);
-      stored.push((await addFact(table, toStatement(proposal, turn, old))).id);
+      stored.push((await addFact(table, toStatement(space, proposal, turn, old))).id);
     }
     for (const { key } of batch.pending) transaction.delete("ledger", key);
+    if (batch.turns.length > 0) transaction.put("lookup", earlierKey(batch.threadId), lastRead(batch));
+    await new Backlog(transaction).clear(batch.threadId);
   });
 }
 
@@ -48,19 +55,35 @@ async function unchanged(transaction: Transaction, area: Area, items: StoredItem
   return items.every((item, index) => item.id === now[index]?.id);
 }
 
-function toStatement(proposal: Proposal, { message }: Turn, old: FactRecord | undefined): Statement {
-  const { text, category, importance, when, until } = proposal;
-  const saidAt = message.at.getTime();
-  const stated = when ? startOf(when, saidAt) : undefined;
-  const began = stated ?? (category === "event" ? statedTime(message.text, saidAt) : undefined);
+function toStatement(space: UserSpace, proposal: Proposal, { message }: Turn, old: FactRecord | undefined): Statement {
+  const { text, category, importance, when, until, cues } = proposal;
+  const { at: saidAt, timeZone = space.timeZone } = message;
+  const said = { at: saidAt, timeZone };
+  const stated = when ? startOf(when, said, { ahead: !looksBack(text) && !looksBack(message.text) }) : undefined;
+  const began = stated ?? (category === "event" ? statedTime(message.text, saidAt, timeZone) : undefined);
   // A plan is known from when it was told. And "I moved last month" follows a "lives in Rome" told last week.
   const earliest = old && lastStatedAt(old) <= saidAt ? lastStatedAt(old) : Number.NEGATIVE_INFINITY;
   const validFrom = Math.max(Math.min(began ?? saidAt, saidAt), earliest);
-  const expiresAt = until ? endOf(until, saidAt) : undefined;
+  const expiresAt = until ? endOf(until, said) : undefined;
   return {
-    ...{ category, validFrom, text: text.trim(), supersedes: old?.id },
+    ...{ category, validFrom, supersedes: old?.id },
+    text: withDay(
+      text.trim(),
+      when && stated !== undefined && stated > saidAt ? plannedDay(when, stated, timeZone) : undefined,
+    ),
+    cues: cues?.length ? cues.slice(0, MOST_CUES).map((cue) => cue.slice(0, LONGEST_CUE)) : undefined,
     importance: Math.min(Math.max(importance, 0), 1),
     expiresAt: expiresAt !== undefined && expiresAt > validFrom ? expiresAt : undefined,
     sources: [{ threadId: message.threadId, messageId: message.id }],
   };
+}
+
+/** The day of a plan that was told by its weekday, which would mean another day a week later. */
+function plannedDay(when: string, start: number, timeZone: string): string | undefined {
+  return /day\b|tomorrow/i.test(when) && !/days/i.test(when) ? namedDay(start, timeZone) : undefined;
+}
+
+/** A plan holds from when it was told, so only its text can say when it is. */
+function withDay(text: string, day: string | undefined): string {
+  return day === undefined || /\d{4}/.test(text) ? text : `${text.replace(/\.$/, "")} (${day})`;
 }

@@ -1,7 +1,8 @@
 import { codeOf, type ErrorCode, throwIfAborted } from "../../errors.js";
 import { fingerprint, type UserSpace } from "../space.js";
-import { nextBatch, relatedFacts } from "./batch.js";
+import { nextBatch } from "./batch.js";
 import { commitBatch } from "./commit.js";
+import { knownFacts } from "./known.js";
 import { type ExtractionRequest, type Proposal, propose } from "./proposals.js";
 
 /** Failures that may come from the messages themselves. */
@@ -18,15 +19,16 @@ export async function extractThread(
   const extractBatch = async (): Promise<boolean> => {
     const batch = await nextBatch(space, threadId);
     if (batch.pending.length === 0) return false;
-    const known = batch.turns.length > 0 ? await relatedFacts(space, batch.turns, signal) : [];
+    const known = batch.turns.length > 0 ? await knownFacts(space, batch.turns, signal) : [];
     let proposals: Proposal[] = [];
     try {
-      if (batch.turns.length > 0) proposals = await propose(batch.turns, known, request);
+      if (batch.turns.length > 0) proposals = await propose(space, batch, known, request);
     } catch (error) {
       // One batch that the model cannot digest must not block its thread for ever.
       const code = codeOf(error);
       if (!maySkip || !UNREADABLE.includes(code)) throw error;
       maySkip = false;
+      batch.isSkipped = true;
       const message = `No facts could be extracted from ${batch.turns.length} messages (${code}). They stay recallable.`;
       space.runtime.warn({ code, message });
     }

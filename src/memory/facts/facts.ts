@@ -26,6 +26,7 @@ export class Facts {
   /** Stores a fact. One that is already known is merged, and the existing fact is returned. */
   async add(input: FactInput): Promise<Fact> {
     const statement = checkStatement(input);
+    statement.text = this.#masked(statement.text);
     // Taken once, so that a retry after a conflict keeps its place in time.
     statement.validFrom ??= this.#space.now();
     return this.#write("facts.add", (table) => addFact(table, statement));
@@ -34,6 +35,7 @@ export class Facts {
   /** Corrects a fact in place. To record that something changed, `add` its successor instead. */
   async update(id: string, update: FactUpdate): Promise<Fact> {
     const correction = checkCorrection(update);
+    correction.text &&= this.#masked(correction.text);
     return this.#write("facts.update", (table) => correctFact(table, checkId(id), correction));
   }
 
@@ -89,6 +91,10 @@ export class Facts {
   async forget(id: string, { history = false }: { history?: boolean } = {}): Promise<ForgetReport> {
     checkFlag("history", history);
     return this.#space.traced("facts.forget", () => forgetFact(this.#space, checkId(id), history));
+  }
+
+  #masked(text: string): string {
+    return this.#space.runtime.redact?.(text) ?? text;
   }
 
   #table(): FactTable {

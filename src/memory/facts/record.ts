@@ -6,6 +6,12 @@ export const DEFAULT_CATEGORY = "fact";
 export const DEFAULT_IMPORTANCE = 0.5;
 export const MAX_SOURCES = 1000;
 
+/** From a time on, up to but not including another. */
+export interface Span {
+  from: number;
+  to?: number;
+}
+
 /** A fact as stored, under its id. Times are milliseconds since the epoch. */
 export interface FactRecord {
   id: string;
@@ -21,6 +27,8 @@ export interface FactRecord {
   validFrom: number;
   validTo?: number;
   expiresAt?: number;
+  /** When it holds again after `validTo`, because the version that followed it was temporary. */
+  resumes?: Span[];
   /** Later times at which it was said to be true again, ascending. */
   restatedAt: number[];
   learnedAt: number;
@@ -33,6 +41,8 @@ export interface FactRecord {
   /** Words for the occasions on which it matters. They are searched, and never shown. */
   cues?: string[];
   sources: FactSource[];
+  /** Whether it was also added with no source, so that it outlasts its sources. */
+  given?: boolean;
   accessCount: number;
   lastAccessedAt?: number;
 }
@@ -58,6 +68,8 @@ export function readFact({
     validFrom: storedTime(value.validFrom) ?? createdAt,
     validTo: storedTime(value.validTo),
     expiresAt: storedTime(value.expiresAt),
+    resumes: value.resumes === undefined ? undefined : storedList(value.resumes, readSpan),
+    given: value.given === true || undefined,
     restatedAt: storedList(value.restatedAt, storedTime),
     learnedAt: storedTime(value.learnedAt) ?? createdAt,
     touchedAt: storedTime(value.touchedAt) ?? updatedAt,
@@ -78,13 +90,22 @@ export function readSource(value: unknown): FactSource | undefined {
   return episodeId ? { episodeId } : undefined;
 }
 
+function readSpan(value: unknown): Span | undefined {
+  const [from, to] = [(value as Span | null)?.from, (value as Span | null)?.to].map(storedTime);
+  return from === undefined ? undefined : { from, to };
+}
+
+function resumption({ resumes }: FactRecord, time: number): Span | undefined {
+  return resumes?.find(({ from, to = Infinity }) => from <= time && time < to);
+}
+
 function fraction(value: unknown): number | undefined {
   return typeof value === "number" && value >= 0 && value <= 1 ? value : undefined;
 }
 
 export function statusAt(fact: FactRecord, time: number): FactStatus {
   if (time < fact.validFrom) return "future";
-  if (fact.validTo !== undefined && fact.validTo <= time) return "superseded";
+  if (fact.validTo !== undefined && fact.validTo <= time && !resumption(fact, time)) return "superseded";
   if (fact.expiresAt !== undefined && fact.expiresAt <= time) return "expired";
   return fact.retiredAt !== undefined && fact.retiredAt <= time ? "retired" : "current";
 }
@@ -111,7 +132,9 @@ export function joinSources(...lists: FactSource[][]): FactSource[] {
   return [...new Map(lists.flat().map((source) => [JSON.stringify(source), source])).values()].slice(-MAX_SOURCES);
 }
 
-export function toFact(record: FactRecord, now: number): Fact {
+export function toFact(stored: FactRecord, now: number): Fact {
+  const resumed = resumption(stored, now);
+  const record = resumed ? { ...stored, validTo: resumed.to, supersededBy: undefined } : stored;
   const { id, text, key, category, importance, pinned, supersededBy, sources, accessCount } = record;
   const fact: Fact = {
     id,

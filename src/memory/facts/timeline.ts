@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { dayOf } from "../../search/time/periods.js";
+import { settleInterludes } from "./interludes.js";
 import { DEFAULT_CATEGORY, type FactRecord, joinSources, lastStatedAt } from "./record.js";
 import { type FactTable, says, type Version } from "./table.js";
 
@@ -33,6 +34,12 @@ export async function gapAt(table: FactTable, timeline: string, time: number): P
  * same, or the statement itself. The result does not depend on the order in which statements arrive.
  */
 export async function place(table: FactTable, timeline: string, statement: FactRecord): Promise<FactRecord> {
+  const fact = await insert(table, timeline, statement);
+  await settleInterludes(table, timeline, statement.validFrom);
+  return (await table.get(fact.id)) ?? fact;
+}
+
+async function insert(table: FactTable, timeline: string, statement: FactRecord): Promise<FactRecord> {
   const time = statement.validFrom;
   const { versions, index, before, after } = await gapAt(table, timeline, time);
   const running = before && (before.validTo === undefined || before.validTo > time) ? before : undefined;
@@ -90,6 +97,7 @@ export async function unplace(table: FactTable, fact: FactRecord, { close }: { c
     await table.save({ ...before, ...end });
   }
   table.setVersions(fact.timeline, versions.toSpliced(index, 1));
+  if (close) await settleInterludes(table, fact.timeline, fact.validFrom);
 }
 
 /** One fact, under the first one's id and wording, that stands for both. */
@@ -113,6 +121,7 @@ export function merge(kept: FactRecord, other: FactRecord): FactRecord {
     aliases: [...new Set([...kept.aliases, other.text, ...other.aliases])].filter(
       (text) => kept.aliases.includes(text) || !says(kept, text),
     ),
+    given: kept.given || other.given || kept.sources.length === 0 || other.sources.length === 0 || undefined,
     cues: kept.cues ?? other.cues,
     sources: joinSources(kept.sources, other.sources),
     accessCount: kept.accessCount + other.accessCount,

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { badRequest, MnemographError } from "../../errors.js";
 import type { Correction, Statement } from "./checks.js";
+import { settleInterludes } from "./interludes.js";
 import { DEFAULT_CATEGORY, DEFAULT_IMPORTANCE, type FactRecord, joinSources, wording } from "./record.js";
 import { type FactTable, keyTimeline } from "./table.js";
 import { continues, gapAt, merge, place, unplace } from "./timeline.js";
@@ -21,7 +22,7 @@ export async function addFact(table: FactTable, statement: Statement): Promise<F
     if (old.timeline !== timeline) await move(table, await table.history(old), timeline, key);
   }
   const previous = timeline === undefined ? undefined : (await gapAt(table, timeline, validFrom)).before;
-  return store(table, {
+  return storeFact(table, {
     ...{ id: randomUUID(), text, key, timeline, importance, validFrom, expiresAt },
     category: statement.category ?? previous?.category ?? DEFAULT_CATEGORY,
     pinned: statement.pinned ?? previous?.pinned ?? false,
@@ -55,16 +56,21 @@ export async function correctFact(table: FactTable, id: string, correction: Corr
     cues: reworded ? undefined : old.cues,
   };
   const moved = key !== old.key || validFrom !== old.validFrom;
-  if (!moved && (!reworded || old.timeline !== undefined)) return table.save(fact);
+  if (!moved && (!reworded || old.timeline !== undefined)) {
+    await table.save(fact);
+    if (fact.timeline !== undefined) await settleInterludes(table, fact.timeline, validFrom);
+    return (await table.get(id)) ?? fact;
+  }
 
   await unplace(table, old, { close: true });
   await table.remove(id);
   const timeline = key === undefined ? old.timeline : keyTimeline(key);
   const restatedAt = validFrom === old.validFrom ? old.restatedAt : [];
-  return store(table, { ...fact, timeline, restatedAt, validTo: undefined, supersededBy: undefined });
+  return storeFact(table, { ...fact, timeline, restatedAt, validTo: undefined, supersededBy: undefined });
 }
 
-async function store(table: FactTable, fact: FactRecord): Promise<FactRecord> {
+/** Stores a fact in its timeline, or merges it with one that says the same. */
+export async function storeFact(table: FactTable, fact: FactRecord): Promise<FactRecord> {
   const twin = await table.withWording(fact.text);
   if (fact.timeline !== undefined) {
     if (twin && twin.timeline === undefined) await move(table, [twin], fact.timeline, fact.key);

@@ -1,16 +1,20 @@
 import { codeOf, throwIfAborted } from "../../errors.js";
 import { escapeName, unescapeName } from "../../storage/names.js";
-import type { JobRow } from "../../storage/port/index.js";
+import type { JobContent, JobRow } from "../../storage/port/index.js";
 import { plainObject } from "../../support/arguments.js";
 import { backoffMs } from "../../support/backoff.js";
 import type { ConsolidationReport } from "../consolidation/report.js";
+import type { Backlog } from "../extraction/backlog.js";
 import type { Runtime } from "../runtime.js";
 import type { Settings } from "../settings.js";
 import { fingerprint, UserSpace } from "../space.js";
+import type { Transaction } from "../transaction.js";
 import { type JobHandler, JobRunner, MAX_ATTEMPTS } from "./runner.js";
 
 const EXTRACT = "extract";
 const CONSOLIDATE = "consolidate";
+/** A pause this long usually ends a sitting. */
+const QUIET_MS = 10 * 60_000;
 const LONGEST_SETTLE_PAUSE_MS = 250;
 /** Long enough for the first two retries after a failure that tends to pass. */
 const SETTLE_PATIENCE_MS = 7000;
@@ -58,15 +62,38 @@ export class Background {
     if (worker && handlers.size > 0) this.#runner.start();
   }
 
-  /** A later call for the same thread replaces the job, and so puts it off. */
-  async extractLater(userId: string, threadId: string): Promise<void> {
-    const delayMs = this.settings.extraction?.delayMs ?? 0;
-    const job = { kind: EXTRACT, key: fingerprint(userId, threadId), owner: escapeName(userId) };
-    await this.runtime.storage.jobs.enqueue(
-      { ...job, payload: JSON.stringify({ thread: escapeName(threadId) }) },
-      delayMs,
-    );
+  /** Lets a transaction queue the extraction of what it records. Call the result once it has committed. */
+  stage(transaction: Transaction, { grown, movedOn }: Pick<Backlog, "grown" | "movedOn">): () => Promise<void> {
+    const { userId } = transaction.space;
+    const hurries = movedOn && this.settings.extraction?.delayMs === undefined;
+    const jobs = [...grown].map(([threadId, size]) => this.#extraction(userId, threadId, size));
+    // The other threads' jobs are hurried first, or this one would be hurried with them.
+    const staged = hurries ? undefined : jobs.shift();
+    transaction.job = staged;
+    return async () => {
+      if (hurries) await this.runtime.storage.jobs.expedite(escapeName(userId));
+      for (const { content, delayMs } of jobs) await this.runtime.storage.jobs.enqueue(content, delayMs);
+      for (const { delayMs } of [...jobs, ...(staged ? [staged] : [])]) this.#runner.claimAfter(hurries ? 0 : delayMs);
+    };
+  }
+
+  /** A later job for the same thread replaces this one, and so puts it off. */
+  async extractLater(userId: string, threadId: string, size: { isFull: boolean }): Promise<void> {
+    const { content, delayMs } = this.#extraction(userId, threadId, size);
+    await this.runtime.storage.jobs.enqueue(content, delayMs);
     this.#runner.claimAfter(delayMs);
+  }
+
+  #extraction(
+    userId: string,
+    threadId: string,
+    { isFull }: { isFull: boolean },
+  ): { content: JobContent; delayMs: number } {
+    const payload = JSON.stringify({ thread: escapeName(threadId) });
+    return {
+      content: { kind: EXTRACT, key: fingerprint(userId, threadId), owner: escapeName(userId), payload },
+      delayMs: this.settings.extraction?.delayMs ?? (isFull ? 0 : QUIET_MS),
+    };
   }
 
   /** Gives a try to each job that is outstanding now, or to whatever replaces it, here or in another process. */

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { BaseMessage } from "@langchain/core/messages";
 import { badRequest } from "../../errors.js";
+import { spokenText } from "./spoken.js";
 
 /** A LangChain message, or a plain one as chat APIs write it. */
 export type MessageInput =
@@ -16,6 +17,12 @@ export interface StoredMessage {
   text: string;
   /** When it was said, in milliseconds since the epoch. */
   at: number;
+  /** The zone that it was said in, if that is not the memory's. */
+  timeZone?: string;
+  /** The digest of the text as it was said, if `text` is masked or marked. */
+  digest?: string;
+  /** The threads whose live branch holds it, if that is not just `threadId`. */
+  threads?: string[];
 }
 
 /** Any node can write to the messages' namespace through the store, so a value's shape is not taken on trust. */
@@ -47,12 +54,6 @@ export function readMessage(input: unknown, position: number): Omit<StoredMessag
     id: id || randomUUID(),
     role: ROLES.get(speaker) ?? speaker,
     ...(name ? { name } : {}),
-    text: typeof content === "string" ? content : (content ?? []).flatMap(blockText).join("\n"),
+    text: spokenText(speaker, content),
   };
-}
-
-function blockText(block: unknown): string[] {
-  if (typeof block === "string") return [block];
-  const { type, text } = (block ?? {}) as Record<string, unknown>;
-  return typeof text === "string" && text !== "" && type !== "reasoning" && type !== "thinking" ? [text] : [];
 }

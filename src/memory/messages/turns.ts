@@ -19,6 +19,16 @@ export function currentTurn(messages: readonly BaseMessage[]): BaseMessage[] {
   return messages.slice(turnStart(messages));
 }
 
+/** Each turn: a user's message and all up to the next one. What comes before the first is a turn of its own. */
+export function turnsOf(messages: readonly BaseMessage[]): BaseMessage[][] {
+  const turns: BaseMessage[][] = [];
+  for (const message of messages) {
+    if (message.type === "human" || turns.length === 0) turns.push([]);
+    turns.at(-1)?.push(message);
+  }
+  return turns;
+}
+
 export function lastQuestion(messages: readonly BaseMessage[]): BaseMessage | undefined {
   return messages.findLast((message) => message.type === "human");
 }

@@ -1,182 +1,102 @@
 import { clearUnownedCache } from "../../models/cache/index.js";
-import { EPISODE_FIELDS, type EpisodeRecord, readEpisode } from "../episodes/record.js";
-import { type FactRecord, readFact, wording } from "../facts/record.js";
-import { parseRemember } from "../facts/remember.js";
-import { FactTable, says } from "../facts/table.js";
-import { unplace } from "../facts/timeline.js";
-import type { FactSource, ForgetReport, MessageRef } from "../facts/types.js";
-import { forgottenItemKey, forgottenWordingKey, learnedKey, pendingKey } from "../ledger.js";
-import { readMessages, readRecorded, refKey } from "../message-log.js";
+import { deleteBranches } from "../branches/entries.js";
+import { letGo } from "../branches/holding.js";
+import type { Shelved } from "../branches/shelf.js";
+import { readEpisode } from "../episodes/record.js";
+import { FactTable } from "../facts/table.js";
+import type { ForgetReport, MessageRef } from "../facts/types.js";
+import { holdersOf, refKey, storedMessage } from "../message-log.js";
+import { clearDigests } from "../messages/digest.js";
 import { readAll } from "../page.js";
-import type { Area, UserSpace } from "../space.js";
+import { cites, findFacts } from "../provenance.js";
+import type { UserSpace } from "../space.js";
 import { Transaction, transact } from "../transaction.js";
-import { quoteFinder } from "./quotes.js";
+import { Erasure } from "./erasure.js";
+import { type Traces, tracesOfFact, tracesOfMessage } from "./traces.js";
 
-const REDACTED = "[forgotten]";
-
-/** Removes a fact, its sources, the replies to them, and the messages and parts of episodes that quote it. */
+/** Removes a fact, its sources, the replies to them, and whatever else repeats it. */
 export async function forgetFact(space: UserSpace, id: string, withHistory: boolean): Promise<ForgetReport> {
   const reading = new FactTable(new Transaction(space));
   const target = await reading.get(id);
   if (!target) return { facts: 0, messages: 0, episodes: 0 };
-  const versions = withHistory ? await reading.history(target) : [target];
-  const texts = versions.flatMap((version) => [version.text, ...version.aliases]);
-  const wordings = new Set(texts.map(wording));
-  // The same words under another key are another fact.
-  const repeats = (fact: FactRecord): boolean =>
-    (fact.key === undefined || fact.key === target.key) &&
-    [fact.text, ...fact.aliases].some((text) => wordings.has(wording(text)));
-  const commands = await rememberCommands(space, target);
-  const isExtractedFromIt = ({ sources }: FactRecord): boolean =>
-    sources.length > 0 && sources.every((source) => "messageId" in source && commands.has(refKey(source)));
-  const facts = await findFacts(space, (fact) => repeats(fact) || isExtractedFromIt(fact));
-  const quotes = quoteFinder(texts);
-  const messages = await findMessages(space, facts, quotes);
-
-  const tells = (text: string): boolean => quotes(text) || wordings.has(wording(text));
-  const episodeIds = await readAll(space, "episodes", (item) => {
-    const episode = readEpisode(item);
-    return episode && redact(episode, tells) ? item.key : undefined;
-  });
-
-  return forgetting(space, async (table, report) => {
-    const { transaction } = table;
-    for (const fact of facts) await removeFact(table, fact.id, report);
-    for (const ref of messages) await removeMessage(transaction, ref, report);
-    for (const episodeId of episodeIds) {
-      const item = await transaction.stored("episodes", episodeId);
-      const episode = item && readEpisode(item);
-      const redacted = episode && redact(episode, tells);
-      if (!redacted) continue;
-      transaction.put("episodes", episodeId, redacted, { fields: EPISODE_FIELDS });
-      report.episodes++;
-    }
+  const traces = await tracesOfFact(space, target, withHistory ? await reading.history(target) : [target]);
+  return forgetting(space, async (erasure) => {
+    for (const fact of traces.facts) await erasure.fact(fact.id);
+    await erasure.messages(traces.messages);
+    await removeRest(erasure, traces);
   });
 }
 
+/** Removes a message, the replies that repeat it, its episode, and the facts that have no other source. */
 export async function forgetMessage(space: UserSpace, ref: MessageRef): Promise<ForgetReport> {
-  const key = refKey(ref);
-  return forgetSource(
-    space,
-    (source) => "messageId" in source && refKey(source) === key,
-    (transaction, report) => removeMessage(transaction, ref, report),
-  );
+  const traces = await tracesOfMessage(space, ref);
+  // A caller may name any source when it adds a fact, also one that was never recorded.
+  const citing = await findFacts(space, (fact) => cites(fact, ref));
+  return forgetting(space, async (erasure) => {
+    await erasure.sources(traces.messages);
+    await erasure.withoutSources(citing, (source) => cites({ sources: [source] }, ref));
+    await removeRest(erasure, traces);
+  });
 }
 
 export function forgetEpisode(space: UserSpace, id: string): Promise<ForgetReport> {
-  return forgetSource(
-    space,
-    (source) => "episodeId" in source && source.episodeId === id,
-    async (transaction, report) => {
-      if (!(await transaction.stored("episodes", id))) return;
-      bury(transaction, "episodes", id);
-      transaction.delete("ledger", learnedKey(id));
-      report.episodes++;
-    },
-  );
+  return forgetting(space, (erasure) => erasure.episode(id));
 }
 
-/** Removes a message or an episode, and the facts that have no other source. */
-async function forgetSource(
-  space: UserSpace,
-  isIt: (source: FactSource) => boolean,
-  remove: (transaction: Transaction, report: ForgetReport) => Promise<void>,
-): Promise<ForgetReport> {
-  const derived = await findFacts(space, (fact) => fact.sources.some(isIt));
-  return forgetting(space, async (table, report) => {
-    await remove(table.transaction, report);
-    for (const { id } of derived) {
-      const fact = await table.get(id);
-      const sources = fact?.sources.filter((source) => !isIt(source)) ?? [];
-      if (fact && sources.length > 0) await table.save({ ...fact, sources });
-      else await removeFact(table, id, report);
+/** Removes what was learned from a thread, except for the messages that a fork of it still holds. */
+export async function forgetThread(space: UserSpace, threadId: string): Promise<ForgetReport> {
+  const [messages, episodeIds, shelved, facts] = await Promise.all([
+    readAll(space, "messages", ({ value }) => {
+      const message = storedMessage(value);
+      return message && holdersOf(message).includes(threadId) ? message : undefined;
+    }),
+    readAll(space, "episodes", (item) => {
+      const episode = readEpisode(item);
+      return episode?.threadId === threadId && !episode.sources?.length ? episode.id : undefined;
+    }),
+    readAll(space, "shelf", ({ key, value }) => {
+      const message = storedMessage((value as Partial<Shelved>).message);
+      return message && holdersOf(message).includes(threadId) ? { key, message } : undefined;
+    }),
+    findFacts(space, ({ sources }) => sources.some((source) => "threadId" in source && source.threadId === threadId)),
+  ]);
+  return forgetting(space, async (erasure) => {
+    const { transaction } = erasure;
+    const gone = letGo(transaction, threadId, messages);
+    await erasure.sources(gone);
+    const unrecorded = new Set<string>();
+    for (const source of facts.flatMap(({ sources }) => sources)) {
+      const isHere = "threadId" in source && source.threadId === threadId;
+      if (isHere && !(await transaction.get("messages", refKey(source)))) unrecorded.add(refKey(source));
     }
+    await erasure.withoutSources(facts, (source) => "threadId" in source && unrecorded.has(refKey(source)));
+    for (const id of episodeIds) await erasure.episode(id);
+    for (const { key, message } of shelved) await erasure.shelved(key, message);
+    await deleteBranches(transaction, threadId);
   });
 }
 
-async function forgetting(
-  space: UserSpace,
-  work: (table: FactTable, report: ForgetReport) => Promise<void>,
-): Promise<ForgetReport> {
-  const result = await transact(space, async (transaction) => {
-    const report = { facts: 0, messages: 0, episodes: 0 };
-    await work(new FactTable(transaction), report);
-    return report;
+async function removeRest(erasure: Erasure, { shelved, episodeIds, redact }: Traces): Promise<void> {
+  for (const { key, message } of shelved) await erasure.shelved(key, message);
+  for (const id of episodeIds) await redact(erasure, id);
+}
+
+async function forgetting(space: UserSpace, work: (erasure: Erasure) => Promise<void>): Promise<ForgetReport> {
+  const { report, removedAny } = await transact(space, async (transaction) => {
+    const erasure = new Erasure(new FactTable(transaction));
+    await work(erasure);
+    return erasure;
   });
-  if (result.facts + result.messages + result.episodes === 0) return result;
+  if (removedAny) await dropCopies(space);
+  return report;
+}
+
+/** Clears the caches and indexes that may hold forgotten text, and the log that may hold its bytes. */
+export async function dropCopies(space: UserSpace): Promise<void> {
   const { items, search, storage } = space.runtime;
-  for (const kind of ["models", "nodes"]) await items.deletePrefix([...space.root, "cache", kind]);
+  clearDigests();
+  for (const kind of ["models", "nodes"]) await items.drainPrefix([...space.root, "cache", kind]);
   await clearUnownedCache(items);
   await search.forget(space.root);
   await storage.reclaim({ scrub: false });
-  return result;
-}
-
-async function removeFact(table: FactTable, id: string, report: ForgetReport): Promise<void> {
-  const fact = await table.get(id);
-  if (!fact) return;
-  const { transaction } = table;
-  await unplace(table, fact, { close: false });
-  await table.remove(id);
-  bury(transaction, "facts", id);
-  for (const text of [fact.text, ...fact.aliases]) {
-    transaction.put("ledger", forgottenWordingKey(transaction.space.userId, text), { at: transaction.space.now() });
-  }
-  report.facts++;
-}
-
-async function removeMessage(transaction: Transaction, ref: MessageRef, report: ForgetReport): Promise<void> {
-  if (!(await transaction.stored("messages", refKey(ref)))) return;
-  bury(transaction, "messages", refKey(ref), ref.threadId);
-  transaction.delete("ledger", pendingKey(ref));
-  report.messages++;
-}
-
-function bury(transaction: Transaction, area: Area, key: string, threadId?: string): void {
-  transaction.delete(area, key);
-  transaction.put("ledger", forgottenItemKey(area, key), { at: transaction.space.now(), threadId });
-}
-
-/** The keys of the messages that said "Remember: " and this fact. */
-async function rememberCommands(space: UserSpace, fact: FactRecord): Promise<Set<string>> {
-  const messages = await readMessages(
-    space,
-    fact.sources.filter((source) => "messageId" in source),
-  );
-  const commands = messages.filter(({ text }) => says(fact, parseRemember(text) ?? ""));
-  return new Set(commands.map(({ threadId, id }) => refKey({ threadId, messageId: id })));
-}
-
-function findFacts(space: UserSpace, accept: (fact: FactRecord) => boolean): Promise<FactRecord[]> {
-  return readAll(space, "facts", (item) => {
-    const fact = readFact(item);
-    return fact && accept(fact) ? fact : undefined;
-  });
-}
-
-function findMessages(space: UserSpace, facts: FactRecord[], quotes: (text: string) => boolean): Promise<MessageRef[]> {
-  const sources = new Set(facts.flatMap((fact) => fact.sources.filter((source) => "messageId" in source).map(refKey)));
-  // A reply tends to repeat what it answers, in words of its own.
-  const answering = new Set<string>();
-  return readAll(space, "messages", (item) => {
-    const message = readRecorded(item);
-    if (!message) return undefined;
-    const { threadId, id: messageId, role, text } = message;
-    if (sources.has(item.key)) answering.add(threadId);
-    else if (role === "user") answering.delete(threadId);
-    return answering.has(threadId) || quotes(text) ? { threadId, messageId } : undefined;
-  });
-}
-
-/** Undefined when no part of the episode tells. */
-function redact(episode: EpisodeRecord, tells: (text: string) => boolean): EpisodeRecord | undefined {
-  const { title, situation = "", events, lessons } = episode;
-  if (![title, situation, ...events.map((event) => event.text), ...lessons].some(tells)) return undefined;
-  return {
-    ...episode,
-    title: tells(title) ? REDACTED : title,
-    situation: tells(situation) ? undefined : episode.situation,
-    events: events.map((event) => (tells(event.text) ? { ...event, text: REDACTED } : event)),
-    lessons: lessons.filter((lesson) => !tells(lesson)),
-  };
 }

@@ -3,15 +3,17 @@ import { badRequest, MnemographError } from "../../errors.js";
 import { type ItemPut, MAX_VALUE_BYTES } from "../../storage/items.js";
 import { storedName, storedNamespace } from "../../storage/names.js";
 import { searchableText } from "../../storage/searchable-text.js";
+import { shelfKey } from "../branches/shelf.js";
 import { readFact } from "../facts/record.js";
 import { FactTable } from "../facts/table.js";
 import { graft } from "../facts/timeline.js";
-import { forgottenItemKey, PENDING, pendingKey } from "../ledger.js";
+import { forbids, forgottenItemKey, type Grave, PENDING, pendingKey } from "../ledger.js";
+import { refKey, refOf, storedDigest, storedMessage } from "../message-log.js";
 import { isStoredMessage } from "../messages/index.js";
 import { batchesOf, readAll } from "../page.js";
 import { type Area, fingerprint, type UserSpace } from "../space.js";
 import { storedString } from "../stored-values.js";
-import { type Transaction, transact } from "../transaction.js";
+import { Transaction, transact } from "../transaction.js";
 import { type ExportSource, type ItemLine, type ParsedExport, parseExport } from "./lines.js";
 
 const BATCH = 500;
@@ -62,7 +64,7 @@ export async function importUser(
       ? !settled.has(line.key)
       : area !== "lookup" && !COUNTED.some((counted) => counted === area);
   });
-  for (const batch of batchesOf(others, BATCH)) {
+  for (const batch of batchesOf(await withoutForgotten(space, others), BATCH)) {
     await space.runtime.search.write({ puts: batch.map((line) => toPut(space, line)) });
   }
   const pending = await readAll(space, "ledger", (item) => storedString(item.value?.threadId), PENDING);
@@ -109,11 +111,16 @@ async function prepareThreads(
 async function addMissing(transaction: Transaction, area: Area, lines: ItemLine[]): Promise<ItemLine[]> {
   const keys = lines.map((line) => line.key);
   const graves = keys.map((key) => forgottenItemKey(area, key));
-  await Promise.all([transaction.load(area, keys), transaction.load("ledger", graves)]);
+  const shelved = lines.map(({ value }) =>
+    isStoredMessage(value) ? shelfKey(refOf(value), storedDigest(value)) : undefined,
+  );
+  await transaction.loadAll({ [area]: keys, ledger: graves, shelf: shelved.filter((key) => key !== undefined) });
   const table = new FactTable(transaction);
   const skipped: ItemLine[] = [];
   for (const [index, line] of lines.entries()) {
-    if ((await transaction.get(area, line.key)) || (await transaction.get("ledger", graves[index] as string))) {
+    const onShelf = shelved[index];
+    const hasLeft = onShelf !== undefined && (await transaction.get("shelf", onShelf));
+    if (hasLeft || (await transaction.get(area, line.key)) || (await isForgotten(transaction, area, line))) {
       skipped.push(line);
       continue;
     }
@@ -130,6 +137,28 @@ async function addMissing(transaction: Transaction, area: Area, lines: ItemLine[
     });
   }
   return skipped;
+}
+
+async function isForgotten(
+  transaction: Transaction,
+  area: Area,
+  { key, value }: Pick<ItemLine, "key" | "value">,
+): Promise<boolean> {
+  const grave = await transaction.get<Grave>("ledger", forgottenItemKey(area, key));
+  return isStoredMessage(value) ? forbids(grave, storedDigest(value)) : grave !== undefined;
+}
+
+/** A message that had left its branch when it was exported may have been forgotten here since. */
+async function withoutForgotten(space: UserSpace, lines: ItemLine[]): Promise<ItemLine[]> {
+  const reading = new Transaction(space);
+  const kept: ItemLine[] = [];
+  for (const line of lines) {
+    const message = areaOf(line) === "shelf" ? storedMessage(line.value.message) : undefined;
+    const value = message as ItemLine["value"] | undefined;
+    if (!message || !value || !(await isForgotten(reading, "messages", { key: refKey(refOf(message)), value })))
+      kept.push(line);
+  }
+  return kept;
 }
 
 function toPut(space: UserSpace, { type: _, namespace, ...item }: ItemLine): ItemPut {

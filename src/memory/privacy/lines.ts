@@ -3,7 +3,7 @@ import { badRequest, MnemographError } from "../../errors.js";
 import { isPlainObject } from "../../support/arguments.js";
 
 export const FORMAT = "mnemograph-user";
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 /** A whole export, its lines (with or without line feeds), or a stream of its bytes or text. */
 export type ExportSource = string | Uint8Array | Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;

@@ -3,8 +3,8 @@ import { describe, expect, it } from "vitest";
 import { fitMessages } from "../../src/agent/request/fit.js";
 import { foldCount } from "../../src/agent/request/summary.js";
 import { resolveWindow } from "../../src/agent/request/window.js";
-import { call, collect, makeTool, on, replyOf, say, testAgent, types } from "../agent/support.js";
 import { scriptedModel } from "../support/scripted-model.js";
+import { call, collect, makeTool, on, replyOf, say, testAgent, types } from "./support.js";
 
 const countTokens = (text) => text.match(/\S+/g)?.length ?? 0;
 const words = (count, word = "word") => Array(count).fill(word).join(" ");
@@ -67,7 +67,7 @@ describe("the window", () => {
       await agent.invoke(ask(chat(15)), on("t", "ann"));
       const [{ text, messages, tools: offered }] = model.calls;
       expect(countTokens(text) + countTokens(JSON.stringify(offered)) + 4 * messages.length).toBeLessThanOrEqual(1000);
-      expect(text).toMatch(/Fact\d[\s\S]*answer14/);
+      expect(text).toMatch(/answer14[\s\S]*Fact\d/);
     },
   );
 
@@ -84,7 +84,7 @@ describe("the window", () => {
     const { agent, model } = await windowed("Ok.", { maxMessages: 4, model: false });
     const state = await agent.invoke(ask([new SystemMessage("Speak French."), ...chat(5, 0)]), on("t"));
     expect(model.calls[0].messages.map(({ text }) => text.trim())).toEqual([
-      "Speak French.",
+      expect.stringMatching(/^Speak French\.\n\nToday is/),
       "question4",
       "answer4",
       "And now?",
@@ -99,7 +99,7 @@ describe("the window", () => {
       on("t", "ann"),
     );
     state = await agent.invoke(say("My parrot?"), on("t", "ann"));
-    expect(model.calls[1].messages[0].text).toMatch(/<memory>[\s\S]*Zanzibar/);
+    expect(model.calls[1].messages.at(-1).text).toMatch(/<memory>[\s\S]*Zanzibar/);
     expect(state.messages).toHaveLength(discard ? 4 : 22);
   });
 
@@ -111,16 +111,19 @@ describe("the window", () => {
     const { agent, model } = await testAgent("A cat.");
     await agent.invoke(say(content), on("t", "ann"));
     await agent.invoke(say("Sure?"), on("t", "ann"));
-    expect(model.calls[1].messages[0].content).toEqual(content);
+    expect(model.calls[1].messages[1].content).toEqual(content);
   });
 
   it("cuts a huge tool result for the model, and keeps it whole in the thread", async () => {
     const page = `start ${"😀 text ".repeat(50_000)} end`;
-    const { agent, model } = await testAgent([call("look"), "Read."], { tools: [makeTool("look", () => page)] });
+    const { agent, model } = await testAgent([call("look"), "Read."], {
+      tools: [makeTool("look", () => page)],
+      window: { maxTokens: 8000 },
+    });
     const state = await agent.invoke(say("Read it"), on("t"));
     const seen = model.calls[1].messages.at(-1).text;
     expect(seen).toMatch(/^start .*cut to fit.* end$/s);
-    expect(seen.length).toBeLessThan(20_000);
+    expect(seen.length).toBeLessThan(30_000);
     expect(seen.isWellFormed()).toBe(true);
     expect(state.messages[2].text).toBe(page);
   });

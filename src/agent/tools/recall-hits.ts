@@ -1,0 +1,99 @@
+import type { BaseMessage } from "@langchain/core/messages";
+import { badRequest } from "../../errors.js";
+import { passageOf } from "../../memory/context/passage.js";
+import type { Episode } from "../../memory/episodes/types.js";
+import type { Fact } from "../../memory/facts/types.js";
+import { type RecordedMessage, refOf } from "../../memory/message-log.js";
+import { findOutdated, type Outdated } from "../../memory/messages/outdated.js";
+import { lastQuestion } from "../../memory/messages/turns.js";
+import type { RecallHit } from "../../memory/recall.js";
+import { maskSecrets } from "../../memory/secrets/index.js";
+import { internalsOf, type UserMemory } from "../../memory/user.js";
+import { isoDay } from "../../support/time-zones.js";
+import type { Turn } from "../turn/turn.js";
+import { hitsIn, type ToolHit, versionOf } from "./recall-results.js";
+
+const HITS = 8;
+const HIT_CHARACTERS = 1000;
+/** How many messages on each side of a hit are read with it. */
+const AROUND = 2;
+
+/** Who is asking, and in which conversation. */
+export interface Asked {
+  user: UserMemory;
+  turn: Turn;
+  messages: BaseMessage[];
+  signal?: AbortSignal;
+}
+
+type Found =
+  { kind: "fact"; fact: Fact } | { kind: "episode"; episode: Episode } | { kind: "message"; message: RecordedMessage };
+type Hit = Pick<RecallHit, "kind" | "id" | "text" | "at" | "threadId" | "role" | "name"> & { outdated?: Outdated };
+
+export async function searchHits(asked: Asked, query: string): Promise<ToolHit[]> {
+  const { user, turn, signal } = asked;
+  const hits = await user.recall(query, {
+    limit: HITS,
+    timeZone: turn.timeZone,
+    countUse: turn.access === "write",
+    signal,
+  });
+  return Promise.all(hits.map((hit) => toolHit(asked, hit, (text) => passageOf(text, query, HIT_CHARACTERS))));
+}
+
+/** One memory, whole. A message comes with its neighbours, and a fact with the messages that it came from. */
+export async function readAround(asked: Asked, id: string): Promise<ToolHit[]> {
+  const { user } = asked;
+  const found = await findById(asked, id);
+  if (!found) throw badRequest("The user has no memory with that id. Find it with a query.");
+  if (found.kind === "episode") {
+    const { episode } = found;
+    return [await toolHit(asked, { ...episode, kind: "episode", text: user.episodes.narrate(episode) })];
+  }
+  const messages =
+    found.kind === "fact" ? (await user.facts.sources(id)).slice(-2 * AROUND) : await neighbours(user, found.message);
+  const { space } = internalsOf(user);
+  const outdated = await findOutdated(space, messages.map(refOf), space.now());
+  const start = async (text: string): Promise<string> => passageOf(text, "", 2 * HIT_CHARACTERS);
+  const hits = messages.map((message, index) =>
+    toolHit(asked, { ...message, kind: "message", outdated: outdated[index] }, message.id === id ? undefined : start),
+  );
+  if (found.kind === "fact") hits.unshift(toolHit(asked, { ...found.fact, kind: "fact", at: found.fact.validFrom }));
+  return Promise.all(hits);
+}
+
+export async function findById({ user, messages }: Asked, id: string): Promise<Found | undefined> {
+  // Ids that clients make may repeat between threads, so the hit that the model was given decides.
+  const given = messages.flatMap(
+    ({ type, name, text }) => (type === "tool" && name === "recall" && hitsIn(text)) || [],
+  );
+  const threads = new Set(given.flatMap((hit) => (hit.kind === "message" && hit.id === id && hit.threadId) || []));
+  if (threads.size === 0) {
+    const [fact, episode] = await Promise.all([user.facts.get(id), user.episodes.get(id)]);
+    if (fact) return { kind: "fact", fact };
+    if (episode) return { kind: "episode", episode };
+  }
+  const named = await Promise.all([...threads].map((threadId) => user.messages.get({ threadId, messageId: id })));
+  const candidates = threads.size > 0 ? named : (await user.messages.list()).filter((message) => message.id === id);
+  const [message, other] = candidates.filter((candidate) => candidate !== undefined);
+  if (other)
+    throw badRequest("Several messages have that id. Search with a query that finds only the one that is meant.");
+  return message && { kind: "message", message };
+}
+
+async function neighbours(user: UserMemory, message: RecordedMessage): Promise<RecordedMessage[]> {
+  const thread = await user.messages.list({ threadId: message.threadId });
+  const index = thread.findIndex(({ id }) => id === message.id);
+  return index < 0 ? [message] : thread.slice(Math.max(index - AROUND, 0), index + AROUND + 1);
+}
+
+async function toolHit({ turn, messages }: Asked, hit: Hit, cut?: (text: string) => Promise<string>): Promise<ToolHit> {
+  const { kind, id, threadId, role, name, outdated } = hit;
+  const masked = (text: string): string => maskSecrets(text, { askedBy: lastQuestion(messages)?.text, named: true });
+  return {
+    ...{ kind, id, threadId, from: name ?? role, at: isoDay(hit.at, turn.timeZone) },
+    text: await (cut ?? String)(masked(hit.text)),
+    ...(outdated && { outdated: true, now: outdated.now && masked(outdated.now) }),
+    ...(kind !== "episode" && { version: versionOf(hit) }),
+  };
+}

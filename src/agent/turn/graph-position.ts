@@ -1,0 +1,32 @@
+import type { RunnableConfig } from "@langchain/core/runnables";
+import { AsyncLocalStorageProviderSingleton } from "@langchain/core/singletons";
+import type { BaseCheckpointSaver } from "@langchain/langgraph-checkpoint";
+import { Checkpointer } from "../../checkpoint/checkpointer.js";
+import { historyAt } from "../../memory/branches/history.js";
+import type { NodeConfig } from "../state.js";
+
+/** A middleware's runtime is only a part of its node's config. */
+function nodeConfig(config: NodeConfig): RunnableConfig {
+  return "metadata" in config
+    ? (config as RunnableConfig)
+    : (AsyncLocalStorageProviderSingleton.getRunnableConfig() ?? config);
+}
+
+export function saverOf(config: NodeConfig): BaseCheckpointSaver | undefined {
+  return nodeConfig(config).configurable?.__pregel_checkpointer || undefined;
+}
+
+/** Saves the run's steps so far, and rejects if its thread was deleted or taken over, before anything else is done. */
+export async function confirmRun(config: NodeConfig): Promise<void> {
+  const saver = saverOf(config);
+  if (saver instanceof Checkpointer) await saver.confirm(nodeConfig(config));
+}
+
+export function graphPosition(threadId: string, config: NodeConfig): ReturnType<typeof historyAt> {
+  const saver = saverOf(config);
+  const { configurable = {}, metadata } = nodeConfig(config);
+  const [step, checkpointId] = [metadata?.langgraph_step, configurable.checkpoint_map?.[""]];
+  const isOutermost = !String(configurable.checkpoint_ns ?? "").includes("|");
+  const hasPosition = isOutermost && typeof step === "number" && typeof checkpointId === "string";
+  return saver ? historyAt(saver, threadId, hasPosition ? { step, checkpointId } : undefined) : {};
+}

@@ -1,0 +1,24 @@
+import type { AIMessage, BaseMessage } from "@langchain/core/messages";
+import { finishOf } from "../../models/finish.js";
+import type { Setup } from "../options.js";
+import type { Turn } from "./turn.js";
+import { withCall } from "./usage.js";
+
+/** What the model is told in place of the result of a call whose arguments may be half written. */
+export const CALL_CUT_OFF = "Not run: the limit on output tokens cut off your reply. Call it again, with less text.";
+
+export function isCutOff(message: BaseMessage | undefined): boolean {
+  return message?.type === "ai" && finishOf({ message }) === "cut-off";
+}
+
+/** Dates a new reply, and counts its tokens. The date tells later requests and memory when the turn took place. */
+export function noteReply({ warnOnce }: Setup, turn: Turn, reply: AIMessage): void {
+  reply.response_metadata = { ...reply.response_metadata, at: new Date(turn.startedAt).toISOString() };
+  turn.usage = withCall(turn.usage, reply.usage_metadata);
+  turn.attach([reply]);
+  if (!isCutOff(reply)) return;
+  warnOnce({
+    code: "invalid_output",
+    message: "The limit on output tokens cut off a reply. Raise the model's maxTokens.",
+  });
+}

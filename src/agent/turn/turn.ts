@@ -1,0 +1,154 @@
+import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
+import type { BaseMessage } from "@langchain/core/messages";
+import { codeOf, throwIfAborted } from "../../errors.js";
+import { type BranchView, type FollowOptions, followThread } from "../../memory/branches/follow.js";
+import type { Conversation } from "../../memory/branches/plan.js";
+import { conversationOf } from "../../memory/branches/thread-events.js";
+import { type Epoch, readEpoch, userErased } from "../../memory/epoch.js";
+import { currentTurn } from "../../memory/messages/turns.js";
+import type { Runtime } from "../../memory/runtime.js";
+import { internalsOf, type UserInternals } from "../../memory/user.js";
+import { type Memory, runtimeOf } from "../../open-memory.js";
+import { accessOf, type MemoryAccess, threadIdOf, timeZoneOf, userIdOf } from "../run-context.js";
+import type { NodeConfig, NodeState } from "../state.js";
+import { graphPosition } from "./graph-position.js";
+import { type ModelUsage, NO_USAGE } from "./usage.js";
+
+type Thread = Pick<NodeState, "messages" | "recordedThrough">;
+
+// Kept beside the turn's messages rather than in state, so that none of it reaches a checkpoint or a stream.
+const turns = new WeakMap<BaseMessage, Turn[]>();
+
+/** What the steps of one turn share within one run: its time, its user, and what memory knows of its thread. */
+export class Turn {
+  readonly runtime: Runtime;
+  readonly startedAt: number;
+  readonly timeZone: string;
+  readonly threadId: string | undefined;
+  readonly access: MemoryAccess;
+  readonly user: UserInternals | undefined;
+  /** Undefined without a user or a thread. */
+  view: BranchView | undefined;
+  usage: ModelUsage = NO_USAGE;
+  /** The model that last replied. */
+  model: BaseChatModel | undefined;
+  #epoch: Epoch | undefined;
+  /** Reads that name the same object share one check of the database. */
+  #freshness = {};
+  #ended = false;
+
+  /** A turn that no step has met yet. */
+  constructor(memory: Memory, config: NodeConfig) {
+    this.runtime = runtimeOf(memory);
+    this.startedAt = this.runtime.clock().getTime();
+    this.timeZone = timeZoneOf(config) ?? this.runtime.timeZone;
+    this.threadId = threadIdOf(config);
+    this.access = accessOf(config);
+    const userId = userIdOf(config);
+    const user = userId === undefined ? undefined : internalsOf(memory.user(userId));
+    this.user = user && { ...user, space: user.space.inZone(this.timeZone) };
+  }
+
+  /** The turn that an earlier step of this run began. One message object may be sent to several threads at once. */
+  static find(memory: Memory, messages: readonly BaseMessage[], config: NodeConfig): Turn | undefined {
+    const isThisRun = (turn: Turn): boolean =>
+      !turn.#ended &&
+      turn.runtime === runtimeOf(memory) &&
+      turn.user?.space.userId === userIdOf(config) &&
+      turn.threadId === threadIdOf(config) &&
+      turn.access === accessOf(config);
+    return currentTurn(messages)
+      .flatMap((message) => turns.get(message) ?? [])
+      .findLast(isThisRun);
+  }
+
+  /** The turn that these messages end with. After an interrupt, the run that resumes it has a new one. */
+  static of(memory: Memory, messages: readonly BaseMessage[], config: NodeConfig): Turn {
+    return (Turn.find(memory, messages, config) ?? new Turn(memory, config)).attach(messages);
+  }
+
+  /** Other code may remove the question in mid-turn, so every message of the turn leads here. */
+  attach(messages: readonly BaseMessage[]): this {
+    for (const message of currentTurn(messages)) {
+      const others = (turns.get(message) ?? []).filter((turn) => turn !== this && !turn.#ended);
+      turns.set(message, [...others, this]);
+    }
+    return this;
+  }
+
+  end(): void {
+    this.#ended = true;
+  }
+
+  /** Differs once something of the user's has been forgotten. */
+  get forgetting(): string | undefined {
+    return this.#epoch?.forgetting;
+  }
+
+  /** Whatever `work` writes for the user is refused once that user has been erased. */
+  fenced<T>(work: () => T): T {
+    return this.runtime.items.fences.within(this.#epoch?.fence, work);
+  }
+
+  /** As `fenced`, for memory's own work, whose reads need few round trips. */
+  inMemory<T>(work: (user: UserInternals) => Promise<T>): Promise<T | undefined> {
+    const { user } = this;
+    if (!user) return Promise.resolve(undefined);
+    return this.runtime.items.reading(user.space.root, () => this.fenced(() => work(user)), this.#freshness);
+  }
+
+  /** Takes note of the user's memory as it is now, unless the turn has already. */
+  async open(): Promise<void> {
+    this.#epoch ??= await this.inMemory(({ space }) => readEpoch(space, { create: this.access === "write" }));
+  }
+
+  /** Before a request: memory takes back what the thread no longer says, and learns what it has missed. */
+  async catchUp(state: Thread, config: NodeConfig, removed?: Conversation["removed"]): Promise<void> {
+    const isFirst = this.view === undefined;
+    if (!isFirst && !(await this.#hasForgotten(state))) return;
+    try {
+      await this.open();
+      await this.follow(state, config, this.access === "write" ? "past" : "none", removed);
+    } catch (error) {
+      throwIfAborted(config.signal);
+      // Without its view a request could show what was forgotten. A full disk leaves reading possible.
+      if (codeOf(error) === "conflict") throw error;
+      this.#epoch ??= await this.inMemory(({ space }) => readEpoch(space, { create: false }));
+      await this.follow(state, config, "none", removed);
+      this.runtime.warn({ code: codeOf(error), message: "Earlier messages could not be recorded. It is tried again." });
+    }
+  }
+
+  async follow(
+    { messages, recordedThrough }: Thread,
+    config: NodeConfig,
+    record: FollowOptions["record"],
+    removed?: Conversation["removed"],
+  ): Promise<void> {
+    const { threadId } = this;
+    if (threadId === undefined) return;
+    await this.inMemory(async ({ space, extraction }) => {
+      const conversation = {
+        ...conversationOf(threadId, messages),
+        ...graphPosition(threadId, config),
+        recordedThrough,
+        removed,
+      };
+      this.view = await followThread(space, conversation, { record, extraction, signal: config.signal });
+    });
+  }
+
+  /** Between two model calls, tools have run, and anyone may have had something forgotten. */
+  async #hasForgotten({ messages }: Thread): Promise<boolean> {
+    const before = this.#epoch;
+    if (!before || messages.at(-1)?.type !== "tool" || this.#checkedAt === messages.at(-1)) return false;
+    this.#checkedAt = messages.at(-1);
+    this.#freshness = {};
+    const now = await this.inMemory(({ space }) => readEpoch(space, { create: false }));
+    if (before.fence && before.fence.guard.expected?.id !== now?.fence?.guard.expected?.id) throw userErased();
+    this.#epoch = now;
+    return before.forgetting !== now?.forgetting;
+  }
+
+  #checkedAt: BaseMessage | undefined;
+}

@@ -1,0 +1,90 @@
+import { type BaseMessage, ToolMessage } from "@langchain/core/messages";
+import { finishOf } from "../../models/finish.js";
+import { digestOf } from "../messages/digest.js";
+import { metadataOf, spokenText } from "../messages/spoken.js";
+import { toolCallsOf } from "../messages/tool-calls.js";
+import { turnStart } from "../messages/turns.js";
+import { storedString, storedTime } from "../stored-values.js";
+import type { Said } from "./align.js";
+
+/** In the `response_metadata` of a user's message whose turn is never to be recorded. */
+export const UNRECORDED = { mnemograph_recorded: false } as const;
+const CUT_OFF = " […cut off]";
+
+/** Whether it stands for earlier messages, as the summaries of LangChain's middleware do. */
+export function isSummary(message: BaseMessage): boolean {
+  return message.additional_kwargs?.lc_source === "summarization";
+}
+
+export function isUnrecorded(message: BaseMessage): boolean {
+  return metadataOf(message).mnemograph_recorded === false;
+}
+
+/** When the run that wrote a reply began. */
+export function replyTime(message: BaseMessage | undefined): number | undefined {
+  return message?.type === "ai" ? storedTime(metadataOf(message).at) : undefined;
+}
+
+/** When the user's message at `index` was first answered. */
+export function answerTime(messages: readonly BaseMessage[], index: number): number | undefined {
+  return replyTime(messages[index + 1]);
+}
+
+/** The user's and the model's words. Prompts, tool output, summaries and quoted memories were not said. */
+export function saidIn(messages: readonly BaseMessage[]): Said[] {
+  const newest = turnStart(messages);
+  const said: Said[] = [];
+  let [turn, unrecorded] = [0, false];
+  let forgetting: Said["forgetting"];
+  for (const [index, message] of messages.entries()) {
+    const { type, id, name } = message;
+    if (type === "human") [turn, unrecorded, forgetting] = [said.length, isUnrecorded(message), undefined];
+    if (type === "tool" && message.name === "forget" && !forgetting) {
+      forgetting = forgettingIn(turnAround(messages, index));
+      for (const earlier of said.slice(turn)) earlier.forgetting = forgetting;
+    }
+    const text = unrecorded || !id ? "" : wordsOf(message);
+    if (text === "") continue;
+    said.push({
+      ...{ id: id as string, text, forgetting, digest: digestOf(text), past: index < newest },
+      role: type === "human" ? "user" : "assistant",
+      name: name || undefined,
+      message,
+      answer: type === "human" ? messages[index + 1] : message,
+    });
+  }
+  return said;
+}
+
+/** What is recorded of a message. Empty when nothing is. */
+export function wordsOf(message: BaseMessage): string {
+  const { type, content } = message;
+  const isSpoken =
+    type === "human" ? !isSummary(message) : type === "ai" && metadataOf(message).model_provider !== "mnemograph";
+  const text = isSpoken ? spokenText(type, content) : "";
+  return /\S/.test(text) ? text : "";
+}
+
+/** The text as it is recorded. */
+export function recordedText({ role, text, message }: Said): string {
+  return role === "assistant" && finishOf({ message }) === "cut-off" ? text + CUT_OFF : text;
+}
+
+/** Undefined unless the turn had something forgotten. Then, the ids of the facts that it had remembered. */
+export function forgettingIn(turn: readonly BaseMessage[]): string[] | undefined {
+  const results = turn.filter(ToolMessage.isInstance).filter(({ status }) => status !== "error");
+  if (!results.some(({ name }) => name === "forget")) return undefined;
+  return results.flatMap(
+    ({ name, text }) => (name === "remember" && storedString(/"remembered":"(.+?)"/.exec(text)?.[1])) || [],
+  );
+}
+
+export function asksToForget(turn: readonly BaseMessage[]): boolean {
+  return turn.flatMap(toolCallsOf).some(({ name }) => name === "forget");
+}
+
+function turnAround(messages: readonly BaseMessage[], index: number): BaseMessage[] {
+  let end = index;
+  while (end < messages.length && messages[end]?.type !== "human") end++;
+  return messages.slice(turnStart(messages, index), end);
+}

@@ -1,0 +1,80 @@
+import { EPISODE_FIELDS, type EpisodeRecord } from "../episodes/record.js";
+import { type FactRecord, joinSources } from "../facts/record.js";
+import type { FactTable } from "../facts/table.js";
+import { unplace } from "../facts/timeline.js";
+import type { MessageRef } from "../facts/types.js";
+import { storeFact } from "../facts/write.js";
+import { forgottenItemKey, pendingKey } from "../ledger.js";
+import { MESSAGE_FIELDS, refKey, refOf, type StoredMessage, storedDigest } from "../message-log.js";
+import { cites, findDerived } from "../provenance.js";
+
+/** A message that has left every live branch, with what came from it. Nothing here is searched or shown. */
+export interface Shelved {
+  message: StoredMessage;
+  facts: FactRecord[];
+  episodes: EpisodeRecord[];
+  /** Whether extraction has yet to read it. */
+  unread: boolean;
+}
+
+export function shelfKey(ref: MessageRef, digest: string): string {
+  return `${refKey(ref)}.${digest}`;
+}
+
+/** Takes messages out of recall, with their episodes and the facts that have no other source. */
+export async function shelve(table: FactTable, messages: readonly StoredMessage[]): Promise<void> {
+  if (messages.length === 0) return;
+  const { transaction } = table;
+  const derived = await findDerived(transaction, messages);
+  await transaction.load("ledger", messages.map(refOf).map(pendingKey));
+  for (const message of messages) {
+    const ref = refOf(message);
+    const facts: FactRecord[] = [];
+    for (const { id } of derived.facts.filter((fact) => cites(fact, ref))) {
+      const fact = await table.get(id);
+      if (!fact) continue;
+      facts.push(fact);
+      await withdrawSource(table, fact, ref);
+    }
+    const episodes = derived.episodes.filter((episode) => cites(episode, ref));
+    for (const { id } of episodes) transaction.delete("episodes", id);
+    const unread = (await transaction.get("ledger", pendingKey(ref))) !== undefined;
+    const shelved: Shelved = { message, facts, episodes, unread };
+    transaction.put("shelf", shelfKey(ref, storedDigest(message)), shelved);
+    transaction.delete("messages", refKey(ref));
+    transaction.delete("ledger", pendingKey(ref));
+  }
+}
+
+async function withdrawSource(table: FactTable, fact: FactRecord, ref: MessageRef): Promise<void> {
+  const sources = fact.sources.filter((source) => !cites({ sources: [source] }, ref));
+  if (sources.length > 0 || fact.given) return void (await table.save({ ...fact, sources }));
+  // It was never said, so the version that it replaced holds again.
+  await unplace(table, fact, { close: true });
+  await table.remove(fact.id);
+}
+
+/** Brings a shelved message back as `message`, with what came from it and was not forgotten meanwhile. */
+export async function unshelve(table: FactTable, shelved: Shelved, message: StoredMessage): Promise<void> {
+  const { transaction } = table;
+  const ref = refOf(message);
+  const isForgotten = async (area: string, id: string): Promise<boolean> =>
+    (await transaction.get("ledger", forgottenItemKey(area, id))) !== undefined;
+  transaction.delete("shelf", shelfKey(refOf(shelved.message), storedDigest(shelved.message)));
+  transaction.put("messages", refKey(ref), message, { fields: MESSAGE_FIELDS });
+  for (const fact of shelved.facts) {
+    const kept = await table.get(fact.id);
+    if (kept) await table.save({ ...kept, sources: joinSources(kept.sources, [ref]) });
+    else if (!(await isForgotten("facts", fact.id))) {
+      // An end that no successor accounts for came from a forgotten one, and must last.
+      const validTo = fact.supersededBy && !(await isForgotten("facts", fact.supersededBy)) ? undefined : fact.validTo;
+      await storeFact(table, { ...fact, sources: [ref], validTo, supersededBy: undefined, resumes: undefined });
+    }
+  }
+  for (const episode of shelved.episodes) {
+    const others = (episode.sources ?? []).filter((source) => !cites({ sources: [source] }, refOf(shelved.message)));
+    const present = await Promise.all(others.map((source) => transaction.get("messages", refKey(source))));
+    if (present.includes(undefined) || (await isForgotten("episodes", episode.id))) continue;
+    transaction.put("episodes", episode.id, { ...episode, sources: [...others, ref] }, { fields: EPISODE_FIELDS });
+  }
+}

@@ -1,0 +1,114 @@
+import { markForgetting } from "../epoch.js";
+import type { FactRecord } from "../facts/record.js";
+import type { FactTable } from "../facts/table.js";
+import { unplace } from "../facts/timeline.js";
+import type { FactSource, ForgetReport } from "../facts/types.js";
+import { forgottenItemKey, forgottenWordingKey, type Grave, learnedKey, pendingKey } from "../ledger.js";
+import { refKey, refOf, type StoredMessage, storedDigest } from "../message-log.js";
+import { findDerived, findFacts } from "../provenance.js";
+import type { Area } from "../space.js";
+import type { Transaction } from "../transaction.js";
+
+/** Removes memories for good within one transaction, and leaves what keeps them from coming back. */
+export class Erasure {
+  readonly report: ForgetReport = { facts: 0, messages: 0, episodes: 0 };
+  /** Whether anything went, also if it was out of recall already. */
+  removedAny = false;
+  readonly transaction: Transaction;
+
+  constructor(readonly table: FactTable) {
+    this.transaction = table.transaction;
+  }
+
+  async fact(id: string): Promise<void> {
+    const fact = await this.table.get(id);
+    if (!fact) return;
+    await unplace(this.table, fact, { close: false });
+    await this.table.remove(id);
+    this.#buryFact(fact);
+    this.report.facts++;
+  }
+
+  /** Removes messages and their episodes. Facts that came from them stay. */
+  async messages(messages: readonly StoredMessage[]): Promise<FactRecord[]> {
+    if (messages.length === 0) return [];
+    const keys = messages.map(refOf).map(refKey);
+    const ledger = [...keys.map((key) => forgottenItemKey("messages", key)), ...messages.map(refOf).map(pendingKey)];
+    await this.transaction.loadAll({ messages: keys, ledger });
+    const derived = await findDerived(this.transaction, messages);
+    for (const message of messages) {
+      const ref = refOf(message);
+      if (!(await this.transaction.get("messages", refKey(ref)))) continue;
+      await this.#buryMessage(message);
+      this.transaction.delete("messages", refKey(ref));
+      this.transaction.delete("ledger", pendingKey(ref));
+      this.report.messages++;
+    }
+    for (const { id } of derived.episodes) await this.episode(id);
+    return derived.facts;
+  }
+
+  /** Removes messages, their episodes, and the facts that have no other source, apart from those in `keep`. */
+  async sources(messages: readonly StoredMessage[], { keep }: { keep?: ReadonlySet<string> } = {}): Promise<void> {
+    const keys = new Set(messages.map(refOf).map(refKey));
+    const facts = (await this.messages(messages)).filter(({ id }) => !keep?.has(id));
+    await this.withoutSources(facts, (source) => "messageId" in source && keys.has(refKey(source)));
+  }
+
+  async withoutSources(facts: readonly FactRecord[], isGone: (source: FactSource) => boolean): Promise<void> {
+    for (const { id } of facts) {
+      const fact = await this.table.get(id);
+      const sources = fact?.sources.filter((source) => !isGone(source)) ?? [];
+      if (fact && (sources.length > 0 || fact.given)) await this.table.save({ ...fact, sources });
+      else await this.fact(id);
+    }
+  }
+
+  /** Removes an episode, and the facts that have no other source. */
+  async episode(id: string): Promise<void> {
+    const isIt = (source: FactSource): boolean => "episodeId" in source && source.episodeId === id;
+    const episode = await this.transaction.get<{ lessons?: unknown[] }>("episodes", id);
+    if (episode) {
+      this.transaction.delete("episodes", id);
+      this.transaction.delete("ledger", learnedKey(id));
+      this.#bury("episodes", id);
+      this.report.episodes++;
+    }
+    this.#fromEpisodes ??= findFacts(this.transaction.space, ({ sources }) =>
+      sources.some((one) => "episodeId" in one),
+    );
+    await this.withoutSources(
+      (await this.#fromEpisodes).filter(({ sources }) => sources.some(isIt)),
+      isIt,
+    );
+  }
+
+  #fromEpisodes: Promise<FactRecord[]> | undefined;
+
+  /** Removes a message that had left its branch, so that it does not return with the branch. */
+  async shelved(key: string, message: StoredMessage): Promise<void> {
+    this.transaction.delete("shelf", key);
+    await this.#buryMessage(message);
+  }
+
+  #buryFact({ id, text, aliases }: FactRecord): void {
+    const { space } = this.transaction;
+    this.#bury("facts", id);
+    for (const wording of [text, ...aliases]) {
+      this.transaction.put("ledger", forgottenWordingKey(space.userId, wording), { at: space.now() });
+    }
+  }
+
+  async #buryMessage(message: StoredMessage): Promise<void> {
+    const key = refKey(refOf(message));
+    const earlier = await this.transaction.get<Grave>("ledger", forgottenItemKey("messages", key));
+    const digests = earlier && !earlier.digests ? undefined : [...(earlier?.digests ?? []), storedDigest(message)];
+    this.#bury("messages", key, { threadId: message.threadId, digests });
+  }
+
+  #bury(area: Area, key: string, details: Omit<Grave, "at"> = {}): void {
+    this.transaction.put("ledger", forgottenItemKey(area, key), { ...details, at: this.transaction.space.now() });
+    markForgetting(this.transaction);
+    this.removedAny = true;
+  }
+}

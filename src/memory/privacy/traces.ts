@@ -1,0 +1,158 @@
+import type { Shelved } from "../branches/shelf.js";
+import { EPISODE_FIELDS, type EpisodeRecord, readEpisode } from "../episodes/record.js";
+import { type FactRecord, wording } from "../facts/record.js";
+import { parseRemember } from "../facts/remember.js";
+import { says } from "../facts/table.js";
+import type { MessageRef } from "../facts/types.js";
+import { readMessages, refKey, refOf, type StoredMessage, storedMessage } from "../message-log.js";
+import { readAll } from "../page.js";
+import { findFacts, messageSources } from "../provenance.js";
+import type { UserSpace } from "../space.js";
+import { Echoes } from "./echoes.js";
+import type { Erasure } from "./erasure.js";
+import { quoteFinder } from "./quotes.js";
+
+const REDACTED = "[forgotten]";
+const ASKS_TO_FORGET = /\b(?:forget|delete|erase|remove)\b/i;
+
+/** Everything in a user's memory that tells what is to be forgotten. */
+export interface Traces {
+  facts: FactRecord[];
+  messages: StoredMessage[];
+  shelved: { key: string; message: StoredMessage }[];
+  /** Episodes that quote it in part, and how to clear one of them. */
+  episodeIds: string[];
+  redact(erasure: Erasure, episodeId: string): Promise<void>;
+}
+
+export async function tracesOfFact(space: UserSpace, target: FactRecord, versions: FactRecord[]): Promise<Traces> {
+  const echoes = await Echoes.load();
+  const texts = versions.flatMap((version) => [version.text, ...version.aliases]);
+  const wordings = new Set(texts.map(wording));
+  const statements = texts.map((text) => echoes.termsOf(text));
+  const restates = (text: string): boolean => statements.some((terms) => echoes.repeats(terms, text));
+  const quotes = quoteFinder(texts);
+  // The same words under another key are another fact.
+  const repeats = (fact: FactRecord): boolean =>
+    (fact.key === undefined || fact.key === target.key) &&
+    [fact.text, ...fact.aliases].some((text) => wordings.has(wording(text)));
+
+  const told = await readMessages(space, versions.flatMap(messageSources));
+  const commands = told.filter(({ text }) => says(target, parseRemember(text) ?? ""));
+  const comesOnlyFrom = (fact: FactRecord, refs: MessageRef[]): boolean => {
+    const keys = new Set(refs.map(refKey));
+    return fact.sources.length > 0 && fact.sources.every((source) => "messageId" in source && keys.has(refKey(source)));
+  };
+  // The remember tool and extraction may each have worded one statement in their own way.
+  const isTwin = (fact: FactRecord): boolean =>
+    comesOnlyFrom(fact, commands.map(refOf)) ||
+    (comesOnlyFrom(fact, versions.flatMap(messageSources)) &&
+      (restates(fact.text) || texts.some((text) => echoes.repeats(echoes.termsOf(fact.text), text))));
+  const facts = await findFacts(space, (fact) => repeats(fact) || isTwin(fact));
+
+  const sources = new Set(facts.flatMap(messageSources).map(refKey));
+  const since = Math.min(...facts.map(({ learnedAt }) => learnedAt), ...told.map(({ at }) => at.getTime()));
+  const tells = ({ role, text, at }: StoredMessage): boolean =>
+    quotes(text) || (at >= since && (role !== "user" || ASKS_TO_FORGET.test(text)) && restates(text));
+  // A reply tends to repeat what it answers, in words of its own.
+  const answering = new Set<string>();
+  const messages = await findMessages(space, (message, key) => {
+    if (sources.has(key)) answering.add(message.threadId);
+    else if (message.role === "user") answering.delete(message.threadId);
+    return answering.has(message.threadId) || tells(message);
+  });
+  const shelved = await findShelved(space, ({ message, facts }) => tells(message) || facts.some(repeats));
+  const inEpisodes = await quotingEpisodes(space, (text) => quotes(text) || wordings.has(wording(text)));
+  return { facts, messages, shelved, ...inEpisodes };
+}
+
+export async function tracesOfMessage(space: UserSpace, ref: MessageRef): Promise<Traces> {
+  const key = refKey(ref);
+  const target = storedMessage((await space.runtime.items.get(space.namespace("messages"), key))?.value);
+  const quotes = quoteFinder(target ? [target.text] : []);
+  const shelved = await findShelved(space, ({ message }) => refKey(refOf(message)) === key || quotes(message.text));
+  const inEpisodes = await quotingEpisodes(space, quotes);
+  const echoing = target?.role === "user" ? await echoesOf(space, target, quotes) : [];
+  return { facts: [], messages: target ? [target, ...echoing] : [], shelved, ...inEpisodes };
+}
+
+/** The later replies that can have their words only from this message, and the requests to forget it. */
+async function echoesOf(
+  space: UserSpace,
+  target: StoredMessage,
+  quotes: (text: string) => boolean,
+): Promise<StoredMessage[]> {
+  const echoes = await Echoes.load();
+  const key = refKey(refOf(target));
+  const all = echoes.termsOf(target.text);
+  const own = new Set(all);
+  const replies = new Set<StoredMessage>();
+  let [passed, answering] = [false, false];
+  const later = await findMessages(space, (message, messageKey) => {
+    const isInThread = message.threadId === target.threadId;
+    if (messageKey === key) [passed, answering] = [true, true];
+    else if (isInThread && message.role === "user") answering = false;
+    const shared = messageKey === key ? [] : [...echoes.termsOf(message.text)].filter((term) => all.has(term));
+    const mayEcho = passed && (message.role !== "user" || ASKS_TO_FORGET.test(message.text));
+    if (!mayEcho) for (const term of shared) own.delete(term);
+    if (answering && isInThread) replies.add(message);
+    return mayEcho && shared.length > 0;
+  });
+  return later.filter(
+    (message) =>
+      quotes(message.text) ||
+      (replies.has(message)
+        ? echoes.shared(own, message.text) > 0
+        : echoes.repeats(own, message.text, { loosely: true })),
+  );
+}
+
+function findMessages(
+  space: UserSpace,
+  accept: (message: StoredMessage, key: string) => boolean,
+): Promise<StoredMessage[]> {
+  return readAll(space, "messages", ({ key, value }) => {
+    const message = storedMessage(value);
+    return message && accept(message, key) ? message : undefined;
+  });
+}
+
+function findShelved(space: UserSpace, accept: (shelved: Shelved) => boolean): Promise<Traces["shelved"]> {
+  return readAll(space, "shelf", ({ key, value }) => {
+    const message = storedMessage(value.message);
+    return message && accept(value as unknown as Shelved) ? { key, message } : undefined;
+  });
+}
+
+async function quotingEpisodes(
+  space: UserSpace,
+  tells: (text: string) => boolean,
+): Promise<Pick<Traces, "episodeIds" | "redact">> {
+  const episodeIds = await readAll(space, "episodes", (item) => {
+    const episode = readEpisode(item);
+    return episode && redacted(episode, tells) ? item.key : undefined;
+  });
+  const redact: Traces["redact"] = async (erasure, id) => {
+    const { transaction } = erasure;
+    const item = (await transaction.get("episodes", id)) ? await transaction.stored("episodes", id) : undefined;
+    const episode = item && readEpisode(item);
+    const cleared = episode && redacted(episode, tells);
+    if (!cleared) return;
+    transaction.put("episodes", id, cleared, { fields: EPISODE_FIELDS });
+    erasure.report.episodes++;
+  };
+  return { episodeIds, redact };
+}
+
+/** Undefined when no part of the episode tells. */
+function redacted(episode: EpisodeRecord, tells: (text: string) => boolean): EpisodeRecord | undefined {
+  const { title, situation = "", events, lessons } = episode;
+  if (![title, situation, ...events.map((event) => event.text), ...lessons].some(tells)) return undefined;
+  return {
+    ...episode,
+    title: tells(title) ? REDACTED : title,
+    situation: tells(situation) ? undefined : episode.situation,
+    events: events.map((event) => (tells(event.text) ? { ...event, text: REDACTED } : event)),
+    lessons: lessons.filter((lesson) => !tells(lesson)),
+  };
+}
