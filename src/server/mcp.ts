@@ -1,6 +1,8 @@
 import { type CallToolResult, McpServer } from "@modelcontextprotocol/server";
 import { z } from "zod";
+import { forgetById } from "../agent/tools/recall-hits.js";
 import { codeOf, MnemographError } from "../errors.js";
+import { maskSecrets } from "../memory/secrets/index.js";
 import { packageVersion } from "../support/version.js";
 import { stopping } from "./activity.js";
 import { messageOf } from "./http/errors.js";
@@ -48,7 +50,14 @@ export function buildMcpServer(
     ({ query, ...options }, { mcpReq }) =>
       answer(mcpReq.signal, async (signal) => {
         const hits = await user.recall(query, { ...options, countUse: canWrite, signal });
-        return { hits: hits.map(({ kind, id, text, at, score }) => ({ kind, id, text, at, score })) };
+        // The user's own question is not known here, so the query has to name a secret for it to be shown.
+        const masked = (text: string): string => maskSecrets(text, { askedBy: query, named: true });
+        return {
+          hits: hits.map(({ kind, id, text, at, score, outdated }) => ({
+            ...{ kind, id, at, score, text: masked(text) },
+            ...(outdated && { outdated: { since: outdated.since, now: outdated.now && masked(outdated.now) } }),
+          })),
+        };
       }),
   );
 
@@ -108,15 +117,16 @@ export function buildMcpServer(
   server.registerTool(
     "forget",
     {
-      description: "Deletes a fact or an episode for good, when the user asks. Takes its id from recall.",
+      description: "Deletes a fact, message or episode for good, when the user asks. Takes its id from recall.",
       inputSchema: z.object({ id: z.string() }),
       annotations: { destructiveHint: true, idempotentHint: true, openWorldHint: false },
     },
     ({ id }, { mcpReq }) =>
       answer(mcpReq.signal, async () => {
-        if (await user.facts.get(id)) return { forgotten: await user.facts.forget(id) };
-        if (await user.episodes.get(id)) return { forgotten: await user.episodes.forget(id) };
-        throw new MnemographError("not_found", "The user has no fact or episode with that id. Find it with recall.");
+        const forgotten = await forgetById({ user, messages: [] }, id);
+        if (!forgotten)
+          throw new MnemographError("not_found", "The user has no memory with that id. Find it with recall.");
+        return { forgotten };
       }),
   );
   return server;

@@ -90,8 +90,12 @@ test("a session keeps its turns, and the provider gets the parameters, the store
   expect(textOf(reply)).toBe("You are Ann.");
   const { body } = provider.requests[1];
   expect(body).toMatchObject({ model: "small", ...parameters });
-  expect(body.messages[0].content).toMatch(/Be brief.*green ledger/s);
-  expect(body.messages.slice(1).map((message) => message.content)).toEqual(["I am Ann", "Hello Ann.", "My name?"]);
+  expect(body.messages[0].content).toMatch(/^Be brief/);
+  expect(body.messages.slice(1).map((message) => message.content)).toEqual([
+    "I am Ann",
+    "Hello Ann.",
+    expect.stringMatching(/^My name\?.*green ledger/s),
+  ]);
   expect(body.tools.map((tool) => tool.function.name)).toEqual(
     expect.arrayContaining(["default_search", "default_upsert"]),
   );

@@ -178,7 +178,7 @@ test("sockets, MCP and the tools of a run keep to their tenant", async () => {
     schema: z.object({}),
   });
   const toolCalls = ["recall", "default_search", "peek"].map((name) => ({ name, args: { query: "vault" } }));
-  const script = (call) => (call.messages.at(-1).text === "look" ? { toolCalls } : echo(call));
+  const script = (call) => (call.messages.at(-1).text.startsWith("look") ? { toolCalls } : echo(call));
   const { url } = await scriptedServer(script, { ...options, tools: [peek] });
   await seed(api(url, KEYS.acme));
   for (const key of [KEYS.rival, KEYS.home, KEYS.acme]) {

@@ -2,14 +2,13 @@ import type { BaseMessage } from "@langchain/core/messages";
 import { type StructuredToolInterface, tool } from "@langchain/core/tools";
 import { z } from "zod";
 import { badRequest } from "../../errors.js";
-import { DEFAULT_THREAD } from "../../memory/messages/record.js";
 import { lastQuestion } from "../../memory/messages/turns.js";
 import type { UserMemory } from "../../memory/user.js";
 import { type Memory, runtimeOf } from "../../open-memory.js";
 import type { MemoryAccess } from "../run-context.js";
 import type { NodeConfig } from "../state.js";
 import { Turn } from "../turn/turn.js";
-import { findById, readAround, searchHits } from "./recall-hits.js";
+import { forgetById, readAround, searchHits } from "./recall-hits.js";
 
 export const MEMORY_TOOLS = ["remember", "recall", "forget"] as const;
 
@@ -46,7 +45,7 @@ export function memoryTools(memory: Memory): StructuredToolInterface[] {
         const id = lastQuestion(messages)?.id;
         // The question is recorded first, so that the fact goes with it even if this turn never ends.
         if (turn.view) await turn.follow({ messages }, config, "all");
-        const source = id && (turn.view?.refOf(id) ?? { threadId: turn.threadId ?? DEFAULT_THREAD, messageId: id });
+        const source = id && (turn.view?.refOf(id) ?? { threadId: turn.filedUnder, messageId: id });
         const { id: remembered } = await user.facts.add({
           text: fact.text,
           key: fact.key || undefined,
@@ -90,16 +89,9 @@ export function memoryTools(memory: Memory): StructuredToolInterface[] {
 
   const forget = tool(
     ({ id }, config) =>
-      inTurn("forget", config, async (call) => {
-        const { user } = call;
-        const found = await findById(call, id);
-        if (!found) return "The user has no memory with that id. Find it with recall.";
-        // An older version would otherwise be left standing as the answer.
-        if (found.kind === "fact") await user.facts.forget(id, { history: true });
-        else if (found.kind === "episode") await user.episodes.forget(id);
-        else await user.messages.forget({ threadId: found.message.threadId, messageId: id });
-        return "Forgotten.";
-      }),
+      inTurn("forget", config, async (call) =>
+        (await forgetById(call, id)) ? "Forgotten." : "The user has no memory with that id. Find it with recall.",
+      ),
     {
       name: "forget",
       description: "Deletes a fact, message or task for good when the user asks. Takes an id from recall.",

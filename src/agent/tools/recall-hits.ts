@@ -2,7 +2,7 @@ import type { BaseMessage } from "@langchain/core/messages";
 import { badRequest } from "../../errors.js";
 import { passageOf } from "../../memory/context/passage.js";
 import type { Episode } from "../../memory/episodes/types.js";
-import type { Fact } from "../../memory/facts/types.js";
+import type { Fact, ForgetReport } from "../../memory/facts/types.js";
 import { type RecordedMessage, refOf } from "../../memory/message-log.js";
 import { findOutdated, type Outdated } from "../../memory/messages/outdated.js";
 import { lastQuestion } from "../../memory/messages/turns.js";
@@ -62,7 +62,19 @@ export async function readAround(asked: Asked, id: string): Promise<ToolHit[]> {
   return Promise.all(hits);
 }
 
-export async function findById({ user, messages }: Asked, id: string): Promise<Found | undefined> {
+/** Forgets whatever `recall` gave this id for. Undefined when the user has no such memory. */
+export async function forgetById(
+  asked: Pick<Asked, "user" | "messages">,
+  id: string,
+): Promise<ForgetReport | undefined> {
+  const { user } = asked;
+  const found = await findById(asked, id);
+  // An older version would otherwise be left standing as the answer.
+  if (found?.kind === "fact") return user.facts.forget(id, { history: true });
+  return found && (found.kind === "episode" ? user.episodes.forget(id) : user.messages.forget(refOf(found.message)));
+}
+
+async function findById({ user, messages }: Pick<Asked, "user" | "messages">, id: string): Promise<Found | undefined> {
   // Ids that clients make may repeat between threads, so the hit that the model was given decides.
   const given = messages.flatMap(
     ({ type, name, text }) => (type === "tool" && name === "recall" && hitsIn(text)) || [],

@@ -1,6 +1,5 @@
 import { forgettingIn, isUnrecorded, recordedText, saidIn } from "../../memory/branches/said.js";
 import { addEpisode } from "../../memory/episodes/episodes.js";
-import { DEFAULT_THREAD } from "../../memory/messages/record.js";
 import { currentTurn } from "../../memory/messages/turns.js";
 import { storeMessages } from "../../memory/record.js";
 import type { Setup } from "../options.js";
@@ -42,11 +41,13 @@ export async function recordMessages(
       role: said.role,
       name: said.name,
       text: recordedText(said),
-      threadId: DEFAULT_THREAD,
+      threadId: turn.filedUnder,
       at: turn.startedAt,
     }));
   await turn.inMemory(({ space, extraction }) =>
-    storeMessages(space, DEFAULT_THREAD, messages, { extraction, signal: config.signal }),
+    space.traced("record", () =>
+      storeMessages(space, turn.filedUnder, messages, { extraction, signal: config.signal }),
+    ),
   );
 }
 
@@ -60,8 +61,6 @@ export async function logEpisode(setup: Setup, turn: Turn, state: NodeState, mis
     messages.some((message) => isUnrecorded(message) || view?.forgotten.has(message.id ?? ""))
   )
     return;
-  const sources = saidIn(messages).map(
-    ({ id }) => view?.refOf(id) ?? { threadId: threadId ?? DEFAULT_THREAD, messageId: id },
-  );
+  const sources = saidIn(messages).map(({ id }) => view?.refOf(id) ?? { threadId: turn.filedUnder, messageId: id });
   await turn.inMemory(({ space }) => addEpisode(space, episode, sources));
 }

@@ -5,6 +5,7 @@ import { type BranchView, type FollowOptions, followThread } from "../../memory/
 import type { Conversation } from "../../memory/branches/plan.js";
 import { conversationOf } from "../../memory/branches/thread-events.js";
 import { type Epoch, readEpoch, userErased } from "../../memory/epoch.js";
+import { DEFAULT_THREAD } from "../../memory/messages/record.js";
 import { currentTurn } from "../../memory/messages/turns.js";
 import type { Runtime } from "../../memory/runtime.js";
 import { internalsOf, type UserInternals } from "../../memory/user.js";
@@ -24,7 +25,10 @@ export class Turn {
   readonly runtime: Runtime;
   readonly startedAt: number;
   readonly timeZone: string;
+  /** Undefined when the run is part of no conversation that memory could follow. */
   readonly threadId: string | undefined;
+  /** The thread that its messages are recorded under. */
+  readonly filedUnder: string;
   readonly access: MemoryAccess;
   readonly user: UserInternals | undefined;
   /** Undefined without a user or a thread. */
@@ -35,6 +39,8 @@ export class Turn {
   #epoch: Epoch | undefined;
   /** Reads that name the same object share one check of the database. */
   #freshness = {};
+  /** The tool result after which the epoch was last read. */
+  #checkedAt: BaseMessage | undefined;
   #ended = false;
 
   /** A turn that no step has met yet. */
@@ -42,7 +48,9 @@ export class Turn {
     this.runtime = runtimeOf(memory);
     this.startedAt = this.runtime.clock().getTime();
     this.timeZone = timeZoneOf(config) ?? this.runtime.timeZone;
-    this.threadId = threadIdOf(config);
+    this.filedUnder = threadIdOf(config) ?? DEFAULT_THREAD;
+    // The server files unrelated requests under this name, behind a prefix for each tenant.
+    this.threadId = this.filedUnder.endsWith(DEFAULT_THREAD) ? undefined : this.filedUnder;
     this.access = accessOf(config);
     const userId = userIdOf(config);
     const user = userId === undefined ? undefined : internalsOf(memory.user(userId));
@@ -55,7 +63,7 @@ export class Turn {
       !turn.#ended &&
       turn.runtime === runtimeOf(memory) &&
       turn.user?.space.userId === userIdOf(config) &&
-      turn.threadId === threadIdOf(config) &&
+      turn.filedUnder === (threadIdOf(config) ?? DEFAULT_THREAD) &&
       turn.access === accessOf(config);
     return currentTurn(messages)
       .flatMap((message) => turns.get(message) ?? [])
@@ -134,7 +142,9 @@ export class Turn {
         recordedThrough,
         removed,
       };
-      this.view = await followThread(space, conversation, { record, extraction, signal: config.signal });
+      const follow = (): Promise<BranchView> =>
+        followThread(space, conversation, { record, extraction, signal: config.signal });
+      this.view = await (record === "all" ? space.traced("record", follow) : follow());
     });
   }
 
@@ -149,6 +159,4 @@ export class Turn {
     this.#epoch = now;
     return before.forgetting !== now?.forgetting;
   }
-
-  #checkedAt: BaseMessage | undefined;
 }

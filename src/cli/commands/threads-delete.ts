@@ -4,7 +4,8 @@ import type { GlobalOptions } from "../options.js";
 import { print } from "../output.js";
 import { withMemory } from "../session.js";
 
-export async function run(id: string, options: GlobalOptions): Promise<void> {
-  if (!(await withMemory(options, ({ threads }) => threads.delete(id)))) throw noThread(storedThreadId(id));
+export async function run(id: string, options: GlobalOptions & { forget?: boolean }): Promise<void> {
+  if (!(await withMemory(options, ({ threads }) => threads.delete(id, { forget: options.forget }))))
+    throw noThread(storedThreadId(id));
   print(options, { deleted: id }, "Deleted.");
 }

@@ -15,6 +15,7 @@ export class Erasure {
   /** Whether anything went, also if it was out of recall already. */
   removedAny = false;
   readonly transaction: Transaction;
+  #fromEpisodes: Promise<FactRecord[]> | undefined;
 
   constructor(readonly table: FactTable) {
     this.transaction = table.transaction;
@@ -82,8 +83,6 @@ export class Erasure {
       isIt,
     );
   }
-
-  #fromEpisodes: Promise<FactRecord[]> | undefined;
 
   /** Removes a message that had left its branch, so that it does not return with the branch. */
   async shelved(key: string, message: StoredMessage): Promise<void> {

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { usageSchema } from "../../agent/turn/usage.js";
 import { errorEvent } from "../http/errors.js";
 import { approval, contextEntry, json } from "../routes/shapes.js";
 
@@ -39,7 +40,11 @@ export const chatEvent = z
     }),
     toolCallEvent,
     approvalEvent,
-    z.object({ type: z.literal("done"), stopReason: z.string().describe('The agent\'s, or "approval".') }),
+    z.object({
+      type: z.literal("done"),
+      stopReason: z.string().describe('The agent\'s, or "approval".'),
+      usage: usageSchema.optional().describe("The turn's tokens, if the model reported them."),
+    }),
     errorEvent,
   ])
   .meta({ id: "ChatEvent" });

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { AIMessage, type BaseMessage, HumanMessage, SystemMessage, ToolMessage } from "@langchain/core/messages";
 import { z } from "zod";
-import { id, json } from "../routes/shapes.js";
+import { id, json, memoryAccess, timeZone } from "../routes/shapes.js";
 import { toolCall } from "./events.js";
 
 export const IMAGE_TYPE = /^image\/(png|jpeg|gif|webp)$/;
@@ -43,6 +43,8 @@ export const resume = z
 export const chatRequest = z.strictObject({
   threadId: id.optional().describe("Default: a new thread."),
   userId: id.optional().describe("Turns on this user's memory. A thread that has a user needs it on every turn."),
+  timeZone,
+  memory: memoryAccess,
   messages: z.array(message).min(1).optional().describe("The new turn."),
   resume: resume.optional(),
   model: id.default("default"),

@@ -23,6 +23,8 @@ export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Pr
   const resumed = turn.resume && turn.threadId !== undefined ? await tenant.thread(turn.threadId) : undefined;
   const context: RunContext = {
     userId: tenant.storedIf(turn.userId ?? resumed?.userId),
+    timeZone: turn.timeZone,
+    memory: turn.memory,
     systemPrompt: turn.system,
     model: await service.models.get(turn.model, turn.parameters, turn.modelId),
     knowledge: service.knowledge(tenant, turn.model, turn.collections),
@@ -74,6 +76,7 @@ class TurnReport {
   #spoke = false;
   #newReply = false;
   #stopReason = "done";
+  #usage: NodeUpdate["modelUsage"];
   #round: BaseMessage[] = [];
 
   constructor(
@@ -102,6 +105,7 @@ class TurnReport {
     }
     for (const node of ["model", "tools", "remember"]) {
       for (const update of [chunk[node] ?? []].flat() as NodeUpdate[]) {
+        this.#usage = update.modelUsage ?? this.#usage;
         if (update.stopReason) this.#stopReason = update.stopReason;
         for (const message of [update.messages ?? []].flat() as BaseMessage[]) this.#message(message);
       }
@@ -114,7 +118,7 @@ class TurnReport {
       for (const { id = "", name, args } of openCalls(await this.#lastRound()))
         this.#send({ type: "tool_call", tool_call: { id, name, input: args } });
     }
-    this.#send({ type: "done", stopReason: this.#stopReason });
+    this.#send({ type: "done", stopReason: this.#stopReason, ...(this.#usage?.inputTokens && { usage: this.#usage }) });
   }
 
   #message(message: BaseMessage): void {

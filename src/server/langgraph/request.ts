@@ -2,7 +2,7 @@ import { Command, type LangGraphRunnableConfig, Send } from "@langchain/langgrap
 import { z } from "zod";
 import { badRequest } from "../../errors.js";
 import type { Call } from "../http/route.js";
-import { id, json } from "../routes/shapes.js";
+import { id, json, memoryAccess, timeZone } from "../routes/shapes.js";
 import { validate } from "../validate.js";
 import { checkpointRef } from "./wire.js";
 
@@ -68,6 +68,8 @@ function confine({ tenant }: Call, fields: Record<string, unknown> | null | unde
 
 const agentContext = z.object({
   userId: id.optional(),
+  timeZone,
+  memory: memoryAccess,
   systemPrompt: z.string().optional(),
   model: id.default("default"),
 });

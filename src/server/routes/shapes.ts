@@ -66,7 +66,14 @@ export const recordedMessage = z
 const found = { id, text: z.string(), score: z.number(), signals };
 const spoken = { threadId: optionalText, role: optionalText, name: optionalText };
 
-export const recallHit = z.object({ kind: memoryKind, ...found, at: z.date(), ...spoken }).meta({ id: "RecallHit" });
+const outdated = z
+  .object({ since: z.date(), now: optionalText })
+  .optional()
+  .describe("Set if what the message states has stopped being true.");
+
+export const recallHit = z
+  .object({ kind: memoryKind, ...found, at: z.date(), ...spoken, outdated })
+  .meta({ id: "RecallHit" });
 
 export const contextEntry = z
   .object({
@@ -79,6 +86,7 @@ export const contextEntry = z
     at: z.date().optional(),
     key: optionalText,
     ...spoken,
+    outdated,
   })
   .meta({ id: "ContextEntry" });
 
@@ -107,3 +115,10 @@ export const ingestReport = z
     notes: z.array(z.string()),
   })
   .meta({ id: "IngestReport" });
+
+export const timeZone = z.string().optional().describe("The IANA time zone of the user's days. Default: the server's.");
+
+export const memoryAccess = z
+  .enum(["read", "off"])
+  .optional()
+  .describe('"read" recalls and stores nothing. "off" does not recall either.');

@@ -132,10 +132,11 @@ export const threadRoutes: Route[] = [
   route({
     method: "DELETE",
     path: "/v1/threads/{threadId}",
-    summary: "Delete a thread. What was recorded from it stays with its user",
+    summary: "Delete a thread. Without `forget`, what was learned from it stays with its user",
     access: "write",
-    async handle({ service, tenant, params }) {
-      await service.memory.threads.delete(tenant.stored(params.threadId));
+    query: z.object({ forget: z.stringbool().default(false) }),
+    async handle({ service, tenant, params, query }) {
+      await service.memory.threads.delete(tenant.stored(params.threadId), query);
     },
   }),
 ];

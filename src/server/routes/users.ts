@@ -14,6 +14,7 @@ import {
   recallHit,
   recordedMessage,
   time,
+  timeZone,
 } from "./shapes.js";
 
 const JSON_LINES = "application/x-ndjson";
@@ -36,6 +37,18 @@ export const userRoutes: Route[] = [
     },
   }),
   route({
+    method: "GET",
+    path: "/v1/users/{userId}/messages",
+    summary: "List a user's recorded messages, the last recorded first",
+    access: "read",
+    query: pageQuery.extend({ threadId: id.optional() }),
+    response: z.object({ messages: z.array(recordedMessage), cursor }),
+    handle: async ({ tenant, params, query }) =>
+      tenant.present(
+        await tenant.user(params.userId).messages.page({ ...query, threadId: tenant.storedIf(query.threadId) }),
+      ),
+  }),
+  route({
     method: "POST",
     path: "/v1/users/{userId}/messages",
     summary: "Record messages, for recall and fact extraction",
@@ -44,6 +57,7 @@ export const userRoutes: Route[] = [
       messages: z.array(z.object({ role: id, content: z.string(), id: id.optional(), name: z.string().optional() })),
       threadId: id.default(DEFAULT_THREAD),
       at: time.optional(),
+      timeZone,
       extract: z.boolean().optional(),
     }),
     response: z.object({ messages: z.array(recordedMessage).describe("Those that were new.") }),
@@ -73,6 +87,7 @@ export const userRoutes: Route[] = [
       limit: hitLimit,
       kinds: z.array(memoryKind).optional(),
       now: time.optional(),
+      timeZone,
       countUse,
     }),
     response: z.object({ hits: z.array(recallHit) }),
@@ -96,6 +111,7 @@ export const userRoutes: Route[] = [
         .optional(),
       exclude: z.strictObject({ threadId: id, messageIds: z.array(id).optional() }).optional(),
       now: time.optional(),
+      timeZone,
       countUse,
     }),
     response: z.object({
