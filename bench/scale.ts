@@ -1,7 +1,7 @@
 // Many users, long histories and round trips, beside the release.
 // Usage: tsx bench/scale.ts [pages] [blocks] [cold] [trips] [turns] [--only current] [--data folder] [--postgres url]
 // With --data and --postgres, data sets are kept for the next run; --prepare only makes them.
-import { copyFileSync, existsSync, mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
+import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { startPostgres } from "../test/support/postgres.js";
@@ -48,7 +48,8 @@ function onSqlite(build: Build, filler: Filler, count: number): string {
     probe(build, "open", opened);
   }
   const copy = join(mkdtempSync(join(scratch, "copy-")), "memory.db");
-  copyFileSync(opened, copy);
+  // Flushed, or the first checkpoint would wait for the whole copy to reach the disk.
+  writeFileSync(copy, readFileSync(opened), { flush: true });
   return copy;
 }
 

@@ -20,6 +20,7 @@ import { WriteFences } from "./write-fence.js";
 
 export const MAX_VALUE_BYTES = 64 * 1024 * 1024;
 const PAGE = 500;
+const DELETED_AT_ONCE = 200;
 const FIRST_SCOPES = 256;
 
 export interface ItemKey {
@@ -208,8 +209,8 @@ export class Items {
     let deleted = 0;
     // A server does the work in a process of its own.
     for (const pace = pacer(); !this.#copies; await pace()) {
-      const rows = await this.storage.list({ prefix: stored, limit: PAGE });
-      if (rows.length < PAGE) break;
+      const rows = await this.storage.list({ prefix: stored, descending: true, limit: DELETED_AT_ONCE });
+      if (rows.length < DELETED_AT_ONCE) break;
       const deletes = rows.map(({ namespace, key }) => ({ namespace, key }));
       deleted += (await this.storage.write({ guards: [], deletes, puts: [] }))?.deleted ?? 0;
     }
@@ -220,9 +221,9 @@ export class Items {
     const now = this.clock().getTime();
     const pace = pacer();
     for (let total = 0; ; await pace()) {
-      const deleted = await this.storage.deleteExpired(now, PAGE);
+      const deleted = await this.storage.deleteExpired(now, DELETED_AT_ONCE);
       total += deleted;
-      if (deleted < PAGE) return total;
+      if (deleted < DELETED_AT_ONCE) return total;
     }
   }
 

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { ItemRow, ScopeRow } from "../../storage/port/index.js";
 import { KeywordIndex, type Reading } from "../keywords/keyword-index.js";
 import { indexFrom, type KeywordSnapshot, snapshotOf } from "../keywords/snapshot.js";
@@ -104,7 +105,8 @@ export class FollowedKeywords {
     const ids = [...this.index.documents.slotOf.keys()];
     const provenance = await provenanceOf(this.context.storage, this.#kind, new Map(this.#cursor), ids);
     const saved: Saved = { provenance, snapshot: await snapshotOf(this.index) };
-    return async () => this.#saved?.write(token, saved);
+    // Serialising is a step of its own for the event loop.
+    return () => setImmediate().then(() => this.#saved?.write(token, saved));
   }
 
   #remove(id: number): void {

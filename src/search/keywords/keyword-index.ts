@@ -75,6 +75,7 @@ export class KeywordIndex {
     if (this.postings.wantsPacking) for (const _ of this.postings.pack()) await pace();
     await pace();
     this.sessions.update();
+    await pace();
   }
 
   #add({ id, scopeId, digest, expiresAt }: ItemRow, text: string, { at, threadId, role, name }: ItemContext): void {

@@ -44,6 +44,8 @@ export class Postings {
     for (let slot = this.#counted; slot < slots; slot++) {
       if (live[slot]) tally(entries.term, firstEntry[slot] ?? 0, firstEntry[slot + 1] ?? 0, frequency, 1);
     }
+    // Whoever has just read most of the items can afford to pack them.
+    this.#scannedEntries += 2 * PACK_AFTER_SCANS[0] * (this.#entriesBefore(slots) - this.#entriesBefore(this.#counted));
     this.adopt(frequency);
   }
 
