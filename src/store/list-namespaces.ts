@@ -1,10 +1,11 @@
 import type { ListNamespacesOperation, MatchCondition } from "@langchain/langgraph-checkpoint";
 import type { Items } from "../storage/items.js";
+import { compareNames } from "../storage/names.js";
 import { wholeNumber } from "../support/arguments.js";
 
 const ANY_LABEL = "*";
 
-/** Gives namespaces in order. It may ignore the prefix and the depth, which only spare it work. */
+/** Pages that are in order, or a whole list. It may ignore the prefix and the depth, which only spare it work. */
 type Source = Pick<Items, "deleteExpired"> & (Pick<Items, "eachNamespace"> | Pick<Items, "namespaces">);
 
 export async function listNamespaces(items: Source, operation: ListNamespacesOperation): Promise<string[][]> {
@@ -24,7 +25,7 @@ export async function listNamespaces(items: Source, operation: ListNamespacesOpe
   const namespaces =
     "eachNamespace" in items
       ? items.eachNamespace(fixed, { depth: looksDeeper ? undefined : depth })
-      : await items.namespaces(fixed);
+      : (await items.namespaces(fixed)).sort((a, b) => compareNames(a.join("\0"), b.join("\0")));
   const found = new Map<string, string[]>();
   for await (const namespace of namespaces) {
     if (found.size >= offset + limit) break;

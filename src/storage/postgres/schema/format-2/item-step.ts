@@ -50,8 +50,9 @@ const READS = `
     ${IN_INDEX_ORDER} AS $$
   DECLARE _updates json[] := '{}'; _scope scopes; _after bigint; _removed bigint[]; _changed json; _fits boolean;
   BEGIN
-    FOR _scope IN SELECT * FROM scopes WHERE namespace >= _from AND namespace < _to ORDER BY namespace LIMIT _scopes + 1 LOOP
-      IF cardinality(_updates) = _scopes THEN RETURN NULL; END IF;
+    PERFORM FROM scopes WHERE namespace >= _from AND namespace < _to OFFSET _scopes LIMIT 1;
+    IF FOUND THEN RETURN NULL; END IF;
+    FOR _scope IN SELECT * FROM scopes WHERE namespace >= _from AND namespace < _to ORDER BY namespace LOOP
       _after := _known -> _scope.id::text ->> 0;
       IF (stamp_at(_scope.id, _after) = (_known -> _scope.id::text ->> 1)::bigint) IS NOT TRUE THEN _after := 0; END IF;
       _removed := '{}'; _changed := '[]'; _fits := true;
