@@ -5,8 +5,8 @@ import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readFileSync, writeFi
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { startPostgres } from "../test/support/postgres.js";
-import { BUILDS, type Build, buildProbes } from "./scale/builds.js";
 import type { Probes } from "./scale/probes.js";
+import { BUILDS, type Build, buildEntry } from "./support/builds.js";
 import { inNewProcess, machine, median, rounded, scratchFolder } from "./support/measure.js";
 
 const { values: options, positionals } = parseArgs({
@@ -22,7 +22,7 @@ const scratch = scratchFolder();
 const data = options.data ?? join(scratch, "data");
 mkdirSync(data, { recursive: true });
 const builds = BUILDS.filter((build) => build === (options.only ?? build));
-const scripts = new Map(BUILDS.map((build) => [build, buildProbes(build, scratch)]));
+const scripts = new Map(BUILDS.map((build) => [build, buildEntry(build, scratch, "bench/scale/probes.ts")]));
 let server: Awaited<ReturnType<typeof startPostgres>> | undefined;
 
 type Filler = "addUsers" | "addMessages";

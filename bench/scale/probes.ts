@@ -1,9 +1,6 @@
 // Each probe runs in a process of its own, on the release or on today's source, and prints its result as JSON.
 import { setTimeout as sleep } from "node:timers/promises";
 import { createMemoryAgent, type Memory, type MemoryOptions, openMemory, userNamespace } from "../../src/index.js";
-import { erase } from "../../src/memory/privacy/erase.js";
-import { UserSpace } from "../../src/memory/space.js";
-import { runtimeOf } from "../../src/open-memory.js";
 import { ScriptedModel } from "../../src/testing/scripted-model.js";
 import { countingPool } from "../../test/support/sent.js";
 import { median, timed } from "../support/measure.js";
@@ -90,7 +87,7 @@ const PROBES = {
   erase: (url: string) => using({ url }, (memory) => watched(() => memory.user(USER).erase())),
 
   eraseWithoutRewrite: (url: string) =>
-    using({ url }, (memory) => watched(() => erase(new UserSpace(runtimeOf(memory), USER), { rewrite: false }))),
+    using({ url }, (memory) => watched(() => memory.user(USER).erase({ rewrite: false }))),
 
   forget: (url: string) =>
     using({ url }, async (memory) => {

@@ -2,8 +2,6 @@ import { execFileSync } from "node:child_process";
 import Database from "better-sqlite3";
 import { expect, test } from "vitest";
 import { seededRandom } from "../../bench/support/measure.js";
-import { erase } from "../../src/memory/privacy/erase.js";
-import { UserSpace } from "../../src/memory/space.js";
 import { runtimeOf } from "../../src/open-memory.js";
 import { userNamespace } from "../../src/storage/namespaces.js";
 import { checkpointRow } from "../../src/testing/conformance/samples.js";
@@ -65,7 +63,7 @@ test("erasure leaves no byte of a user in a file whose pages were split and reba
     const marks = marksIn(url);
     return erased.filter((id) => marks.has(id));
   };
-  for (const id of erased) await erase(new UserSpace(runtimeOf(memory), id), { rewrite: false });
+  for (const id of erased) await memory.user(id).erase({ rewrite: false });
   // Overwriting the deleted rows is not enough, which shows that this file is a hard case.
   expect(left().length).toBeGreaterThan(0);
   expect(left().length).toBeLessThan(erased.length / 2);

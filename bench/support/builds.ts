@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, symlinkSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { buildSync } from "esbuild";
 
 const RELEASE_COMMIT = "cc97bc2";
@@ -9,8 +9,8 @@ const ROOT = resolve(import.meta.dirname, "../..");
 export const BUILDS = ["release", "current"] as const;
 export type Build = (typeof BUILDS)[number];
 
-/** Bundles the probes with the release's source or with today's, as the package is bundled. Returns the script. */
-export function buildProbes(build: Build, parent: string): string {
+/** Bundles `entry` with the release's source or with today's, as the package is bundled. Returns the bundled file. */
+export function buildEntry(build: Build, parent: string, entry: string): string {
   const folder = join(parent, build);
   mkdirSync(folder);
   if (build === "current")
@@ -25,7 +25,7 @@ export function buildProbes(build: Build, parent: string): string {
   for (const name of ["bench", "test/support"]) cpSync(join(ROOT, name), join(folder, name), { recursive: true });
   symlinkSync(join(ROOT, "node_modules"), join(folder, "node_modules"));
   buildSync({
-    entryPoints: [join(folder, "bench/scale/probes.ts")],
+    entryPoints: [join(folder, entry)],
     outdir: join(folder, "dist"),
     bundle: true,
     splitting: true,
@@ -33,5 +33,5 @@ export function buildProbes(build: Build, parent: string): string {
     format: "esm",
     platform: "node",
   });
-  return join(folder, "dist/probes.js");
+  return join(folder, "dist", `${basename(entry, ".ts")}.js`);
 }
