@@ -6,6 +6,7 @@ import type { Nearest } from "./indexes/prefix-index.js";
 import type { KeywordIndex } from "./keywords/keyword-index.js";
 import { type Asking, type Query, rarity, readQuery } from "./keywords/query.js";
 import { Ranking } from "./keywords/ranking.js";
+import type { Sought } from "./types.js";
 import { cosine } from "./vectors/math.js";
 
 /** Each side offers this many more than are wanted, since the fused order differs from its own. */
@@ -36,10 +37,11 @@ export interface Question extends Asking {
   nearest: boolean;
 }
 
-export function byKeyword(index: KeywordIndex, question: Question, { depth, among }: Reach): Candidates {
-  const ranking = rank(index, readQuery(index, question), question, depth);
-  const list = ranking.top(depth, among).flatMap((id) => candidate(index, id, ranking.match(id)));
-  return { list, more: list.length === depth };
+export function byKeyword(index: KeywordIndex, question: Question, { depth, among }: Reach): Promise<Candidates> {
+  return rank(index, readQuery(index, question), depth, (ranking) => {
+    const list = ranking.top(depth, among).flatMap((id) => candidate(index, id, ranking.match(id)));
+    return { list, more: list.length === depth };
+  });
 }
 
 /** Finds candidates by keyword and by vector, and scores each of them in both ways. One serves one search. */
@@ -60,9 +62,10 @@ export class HybridSearch {
     const weights = question.nearest ? { ...question.weights, related: 0 } : question.weights;
     const query = readQuery(index, { ...question, weights });
     const sought = question.nearest && near.length >= pool ? withoutCommonTerms(query, index) : query;
-    const ranking = rank(index, sought, question, pool);
-    const worded = ranking.top(pool, among);
-    const words = new Map([...near, ...worded].map((id) => [id, ranking.match(id)]));
+    const { worded, words } = await rank(index, sought, pool, (ranking) => {
+      const worded = ranking.top(pool, among);
+      return { worded, words: new Map([...near, ...worded].map((id) => [id, ranking.match(id)])) };
+    });
     const sample = question.nearest ? [] : sampleOf(index);
     await this.#compare([...words.keys(), ...sample]);
 
@@ -93,16 +96,21 @@ export class HybridSearch {
   }
 }
 
-function rank(index: KeywordIndex, query: Query, { quoting }: Question, depth: number): Ranking {
-  const ranking = new Ranking(index, query);
-  if (!quoting) return ranking;
-  ranking.weighEvidence(depth);
+function rank<T>(index: KeywordIndex, query: Query, depth: number, read: (ranking: Ranking) => T): Promise<T> {
+  const { quoting } = query.asking;
+  quoting?.(soughtIn(index, query));
+  return Ranking.with(index, query, (ranking) => {
+    if (quoting) ranking.weighEvidence(depth);
+    return read(ranking);
+  });
+}
+
+function soughtIn({ vocabulary, documents, reading }: KeywordIndex, query: Query): Sought {
   const terms = query.terms.map(({ id, weight, frequency }): [string, number] => [
-    index.vocabulary.terms[id] ?? "",
-    weight * rarity(frequency, index.documents.size),
+    vocabulary.terms[id] ?? "",
+    weight * rarity(frequency, documents.size),
   ]);
-  quoting({ analyzer: index.reading.analyzer, terms: new Map(terms) });
-  return ranking;
+  return { analyzer: reading.analyzer, terms: new Map(terms) };
 }
 
 function candidate({ documents }: KeywordIndex, id: number, scored: Scored | undefined): Candidate[] {

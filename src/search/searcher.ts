@@ -68,7 +68,7 @@ export class Searcher {
     };
     const meant = earlier ? `${earlier}\n${text}` : text;
     const embedding = await this.embeddings?.ofQuery(shortened(meant, MAX_EMBEDDED_LENGTH - 2), signal);
-    if (!embedding) return (reach) => index.use(undefined, async (keywords) => byKeyword(keywords, question, reach));
+    if (!embedding) return (reach) => index.use(undefined, (keywords) => byKeyword(keywords, question, reach));
 
     const { storage } = this.options.items;
     const vectors = { embedding, native: storage.nearest ? undefined : await this.#loadNative() };

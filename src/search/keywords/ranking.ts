@@ -1,3 +1,4 @@
+import { pacer } from "../../support/pacer.js";
 import { best } from "../columns.js";
 import { NONE } from "./documents.js";
 import { Evidence, evidenceOdds } from "./evidence.js";
@@ -27,44 +28,64 @@ export interface KeywordMatch {
   signals: Record<string, number>;
 }
 
-const matches = new Matches();
-const scores = new Tally();
+/** The buffers of the last ranking, for the next. Rankings that overlap make their own. */
+let spare: { matches: Matches; scores: Tally } | undefined;
 
-/** One query's scores. Rankings share their buffers, so read one to its end before making the next. */
+/** One query's scores. */
 export class Ranking {
   #topScore = 0;
   /** By slot, after `weighEvidence`. */
   #weighed: Map<number, number> | undefined;
-  private readonly weights: Weights;
 
-  constructor(
+  /** The ranking is valid only while `read` runs. The index must not change meanwhile. */
+  static async with<T>(index: KeywordIndex, query: Query, read: (ranking: Ranking) => T): Promise<T> {
+    const buffers = spare ?? { matches: new Matches(), scores: new Tally() };
+    spare = undefined;
+    const ranking = new Ranking(index, query, query.asking.weights, buffers.matches, buffers.scores);
+    await ranking.#score();
+    const result = read(ranking);
+    spare = buffers;
+    return result;
+  }
+
+  private constructor(
     private readonly index: KeywordIndex,
     private readonly query: Query,
-  ) {
+    private readonly weights: Weights,
+    private readonly matches: Matches,
+    private readonly scores: Tally,
+  ) {}
+
+  async #score(): Promise<void> {
+    const { index, query, weights, matches, scores } = this;
     const { asking, intents } = query;
-    const { weights } = asking;
-    this.weights = weights;
+    const inTurns = index.sessions.count > 0;
+    const pace = pacer();
     matches.reset(index);
     scores.reset(index.documents.slots);
-    for (const term of query.terms) matches.addTerm(index, term, query, weights);
-    if (query.periods.length > 0) matches.addPeriods(index, query.periods, asking);
-    if (intents.lastTime && index.sessions.count > 0)
-      matches.addOccasion(index, lastSessionTurns(index, asking), weights);
-    for (const { keys, size } of [matches.window, matches.date]) {
-      for (let touched = 0; touched < size; touched++) this.#consider(keys[touched] ?? 0);
+    for (const term of query.terms) {
+      matches.addTerm(index, term, query, weights);
+      await pace();
     }
-    const isOpen = query.onlyNames || (index.sessions.count > 0 && (intents.aboutUser || intents.overview));
-    if (isOpen) for (const slot of index.documents.liveSlots()) this.#consider(slot);
+    if (query.periods.length > 0) matches.addPeriods(index, query.periods, asking);
+    if (intents.lastTime && inTurns) matches.addOccasion(index, lastSessionTurns(index, asking), weights);
+    for (const { keys, size } of [matches.window, matches.date]) {
+      this.#considerAll(keys.subarray(0, size));
+      await pace();
+    }
+    if (query.onlyNames || (inTurns && (intents.aboutUser || intents.overview)))
+      this.#considerAll(index.documents.liveSlots());
     if (weights.related > 0 && index.documents.size >= MIN_ITEMS_FOR_FEEDBACK) this.#addFeedback();
+    await pace();
   }
 
   /** Scores the best turns anew, by how likely each is to be evidence. The best score stays as it was. */
   weighEvidence(wanted: number): void {
     const pool = this.#best(Math.max(EVIDENCE_POOL, 2 * wanted));
     if (this.index.sessions.count === 0 || pool.length === 0) return;
-    const signs = new Evidence(this.index, this.query, matches).signs(pool, scores.values);
+    const signs = new Evidence(this.index, this.query, this.matches).signs(pool, this.scores.values);
     const odds = evidenceOdds(signs, this.weights.evidence);
-    const top = scores.get(pool[0] ?? 0);
+    const top = this.scores.get(pool[0] ?? 0);
     this.#weighed = new Map(pool.map((slot, place) => [slot, top * Math.exp((odds[place] ?? 0) / ODDS_POWER)]));
   }
 
@@ -75,70 +96,76 @@ export class Ranking {
       const weighed = [...this.#weighed].sort((a, b) => b[1] - a[1]);
       return weighed.slice(0, count).map(([slot]) => columns.id[slot] ?? 0);
     }
-    const allowed = among && [...among].flatMap((id) => slotOf.get(id) ?? []).filter((slot) => scores.get(slot) > 0);
+    const allowed =
+      among && [...among].flatMap((id) => slotOf.get(id) ?? []).filter((slot) => this.scores.get(slot) > 0);
     return this.#best(count, allowed).map((slot) => columns.id[slot] ?? 0);
   }
 
   match(id: number): KeywordMatch | undefined {
     const slot = this.index.documents.slotOf.get(id);
-    const total = slot === undefined ? 0 : scores.get(slot);
+    const total = slot === undefined ? 0 : this.scores.get(slot);
     if (slot === undefined || total === 0) return undefined;
     const parts = this.#parts(slot);
-    const scale = (this.#sessionOf(slot) === NONE ? 1 : TURN_SCALE) / (this.query.totalWeight + matches.dateWeight);
+    const scale =
+      (this.#sessionOf(slot) === NONE ? 1 : TURN_SCALE) / (this.query.totalWeight + this.matches.dateWeight);
     const score = 1 - 1 / (1 + (this.#weighed?.get(slot) ?? total) * scale) ** 2;
     const signals: Record<string, number> = {};
     for (const name in parts)
       if ((parts[name] ?? 0) > total * 1e-6) signals[name] = ((parts[name] ?? 0) * score) / total;
-    return { score, signals, coverage: matches.covered.get(slot) / this.query.totalWeight };
+    return { score, signals, coverage: this.matches.covered.get(slot) / this.query.totalWeight };
   }
 
-  #best(count: number, slots: ArrayLike<number> = scores.keys.subarray(0, scores.size)): number[] {
-    return best(slots, count, scores.values, this.index.documents.columns.id);
+  #best(count: number, slots: ArrayLike<number> = this.scores.keys.subarray(0, this.scores.size)): number[] {
+    return best(slots, count, this.scores.values, this.index.documents.columns.id);
+  }
+
+  #considerAll(slots: ArrayLike<number>): void {
+    for (let place = 0; place < slots.length; place++) this.#consider(slots[place] ?? 0);
   }
 
   #consider(slot: number): void {
-    if (scores.get(slot) > 0) return;
+    if (this.scores.get(slot) > 0) return;
     // Any one stop word is in half of all texts, so a query of nothing else must be there in full.
-    const partial = this.query.onlyStopWords && matches.covered.get(slot) < 0.999 * this.query.totalWeight;
-    if (partial && matches.date.get(slot) === 0) return;
+    const partial = this.query.onlyStopWords && this.matches.covered.get(slot) < 0.999 * this.query.totalWeight;
+    if (partial && this.matches.date.get(slot) === 0) return;
     const session = this.#sessionOf(slot);
-    const shared = matches.window.get(slot) + matches.dateWeight * matches.date.get(slot);
+    const shared = this.matches.window.get(slot) + this.matches.dateWeight * this.matches.date.get(slot);
     if (session === NONE) {
-      scores.add(slot, shared);
+      this.scores.add(slot, shared);
       return;
     }
     const { ownWords, session: sessionWeight } = this.weights;
-    const direct = shared + ownWords * matches.own.get(slot) + this.#openMatch(slot);
+    const direct = shared + ownWords * this.matches.own.get(slot) + this.#openMatch(slot);
     if (direct === 0) return;
     const boost =
       this.#speaker(slot) + this.#opening(slot) + this.#novelty(slot) + this.#personal(slot) + this.#dated(slot);
-    scores.add(slot, (direct + sessionWeight * matches.session.get(session)) * Math.exp(boost));
+    this.scores.add(slot, (direct + sessionWeight * this.matches.session.get(session)) * Math.exp(boost));
   }
 
   /** Only reorders: an item that shares nothing with the query itself is never found this way. */
   #addFeedback(): void {
     const leaders = this.#best(FEEDBACK_ITEMS);
     if (leaders.length < 2) return;
-    this.#topScore = scores.get(leaders[0] ?? 0);
-    for (const [term, share] of relatedTerms(this.index, this.query, leaders, scores.values)) {
-      matches.addRelatedTerm(this.index, term, share, this.weights);
+    this.#topScore = this.scores.get(leaders[0] ?? 0);
+    for (const [term, share] of relatedTerms(this.index, this.query, leaders, this.scores.values)) {
+      this.matches.addRelatedTerm(this.index, term, share, this.weights);
     }
-    for (let touched = 0; touched < scores.size; touched++) {
-      const slot = scores.keys[touched] ?? 0;
-      scores.add(slot, this.#related(slot));
+    for (let touched = 0; touched < this.scores.size; touched++) {
+      const slot = this.scores.keys[touched] ?? 0;
+      this.scores.add(slot, this.#related(slot));
     }
   }
 
   /** The score of `#consider`, taken apart. */
   #parts(slot: number): Record<string, number> {
-    const own = matches.own.get(slot);
-    const [date, related] = [matches.dateWeight * matches.date.get(slot), this.#related(slot)];
+    const own = this.matches.own.get(slot);
+    const [date, related] = [this.matches.dateWeight * this.matches.date.get(slot), this.#related(slot)];
     const session = this.#sessionOf(slot);
     if (session === NONE) return { words: own, date, related };
     const parts: Record<string, number> = {
       words: own * (1 + this.weights.ownWords),
-      neighbours: matches.window.get(slot) - own,
-      thread: this.weights.session * matches.session.get(session),
+      neighbours: this.matches.window.get(slot) - own,
+      thread: this.weights.session * this.matches.session.get(session),
       speaker: this.#openMatch(slot),
       date,
     };
@@ -166,9 +193,9 @@ export class Ranking {
   #related(slot: number): number {
     const session = this.#sessionOf(slot);
     const { related, relatedTurn, relatedSession } = this.weights;
-    const own = matches.related.get(slot);
+    const own = this.matches.related.get(slot);
     if (session === NONE) return this.#topScore * related * own;
-    return this.#topScore * (relatedTurn * own + relatedSession * matches.relatedSession.get(session));
+    return this.#topScore * (relatedTurn * own + relatedSession * this.matches.relatedSession.get(session));
   }
 
   /** For "What did Ann say?", all that Ann said is a match. For "Who am I?", all that the user said of themselves. */
