@@ -1,4 +1,6 @@
 import { describe, expect, test } from "vitest";
+import { createMemoryAgent } from "../../src/agent/index.js";
+import { ScriptedModel } from "../../src/testing/index.js";
 import { DAY, said, setUp, texts } from "../memory/support.js";
 
 async function hearing(...messages: string[]) {
@@ -117,6 +119,26 @@ describe("standing requests", () => {
     const together = await setUp({ url: ":memory:" });
     await together.user.record([said(make), said(withdraw)]);
     expect(await together.user.facts.list({ category: "instruction" })).toEqual([]);
+  });
+
+  test("a request is in every later system message until it is withdrawn, and again if that is edited away", async () => {
+    const { memory, user, clock } = await hearing();
+    const model = new ScriptedModel("Noted.");
+    const agent = createMemoryAgent({ memory, model });
+    const say = async (thread_id: string, content: string, id?: string) => {
+      clock.advance(DAY);
+      await agent.invoke(
+        { messages: [said(content, id)] },
+        { configurable: { thread_id }, context: { userId: user.id } },
+      );
+      return model.calls.at(-1)?.messages[0].text;
+    };
+    await say("a", "From now on, answer in Dutch.");
+    expect(await say("b", "What is a tulip?")).toContain("Dutch");
+    await say("c", "Stop answering in Dutch.", "edited");
+    expect(await say("d", "What is a rose?")).not.toContain("Dutch");
+    await say("c", "Stop the timer.", "edited");
+    expect(await say("e", "What is a lily?")).toContain("Dutch");
   });
 
   test("an assistant's words make none", async () => {

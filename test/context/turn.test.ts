@@ -1,5 +1,6 @@
 import { getEncoding } from "js-tiktoken";
 import { describe, expect, test } from "vitest";
+import { createMemoryAgent } from "../../src/agent/index.js";
 import { passageOf } from "../../src/memory/context/passage.js";
 import { type TurnRequest, turnContext } from "../../src/memory/context/turn.js";
 import { checkRanking } from "../../src/memory/facts/ranking.js";
@@ -183,6 +184,17 @@ describe("packing", () => {
   });
 });
 
+test("with no model, the agent quotes the best matches, not the oldest", async () => {
+  const { memory, user } = await setUpTurns();
+  for (let n = 0; n < 5; n++) await user.record([said(`I parked in garage ${n}`)], { threadId: `t${n}` });
+  await user.record([said("I parked the kayak trailer by the pier")], { threadId: "last" });
+  const { messages } = await createMemoryAgent({ memory }).invoke(
+    { messages: "Where did I park the kayak trailer?" },
+    { configurable: { thread_id: "now" }, context: { userId: user.id } },
+  );
+  expect(messages.at(-1)?.text).toContain('Recalled (message):\n- "I parked the kayak trailer by the pier"');
+});
+
 describe("how people ask", () => {
   test("a follow-up takes its subject from the turn before, and a new question does not", async () => {
     const { user, recalled } = await setUpTurns();
@@ -192,7 +204,12 @@ describe("how people ask", () => {
       { role: "user", text: "What could I cook when Maja visits?" },
       { role: "assistant", text: "Risotto." },
     ];
-    expect((await recalled("And when is her birthday?", { earlier })).text).toContain("9 June");
+    await user.record(
+      earlier.map(({ role, text }) => ({ role, content: text })),
+      { threadId: "now" },
+    );
+    const isVisible = ({ threadId }) => threadId === "now";
+    expect((await recalled("And when is her birthday?", { earlier, isVisible })).text).toContain("9 June");
     expect((await recalled("When is my aunt's birthday?", { earlier })).text).not.toContain("9 June");
   });
 
@@ -307,7 +324,7 @@ describe("what is shown is true and safe", () => {
     expect(asked.recalled.text).toContain("tulip-77-Zed");
   });
 
-  test.skip("a message whose fact was superseded is marked, with what holds now", async () => {
+  test("a message whose fact was superseded is marked, with what holds now", async () => {
     const { user, clock, recalled } = await setUpTurns();
     await user.record([said("I have a flat in Oslo", "m")], { threadId: "t" });
     await user.facts.add({ text: "Lives in Oslo", key: "home", sources: [{ threadId: "t", messageId: "m" }] });

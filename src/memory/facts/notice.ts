@@ -21,7 +21,7 @@ export async function noticeFacts(table: FactTable, message: StoredMessage): Pro
   const remembered = text === undefined ? [] : readWishes(text).filter((wish) => wish.isRequest && wish.text === text);
   for (const wish of remembered.length > 0 ? remembered : wishes) await noticeWish(table, wish, message);
   if (text === undefined || text.length > MAX_FACT_LENGTH || remembered.length > 0) return;
-  const happenedAt = statedTime(text, at);
+  const happenedAt = statedTime(text, at, message.timeZone ?? table.transaction.space.timeZone);
   await addFact(table, {
     text,
     category: happenedAt === undefined ? undefined : "event",

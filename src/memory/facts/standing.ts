@@ -1,7 +1,6 @@
 import type { StoredItem } from "../../storage/items.js";
-import { readPage } from "../page.js";
 import type { UserSpace } from "../space.js";
-import { type FactRecord, readFact, statusAt } from "./record.js";
+import { type FactRecord, readFact } from "./record.js";
 
 const records = new WeakMap<StoredItem, FactRecord | undefined>();
 
@@ -15,10 +14,4 @@ export async function allFacts(space: UserSpace): Promise<FactRecord[]> {
     if (fact) facts.push(fact);
   }
   return facts;
-}
-
-/** Those of the last `limit` facts to be learned that are true at `now`, newest first. */
-export async function newestFacts(space: UserSpace, now: number, limit: number): Promise<FactRecord[]> {
-  const { entries } = await readPage(space, "facts", { limit }, readFact);
-  return entries.filter((fact) => statusAt(fact, now) === "current");
 }

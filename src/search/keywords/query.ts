@@ -110,7 +110,8 @@ export function readQuery(index: KeywordIndex, asking: Asking): Query {
   const { size } = index.documents;
   const weightOf = (forms: QueryTerm[]): number =>
     (forms[0]?.weight ?? 0) * rarity(Math.min(frequencyOf(forms), size), size);
-  const counted = [...kept, ...missing, ...carried.map((term) => [term])];
+  // A hit need not hold what the talk before it held, so that counts only where the query has no words of its own.
+  const counted = groups.length > 0 ? [...kept, ...missing] : carried.map((term) => [term]);
   return {
     ...{ asking, intents },
     terms: distinct([...derived, ...kept.flat(), ...carried]).sort((a, b) => a.frequency - b.frequency),
