@@ -177,7 +177,7 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
     const failures: unknown[] = [];
     for (const route of this.#fields.routes) {
       try {
-        return await orBare(route, { messages, options: call }, (request) =>
+        return await orBare(route, failures.length > 0, { messages, options: call }, (request) =>
           route.retrying(() => attempt(route, request), call),
         );
       } catch (error) {
@@ -191,12 +191,17 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
 }
 
 /** One stored image or signature that a provider refuses must not fail its thread for good. */
-async function orBare<T>(route: Route, request: Request, send: (request: Request) => Promise<T>): Promise<T> {
+async function orBare<T>(
+  route: Route,
+  fallback: boolean,
+  request: Request,
+  send: (request: Request) => Promise<T>,
+): Promise<T> {
   try {
     return await send(request);
   } catch (error) {
     const refused = ["bad_request", "not_supported", "context_overflow"].includes(codeOf(error));
-    if (!refused || !hasExtras(request.messages)) throw error;
+    if (!refused || !hasExtras(request.messages, { fallback })) throw error;
     const answer = await send({ ...request, bare: true });
     warnOnce(`The model ${route.label} refused a request, and took it without its reasoning and its earlier media.`);
     return answer;

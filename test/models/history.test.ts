@@ -178,6 +178,18 @@ test("a damaged image fails its own turn, and no later one", async () => {
   expect(sentText(server.requests[0])).toMatch(new RegExp(`An image was here.*${PNG}`));
 });
 
+test("in the agent's requests, earlier media are left out only for a fallback", async () => {
+  const [down, server] = [
+    await strictProvider("openai:gpt-4o-mini", { status: 503 }),
+    await strictProvider("ollama:llama3.2"),
+  ];
+  const request = () => [user([picture()]), new AIMessage("A bee."), mark(user("Hi"), { cache: true })];
+  expect(await failureOf((await server.managed()).invoke(request()))).toMatchObject({ code: "not_supported" });
+  expect(server.refusals).toHaveLength(1);
+  const model = await down.managed({ fallbacks: [{ model: "ollama:llama3.2", ...server.at }] });
+  expect((await model.invoke(request())).text).toBe("OK");
+});
+
 test("with a thinking budget, Claude takes over another model's calls", async () => {
   const server = await strictProvider("anthropic:claude-sonnet-4-6");
   const model = server.plain({ thinking: { type: "enabled", budget_tokens: 2000 } });
