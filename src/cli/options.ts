@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option } from "commander";
+import { checkTimeZone, fromWallTime } from "../support/time-zones.js";
 
 /** Options that every command has. */
 export interface GlobalOptions {
@@ -8,6 +9,8 @@ export interface GlobalOptions {
   model?: string;
   embeddings?: string;
   language?: string;
+  timeZone?: string;
+  redact?: boolean;
   json?: boolean;
 }
 
@@ -24,6 +27,11 @@ export const GLOBAL_OPTIONS: Option[] = [
   ),
   new Option("--embeddings <provider:model>", "adds search by meaning").env("MNEMOGRAPH_EMBEDDINGS"),
   new Option("--language <code>", "the language of the text, for stemming").env("MNEMOGRAPH_LANGUAGE"),
+  new Option("--time-zone <name>", "where days begin and end, such as Europe/Oslo (default: UTC)").env(
+    "MNEMOGRAPH_TIME_ZONE",
+  ),
+  // Commander would take MNEMOGRAPH_REDACT=0 for a yes, so the variable is read where the memory is opened.
+  new Option("--redact", "mask secrets before they are remembered (env: MNEMOGRAPH_REDACT)"),
   new Option("--json", "print JSON"),
 ];
 
@@ -37,11 +45,26 @@ export function count(text: string): number {
   return Number(text);
 }
 
+/** Dates that were given as a day alone, which begins at another moment in each time zone. */
+const days = new WeakSet<object>();
+
 export function date(text: string): Date {
   const parsed = new Date(text);
   if (!/^\d{4}-\d\d/.test(text) || Number.isNaN(parsed.getTime()))
     throw new InvalidArgumentError("It must be a date such as 2025-03-01.");
+  if (/^[\d-]+$/.test(text)) days.add(parsed);
   return parsed;
+}
+
+/** The options, with each day beginning in the time zone that they name. */
+export function inTimeZone<Options extends { timeZone?: string }>(options: Options): Options {
+  if (!options.timeZone) return options;
+  const zone = checkTimeZone("--time-zone", options.timeZone);
+  const moved = Object.entries(options).filter(([, value]) => days.has(Object(value)));
+  return {
+    ...options,
+    ...Object.fromEntries(moved.map(([name, day]) => [name, new Date(fromWallTime(Number(day), zone))])),
+  };
 }
 
 const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };

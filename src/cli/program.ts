@@ -1,6 +1,6 @@
 import { Command, Option } from "commander";
 import { packageVersion } from "../support/version.js";
-import { collect, count, date, duration, GLOBAL_OPTIONS, jsonObject, userOption } from "./options.js";
+import { collect, count, date, duration, GLOBAL_OPTIONS, inTimeZone, jsonObject, userOption } from "./options.js";
 
 type Load = () => Promise<{ run(...args: never[]): Promise<void> }>;
 
@@ -8,7 +8,7 @@ type Load = () => Promise<{ run(...args: never[]): Promise<void> }>;
 function command(parent: Command, usage: string, description: string, load: Load, isDefault = false): Command {
   const declared = parent.command(usage, { isDefault }).description(description);
   return declared.action(async () => {
-    await (await load()).run(...([...declared.processedArgs, declared.optsWithGlobals()] as never[]));
+    await (await load()).run(...([...declared.processedArgs, inTimeZone(declared.optsWithGlobals())] as never[]));
   });
 }
 
@@ -46,7 +46,12 @@ function addConversation(program: Command): void {
   command(threads, "fork <id>", "copy a thread to a new one", () => import("./commands/threads-fork.js"))
     .option("--to <id>", "the new thread's id")
     .option("--checkpoint <id>", "copy up to this checkpoint");
-  command(threads, "delete <id>", "delete a thread and its history", () => import("./commands/threads-delete.js"));
+  command(
+    threads,
+    "delete <id>",
+    "delete a thread and its history",
+    () => import("./commands/threads-delete.js"),
+  ).option("--forget", "also remove what was learned from it");
   command(threads, "prune", "remove old checkpoints or idle threads", () => import("./commands/threads-prune.js"))
     .option("--keep-last <n>", "keep this many checkpoints of each thread", count)
     .option("--older-than <duration>", "remove only checkpoints older than this, such as 30d", duration)

@@ -9,6 +9,8 @@ export async function memoryOptions(options: GlobalOptions, { withModel = false 
     url: options.db,
     schema: options.schema,
     language: options.language,
+    timeZone: options.timeZone || undefined,
+    redact: options.redact || !/^(|0|false|no|off)$/i.test(process.env.MNEMOGRAPH_REDACT?.trim() ?? ""),
     // Background jobs need the model, and a short command should not start what it cannot finish.
     worker: withModel,
     threads: { url: options.threadsDb },

@@ -1,6 +1,10 @@
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { run as chat } from "../../src/cli/commands/chat.js";
 import { run as doctor } from "../../src/cli/commands/doctor.js";
+import { withServerOptions } from "../../src/cli/config/open.js";
+import { configSchema } from "../../src/cli/config/schema.js";
+import { buildProgram } from "../../src/cli/program.js";
+import { runtimeOf } from "../../src/open-memory.js";
 import { mnemograph } from "../support/command.js";
 import {
   factsReply,
@@ -108,4 +112,46 @@ test("doctor --live stops at a refused key, and needs a model", async () => {
   expect(requests).toHaveLength(1);
   vi.stubEnv("OPENAI_API_KEY", "");
   expect((await live({})).live.problems).toEqual([expect.stringContaining("Give --model")]);
+});
+
+test("chat says when a reply was cut off", async () => {
+  await serving("openai:gpt-4o-mini", (request) =>
+    isExtraction(request) ? factsReply(request) : { text: "It was a", truncated: true },
+  );
+  const said = vi.spyOn(console, "error").mockImplementation(() => {});
+  vi.spyOn(process.stdout, "write").mockImplementation(() => true);
+  await chat(["Tell a story"], { db: tempFile(), user: "ann", model: "openai:gpt-4o-mini" });
+  expect(said).toHaveBeenCalledWith(expect.stringContaining("cut this reply off"));
+});
+
+test("the time zone, redaction and --forget reach the memory", async () => {
+  vi.stubEnv("OPENAI_API_KEY", "");
+  const db = tempFile();
+  const log = vi.spyOn(console, "log").mockImplementation(() => {});
+  const output = async (...args: string[]) => {
+    await buildProgram().parseAsync([...args, "--db", db], { from: "user" });
+    return log.mock.calls.at(-1)[0];
+  };
+  await output("remember", "Moved to Tokyo", "--valid-from", "2025-03-01", "--time-zone", "Asia/Tokyo");
+  expect(await output("facts", "--time-zone", "Asia/Tokyo")).toMatch(/^2025-03-01/);
+  expect(await output("facts", "--time-zone", "UTC")).toMatch(/^2025-02-28/);
+  await expect(output("facts", "--time-zone", "Mars")).rejects.toThrow(/--time-zone must be an IANA/);
+
+  await output("chat", "I keep bees", "--thread", "t", "--json");
+  expect(await output("recall", "bees")).toContain("I keep bees");
+  await output("threads", "delete", "t", "--forget");
+  expect(await output("recall", "bees")).not.toContain("I keep bees");
+
+  const opened = async (file: object) => {
+    let settings: unknown;
+    await withServerOptions({ db }, configSchema.parse(file), async ({ memory }) => {
+      settings = [runtimeOf(memory).timeZone, Boolean(runtimeOf(memory).redact)];
+    });
+    return settings;
+  };
+  vi.stubEnv("MNEMOGRAPH_REDACT", "0");
+  expect(await opened({})).toEqual(["UTC", false]);
+  expect(await opened({ timeZone: "Europe/Oslo", redact: true })).toEqual(["Europe/Oslo", true]);
+  vi.stubEnv("MNEMOGRAPH_REDACT", "1");
+  expect(await opened({})).toEqual(["UTC", true]);
 });

@@ -85,16 +85,28 @@ async function reply(
 ): Promise<void> {
   const stream = await agent.stream(
     { messages: [{ role: "user", content: text }] },
-    { configurable: { thread_id: threadId }, context: { userId: options.user }, streamMode: "messages", signal },
+    {
+      configurable: { thread_id: threadId },
+      context: { userId: options.user },
+      streamMode: ["messages", "values"],
+      signal,
+    },
   );
   let answer = "";
   let last: BaseMessage | undefined;
-  for await (const [message] of stream) {
+  let cutOff = false;
+  for await (const [mode, chunk] of stream) {
+    if (mode === "values") cutOff = chunk.stopReason === "cut_off";
+    if (mode !== "messages") continue;
+    const [message] = chunk;
     if (message.type !== "ai" || message.text === "") continue;
     const piece = last && last.id !== message.id ? `\n${message.text}` : message.text;
     last = message;
     answer += piece;
     if (!options.json) process.stdout.write(printable(piece));
   }
-  console.log(options.json ? JSON.stringify({ threadId, userId: options.user, reply: answer }) : "");
+  console.log(
+    options.json ? JSON.stringify({ threadId, userId: options.user, reply: answer, ...(cutOff && { cutOff }) }) : "",
+  );
+  if (cutOff && !options.json) console.error("The model's limit on output tokens cut this reply off.");
 }

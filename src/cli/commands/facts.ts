@@ -9,12 +9,18 @@ export async function run(options: UserOptions & { asOf?: Date; history?: boolea
   const facts = await withMemory(options, (memory) =>
     memory.user(options.user).facts.list({ asOf, history, category }),
   );
-  print(options, facts, facts.length > 0 ? facts.map(describe) : "No facts.");
+  print(
+    options,
+    facts,
+    facts.length > 0 ? facts.map((fact) => describe(fact, options.timeZone || undefined)) : "No facts.",
+  );
 }
 
-function describe({ id, text, validFrom, validTo, status, pinned }: Fact): string {
-  const notes = [pinned && "pinned", status !== "current" && status, validTo && `until ${isoDay(validTo)}`].filter(
-    Boolean,
-  );
-  return `${isoDay(validFrom)}  ${oneLine(text)}${notes.length > 0 ? `  (${notes.join(", ")})` : ""}  [${id}]`;
+function describe({ id, text, validFrom, validTo, status, pinned }: Fact, timeZone?: string): string {
+  const notes = [
+    pinned && "pinned",
+    status !== "current" && status,
+    validTo && `until ${isoDay(validTo, timeZone)}`,
+  ].filter(Boolean);
+  return `${isoDay(validFrom, timeZone)}  ${oneLine(text)}${notes.length > 0 ? `  (${notes.join(", ")})` : ""}  [${id}]`;
 }

@@ -1,4 +1,5 @@
 import type { MemoryKind } from "../../memory/index.js";
+import { isoDay } from "../../support/time-zones.js";
 import type { UserOptions } from "../options.js";
 import { oneLine, print } from "../output.js";
 import { withMemory } from "../session.js";
@@ -12,7 +13,7 @@ export async function run(
   );
   const lines = hits.map(({ score, kind, at, text, id, threadId }) => {
     const address = kind === "message" ? `${id} --thread ${threadId}` : id;
-    return `${score.toFixed(2)}  ${kind.padEnd(7)}  ${at.toISOString().slice(0, 10)}  ${oneLine(text)}  [${address}]`;
+    return `${score.toFixed(2)}  ${kind.padEnd(7)}  ${isoDay(at, options.timeZone || undefined)}  ${oneLine(text)}  [${address}]`;
   });
   print(options, hits, hits.length > 0 ? lines : "Nothing matches.");
 }

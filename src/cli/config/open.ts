@@ -37,6 +37,8 @@ export async function withServerOptions(
     db: options.db === DEFAULT_URL && storage.url ? besideFile(storage.url, folder) : options.db,
     schema: options.schema ?? storage.schema,
     language: options.language ?? storage.language,
+    timeZone: options.timeZone || config.timeZone,
+    redact: options.redact || config.redact,
   };
   const settings = Object.fromEntries(Object.entries(config).filter(([key]) => key in settingsSchema.shape));
   const servers = Object.entries(config.mcpServers).map(([name, server]) => [

@@ -34,6 +34,8 @@ export const configSchema = settingsSchema.extend({
       "must be false, or a map of model, delayMs and instructions",
     )
     .optional(),
+  timeZone: text.optional(),
+  redact: z.boolean().optional(),
   consolidateEveryMs: z.int().min(1).optional(),
   worker: z.boolean().default(true),
   mcpServers: z.record(z.string(), mcpServer).default({}),
