@@ -97,11 +97,12 @@ export async function compose(memory: Recallable, request: Composition): Promise
     space.runtime.warn({ code: "context_overflow", message });
   }
   // Being offered whatever the query is not being used.
-  const used = [...standing.included, ...recalled.included].filter(
+  const matching = [...standing.included, ...recalled.included].filter(
     (entry) => entry.kind === "fact" && matches.has(entry.id) && !isRequired(entry),
   );
-  if (request.countUse) await countUse(space, [...new Set(used.map(({ id }) => id))]);
-  return { standing, recalled };
+  const used = [...new Set(matching.map(({ id }) => id))];
+  if (request.countUse) await countUse(space, used);
+  return { standing, recalled, used };
 }
 
 function limitsFor(tokens: number, urgency: "low" | "normal"): Gathering["limits"] {

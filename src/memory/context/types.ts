@@ -74,6 +74,8 @@ export interface TurnContext {
   standing: MemoryContext;
   /** What this question calls for. */
   recalled: MemoryContext;
+  /** The ids of the facts that were included and match the query. */
+  used: string[];
 }
 
 /** Whether the model sees this message anyway. */
