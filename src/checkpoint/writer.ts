@@ -61,7 +61,8 @@ export class ThreadWriter {
   async save(threadId: string, steps: Step[], options: SaveOptions): Promise<void> {
     const first = steps.find(isCheckpoint);
     if (!first) return this.#addWrites(threadId, steps.flat() as NewWrite[], options);
-    const base = await this.#baseFor(threadId, first);
+    const cached = this.cache.get(threadId, first.namespace);
+    const base = cached?.id === first.parentId ? cached : await this.#baseFor(threadId, first, cached);
     let plan = this.#plan(threadId, steps, base, options);
     let result = await this.#addCheckpoints(threadId, plan, options);
     if (result === "stale-base") {
@@ -78,7 +79,11 @@ export class ThreadWriter {
     }
     for (const { row, state } of plan.checkpoints) {
       this.cache.set(threadId, state);
-      if (row.parentId !== null && this.#withBulkyWrites.delete(`${threadId}\0${row.parentId}`))
+      if (
+        row.parentId !== null &&
+        this.#withBulkyWrites.size > 0 &&
+        this.#withBulkyWrites.delete(`${threadId}\0${row.parentId}`)
+      )
         await this.#shrinkWrites(threadId, row.parentId, state, options.now);
     }
   }
@@ -101,10 +106,16 @@ export class ThreadWriter {
     return plan;
   }
 
-  #addCheckpoints(threadId: string, { checkpoints, writes }: Plan, options: SaveOptions): Promise<AddCheckpointResult> {
-    const earlier = checkpoints.map(({ row }) => row);
+  #addCheckpoints(
+    threadId: string,
+    plan: Plan,
+    { now, userId, head, fence }: SaveOptions,
+  ): Promise<AddCheckpointResult> {
+    const earlier = plan.checkpoints.map(({ row }) => row);
     const row = earlier.pop() as CheckpointRow;
-    return this.fenced.addCheckpoint(threadId, row, { ...options, writes, ...(earlier.length > 0 && { earlier }) });
+    const options: AddCheckpointOptions = { now, userId, head, fence, writes: plan.writes };
+    if (earlier.length > 0) options.earlier = earlier;
+    return this.fenced.addCheckpoint(threadId, row, options);
   }
 
   /** With a fence, no writes at all still check it. */
@@ -126,11 +137,9 @@ export class ThreadWriter {
     });
   }
 
-  async #baseFor(threadId: string, { namespace, parentId }: NewCheckpoint): Promise<State | undefined> {
+  async #baseFor(threadId: string, { namespace, parentId }: NewCheckpoint, cached?: State): Promise<State | undefined> {
     // A subgraph starts from the state of the graph around it.
     if (parentId === null) return namespace === "" ? undefined : this.cache.nearest(threadId, namespace);
-    const cached = this.cache.get(threadId, namespace);
-    if (cached?.id === parentId) return cached;
     return readSteadily(async () => {
       const parent = await this.storage.readCheckpoint(threadId, namespace, parentId);
       return parent && new ThreadReader(this.storage, threadId, cached).state(parent.checkpoint);

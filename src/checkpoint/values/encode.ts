@@ -166,8 +166,9 @@ export class Encoder {
 
 /** True for a `toJSON` that the value's author wrote. Those of the types that a tree keeps whole do not count. */
 function hasOwnJson(value: unknown): value is { toJSON(): unknown } {
-  const { toJSON, lg_name, lc_serializable } = (value ?? {}) as Record<string, unknown>;
+  const toJSON = (value as { toJSON?: unknown } | null | undefined)?.toJSON;
   if (typeof toJSON !== "function" || STOCK_TO_JSON.has(toJSON)) return false;
+  const { lg_name, lc_serializable } = value as Record<string, unknown>;
   return (
     lg_name !== "Send" && lc_serializable !== true && !isDeltaSnapshot(value) && !nearestMessageTag(value as object)
   );

@@ -33,13 +33,25 @@ import {
 const THREAD = "id, user_id AS userId, metadata, created_at AS createdAt, updated_at AS updatedAt";
 const IN_THREAD = "thread = (SELECT key FROM threads WHERE id = ?)";
 const OUTLINE_PAGE = 2000;
+const SAVE_CHECKPOINT = `INSERT OR REPLACE INTO checkpoints (thread, ${CHECKPOINT}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
+const INTO_WRITES = `INTO writes (thread, ${WRITE}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
+const SAVE_WRITE = { REPLACE: `INSERT OR REPLACE ${INTO_WRITES}`, IGNORE: `INSERT OR IGNORE ${INTO_WRITES}` };
+const INSERT_THREAD = `INSERT INTO threads (key, id, user_id, metadata, created_at, updated_at, writer)
+  VALUES (${NEW_THREAD_KEY}, ?, ?, ?, ?, ?, ?)`;
+// Every save asks for both, and one statement costs about half as much as two.
+const THREAD_AND_NEWEST = `SELECT key, user_id, updated_at, writer, c.id, c.revision FROM threads t LEFT JOIN checkpoints c
+  ON c.rowid = (SELECT rowid FROM checkpoints WHERE thread = t.key AND namespace = ? ORDER BY id DESC LIMIT 1) WHERE t.id = ?`;
 
 interface ThreadHandle {
   key: number;
   userId: string | null;
   updatedAt: number;
   writer: number | null;
+  /** The greatest checkpoint of the namespace that was asked about. */
+  newest?: Omit<Base, "namespace">;
 }
+
+type ThreadColumns = [number, string | null, number, number | null, string | null, number];
 
 export class SqliteThreads implements ThreadStorage {
   constructor(private readonly sql: Connection) {}
@@ -104,7 +116,7 @@ export class SqliteThreads implements ThreadStorage {
       if (row.userId !== null && userId !== row.userId) return "not-owner";
       const read = this.#read(row.id, userId, "", checkpointId);
       if (checkpointId !== undefined && !read) return "no-checkpoint";
-      const newestId = (checkpointId === undefined ? read?.checkpoint : this.#newest(thread.key, ""))?.id ?? null;
+      const newestId = thread.newest?.id ?? null;
       const shared = (thread.writer ?? 0) < 0 ? (thread.writer as number) : -writer;
       const granted = (checkpointId ?? newestId) === newestId ? writer : shared;
       const update = "UPDATE threads SET writer = ?, user_id = ?, updated_at = ? WHERE key = ?";
@@ -164,12 +176,12 @@ export class SqliteThreads implements ThreadStorage {
     { now, userId, head, writes = [], fence }: AddCheckpointOptions,
   ): Promise<AddCheckpointResult> {
     return this.sql.write(() => {
-      const thread = this.#touch(threadId, now);
+      const thread = this.#touch(threadId, now, this.#find(threadId, row.namespace));
       if (userId !== undefined && thread.userId !== userId) {
         if (thread.userId !== null) throw new Rollback("not-owner");
         this.sql.run("UPDATE threads SET user_id = ? WHERE key = ?", userId, thread.key);
       }
-      const newest = this.#newest(thread.key, row.namespace);
+      const { newest } = thread;
       if (head !== undefined && head !== (newest?.id ?? null)) throw new Rollback("overtaken");
       if (fence) this.#passFence(thread, fence, row, newest?.id);
       if (newest && compareNames(row.id, newest.id) <= 0 && this.#revision(thread.key, row) !== undefined) {
@@ -281,11 +293,14 @@ export class SqliteThreads implements ThreadStorage {
       .all(...parameters) as T[];
   }
 
-  #find(id: string): ThreadHandle | undefined {
-    return this.sql.get("SELECT key, user_id AS userId, updated_at AS updatedAt, writer FROM threads WHERE id = ?", id);
+  #find(id: string, namespace = ""): ThreadHandle | undefined {
+    const row = this.sql.statement(THREAD_AND_NEWEST).raw().get(namespace, id) as ThreadColumns | undefined;
+    if (!row) return undefined;
+    const [key, userId, updatedAt, writer, newestId, revision] = row;
+    return { key, userId, updatedAt, writer, newest: newestId === null ? undefined : { id: newestId, revision } };
   }
 
-  #touch(id: string, now: number, thread = this.#find(id)): ThreadHandle {
+  #touch(id: string, now: number, thread: ThreadHandle | undefined): ThreadHandle {
     if (thread) {
       if (thread.updatedAt !== now) this.sql.run("UPDATE threads SET updated_at = ? WHERE key = ?", now, thread.key);
       return thread;
@@ -294,18 +309,8 @@ export class SqliteThreads implements ThreadStorage {
   }
 
   #insert({ id, userId, metadata, createdAt, updatedAt }: ThreadRow, writer: number | null): ThreadHandle {
-    const insert = `INSERT INTO threads (key, id, user_id, metadata, created_at, updated_at, writer)
-      VALUES (${NEW_THREAD_KEY}, ?, ?, ?, ?, ?, ?)`;
-    const { lastInsertRowid } = this.sql.run(insert, id, userId, metadata, createdAt, updatedAt, writer);
+    const { lastInsertRowid } = this.sql.run(INSERT_THREAD, id, userId, metadata, createdAt, updatedAt, writer);
     return { key: Number(lastInsertRowid), userId, updatedAt, writer };
-  }
-
-  #newest(thread: number, namespace: string): Omit<Base, "namespace"> | undefined {
-    return this.sql.get(
-      "SELECT id, revision FROM checkpoints WHERE thread = ? AND namespace = ? ORDER BY id DESC LIMIT 1",
-      thread,
-      namespace,
-    );
   }
 
   #revision(thread: number, { namespace, id }: CheckpointKey): number | undefined {
@@ -338,7 +343,7 @@ export class SqliteThreads implements ThreadStorage {
 
   #saveCheckpoint(thread: number, row: CheckpointRow): void {
     this.sql.run(
-      `INSERT OR REPLACE INTO checkpoints (thread, ${CHECKPOINT}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+      SAVE_CHECKPOINT,
       [thread, row.base?.namespace, row.base?.id, row.base?.revision],
       [row.namespace, row.id, row.revision, row.parentId, row.depth, row.metadata, row.data],
     );
@@ -353,7 +358,7 @@ export class SqliteThreads implements ThreadStorage {
 
   #saveWrite(thread: number, row: WriteRow, onConflict: "REPLACE" | "IGNORE"): void {
     this.sql.run(
-      `INSERT OR ${onConflict} INTO writes (thread, ${WRITE}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+      SAVE_WRITE[onConflict],
       [thread, row.base?.namespace, row.base?.id, row.base?.revision],
       [row.namespace, row.checkpointId, row.channel, row.taskId, row.index, row.taskPath, row.data],
     );
