@@ -25,7 +25,10 @@ export class Transaction {
   /** Queued if the transaction commits, in the same round trip. */
   job: ItemWrite["job"];
 
-  constructor(readonly space: UserSpace) {}
+  constructor(
+    readonly space: UserSpace,
+    private readonly isRetry = false,
+  ) {}
 
   async get<T>(area: Area, key: string): Promise<T | undefined> {
     const staged = this.#staged.get(`${area}/${key}`);
@@ -43,14 +46,15 @@ export class Transaction {
     return this.loadAll({ [area]: keys });
   }
 
-  async loadAll(keysByArea: Partial<Record<Area, readonly string[]>>): Promise<void> {
+  /** With `expectNone`, a first attempt takes the items for absent without asking, and fails to commit if one is not. */
+  async loadAll(keysByArea: Partial<Record<Area, readonly string[]>>, { expectNone = false } = {}): Promise<void> {
     const wanted = Object.entries(keysByArea).flatMap(([area, keys]) => {
       const namespace = this.space.namespace(area as Area);
       const unread = [...new Set(keys)].filter((key) => !this.#read.has(`${area}/${key}`));
       return unread.map((key) => ({ area, namespace, key }));
     });
     if (wanted.length === 0) return;
-    const found = await this.space.runtime.items.getMany(wanted);
+    const found = expectNone && !this.isRetry ? [] : await this.space.runtime.items.getMany(wanted);
     wanted.forEach(({ area, namespace, key }, index) => {
       this.#read.set(`${area}/${key}`, found[index]);
       this.#guards.push({ namespace, key, expected: found[index] });
@@ -85,12 +89,12 @@ export async function transact<T>(
   work: (transaction: Transaction) => Promise<T>,
   options: CommitOptions = {},
 ): Promise<T> {
-  const attempt = async (): Promise<{ result: T } | undefined> => {
-    const transaction = new Transaction(space);
+  const attempt = async (isRetry = true): Promise<{ result: T } | undefined> => {
+    const transaction = new Transaction(space, isRetry);
     const result = await work(transaction);
     return (await transaction.commit(options)) ? { result } : undefined;
   };
-  const first = await attempt();
+  const first = await attempt(false);
   if (first) return first.result;
   // Losers in this process queue up, or n rivals would need n² attempts.
   return retries.run(space.userId, async () => {

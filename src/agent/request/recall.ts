@@ -2,7 +2,6 @@ import type { BaseMessage } from "@langchain/core/messages";
 import { codeOf, throwIfAborted } from "../../errors.js";
 import { wordsOf } from "../../memory/branches/said.js";
 import { type TurnContext, turnContext } from "../../memory/context/turn.js";
-import { refKey, refOf } from "../../memory/message-log.js";
 import { turnStart } from "../../memory/messages/turns.js";
 import { untilAborted } from "../../support/abort.js";
 import type { Setup } from "../options.js";
@@ -54,6 +53,8 @@ export async function recall(setup: Setup, turn: Turn, request: RecallRequest, c
     ]),
     config.signal,
   );
+  for (const { kind, why, id } of context?.recalled.included ?? [])
+    if (kind === "fact" && why === "match") turn.used.add(id);
   const recalled = { context, passages: passages.flatMap((found) => found ?? []) };
   held.set(turn, { setup, knowledge, key, recalled });
   return recalled;
@@ -75,20 +76,23 @@ async function recallMemories(
   if (!turn.user || access === "off" || memoryTokens < 1) return undefined;
   const messages = visible();
   const texts = new Set(messages.map(wordsOf));
-  const keys = new Set(view ? messages.flatMap(({ id }) => (id ? refKey(view.refOf(id)) : [])) : []);
+  const ids = new Set(messages.map(({ id }) => id));
   const earlier = messages
     .slice(0, turnStart(messages))
-    .filter((message) => wordsOf(message) !== "")
-    .slice(-EARLIER_MESSAGES)
-    .map((message) => ({ role: message.type === "human" ? "user" : "assistant", text: searchable(wordsOf(message)) }));
+    .slice(-10 * EARLIER_MESSAGES)
+    .map((message) => ({ role: message.type === "human" ? "user" : "assistant", text: searchable(wordsOf(message)) }))
+    .filter(({ text }) => text !== "")
+    .slice(-EARLIER_MESSAGES);
   return turn.inMemory(({ space, settings }) =>
     space.traced("context", () =>
       turnContext(space, {
         ...{ query, earlier, threadId, settledAt, signal },
         budget: memoryTokens,
         countTokens: setup.window.count.given,
-        isVisible: (message) => texts.has(message.text) || keys.has(refKey(refOf(message))),
-        countUse: access === "write",
+        isVisible: (message) =>
+          texts.has(message.text) || (ids.has(message.id) && view?.refOf(message.id).threadId === message.threadId),
+        // In a thread, they are counted in the write that ends the turn.
+        countUse: access === "write" && threadId === undefined,
         ranking: settings.ranking,
       }),
     ),

@@ -1,6 +1,6 @@
 import { AIMessage, type BaseMessage, HumanMessage } from "@langchain/core/messages";
-import type { BranchView } from "../../memory/branches/follow.js";
 import { asksToForget, isSummary } from "../../memory/branches/said.js";
+import type { BranchView } from "../../memory/branches/view.js";
 import { metadataOf, spokenText, withoutReasoning } from "../../memory/messages/spoken.js";
 import { turnsOf } from "../../memory/messages/turns.js";
 import { withFields } from "../../models/request/marks.js";

@@ -1,6 +1,6 @@
 import type { BaseMessage } from "@langchain/core/messages";
-import type { BranchView } from "../../memory/branches/follow.js";
 import { wordsOf } from "../../memory/branches/said.js";
+import type { BranchView } from "../../memory/branches/view.js";
 import { digestOf } from "../../memory/messages/digest.js";
 import { messagesAfter } from "../../memory/messages/turns.js";
 import type { Summary } from "./summary.js";
@@ -20,7 +20,7 @@ export function sourcesOf(
     if (words === "") continue;
     from ??= message.id ?? null;
     const digest = digestOf(words);
-    for (let at = 0; at < digest.length; at++) checksum = (Math.imul(checksum, 31) + digest.charCodeAt(at)) | 0;
+    for (let at = 0; at < 6; at++) checksum = (Math.imul(checksum, 31) + digest.charCodeAt(at)) | 0;
   }
   const later = new Set(after.map(({ id }) => id));
   return { from, checksum, forgotten: [...(view?.forgotten ?? [])].filter((id) => !later.has(id)).length };

@@ -1,9 +1,10 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import type { BaseMessage } from "@langchain/core/messages";
 import { codeOf, throwIfAborted } from "../../errors.js";
-import { type BranchView, type FollowOptions, followThread } from "../../memory/branches/follow.js";
+import { type FollowOptions, followThread } from "../../memory/branches/follow.js";
 import type { Conversation } from "../../memory/branches/plan.js";
 import { conversationOf } from "../../memory/branches/thread-events.js";
+import type { BranchView } from "../../memory/branches/view.js";
 import { type Epoch, readEpoch, userErased } from "../../memory/epoch.js";
 import { DEFAULT_THREAD } from "../../memory/messages/record.js";
 import { currentTurn } from "../../memory/messages/turns.js";
@@ -34,6 +35,8 @@ export class Turn {
   /** Undefined without a user or a thread. */
   view: BranchView | undefined;
   usage: ModelUsage = NO_USAGE;
+  /** The facts that were recalled for it. Their use is counted when it is recorded. */
+  readonly used = new Set<string>();
   /** The model that last replied. */
   model: BaseChatModel | undefined;
   #epoch: Epoch | undefined;
@@ -142,8 +145,9 @@ export class Turn {
         recordedThrough,
         removed,
       };
+      const used = record === "all" && this.#ended ? [...this.used] : [];
       const follow = (): Promise<BranchView> =>
-        followThread(space, conversation, { record, extraction, signal: config.signal });
+        followThread(space, conversation, { record, extraction, used, signal: config.signal });
       this.view = await (record === "all" ? space.traced("record", follow) : follow());
     });
   }

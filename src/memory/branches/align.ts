@@ -26,10 +26,16 @@ export interface Match {
   edits?: number;
 }
 
+/** A message of the live branch, and the position of its entry. */
+export interface Placed {
+  said: Said;
+  at: number;
+}
+
 /** Finds each message's entry: by its id, or, in a transcript that was sent again with new ids, by its place and text. */
 export function matchEntries(entries: readonly Entry[], messages: readonly Said[]): Match[] {
   const index = new EntryIndex(entries);
-  const taken = new Set<number>();
+  const taken = new Uint8Array(entries.length);
   let previous: number | undefined;
   return messages.map((said, place): Match => {
     const next = (previous ?? -1) + 1;
@@ -40,24 +46,29 @@ export function matchEntries(entries: readonly Entry[], messages: readonly Said[
     if (same === undefined && said.past) {
       same = place === 0 ? index.opening(said, messages[1]) : index.following(previous, said);
     }
-    if (same !== undefined && taken.has(same)) same = undefined;
+    if (same !== undefined && taken[same]) same = undefined;
     previous = same;
     if (same === undefined) {
-      const versions = index.withId(said.id).filter((at) => !taken.has(at));
-      return { said, edits: versions.findLast((at) => entries[at]?.live) ?? versions.at(-1) };
+      const versions = index.withId(said.id).filter((at) => !taken[at]);
+      return { said, same, edits: versions.findLast((at) => entries[at]?.live) ?? versions.at(-1) };
     }
-    taken.add(same);
-    return { said, same };
+    taken[same] = 1;
+    return { said, same, edits: undefined };
   });
 }
 
 /** The positions of the entries that lead up to one, oldest first. */
 export function ancestorsOf(entries: readonly Entry[], position: number): number[] {
-  const ancestors = new Set<number>();
-  for (let at = entries[position]?.parent ?? -1; entries[at] && !ancestors.has(at); at = entries[at]?.parent ?? -1) {
-    ancestors.add(at);
+  const ancestors: number[] = [];
+  // The bound is for links that were damaged into a circle.
+  for (
+    let at = entries[position]?.parent ?? -1;
+    entries[at] && ancestors.length < entries.length;
+    at = entries[at]?.parent ?? -1
+  ) {
+    ancestors.push(at);
   }
-  return [...ancestors].reverse();
+  return ancestors.reverse();
 }
 
 function isVersion(entry: Entry | undefined, { id, digest }: Said): boolean {

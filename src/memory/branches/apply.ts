@@ -1,28 +1,20 @@
 import { refKey, refOf, type StoredMessage, storedDigest } from "../message-log.js";
 import { Erasure } from "../privacy/erasure.js";
 import type { Intake } from "../record.js";
-import type { Said } from "./align.js";
+import type { Placed, Said } from "./align.js";
 import { type Entry, homeOf } from "./entries.js";
 import { besideOf, find, heldBy, hold, preload, recordedAt, release, type Version } from "./holding.js";
 import { wordsKey } from "./identity.js";
+import type { Change } from "./relink.js";
 import { recordedText } from "./said.js";
 import { unshelve } from "./shelf.js";
-
-/** How the live branch of a conversation has changed, as positions of entries. */
-export interface Change {
-  root: number | undefined;
-  left: number[];
-  joined: number[];
-  /** Those of a turn that asked to forget, with the facts that the turn asked to keep. */
-  silenced: { at: number; keep: readonly string[] }[];
-}
 
 /** Brings the recorded messages, and all that came from them, in line with a change. It updates `entries`. */
 export async function applyChange(
   intake: Intake,
   entries: Entry[],
   { left, joined, silenced }: Change,
-  placed: readonly { said: Said; at: number }[],
+  placed: readonly Placed[],
 ): Promise<void> {
   const { table, threadId } = intake;
   const { transaction } = table;

@@ -1,17 +1,20 @@
 import { lastForgetting } from "../epoch.js";
 import type { MessageRef } from "../facts/types.js";
+import { stageUses } from "../facts/use.js";
 import { FORGOTTEN_ITEM, forbids, forgottenItemKey, type Grave } from "../ledger.js";
 import { refKey } from "../message-log.js";
 import { readAll } from "../page.js";
 import { type IntakeOptions, takeIn } from "../record.js";
 import type { UserSpace } from "../space.js";
 import { Transaction } from "../transaction.js";
-import type { Match, Said } from "./align.js";
-import { applyChange, type Change } from "./apply.js";
+import type { Match, Placed } from "./align.js";
+import { applyChange } from "./apply.js";
 import { type Branches, type Entry, homeOf, readBranches, writeBranches } from "./entries.js";
 import { besideOf } from "./holding.js";
 import { type Identity, identify } from "./identity.js";
 import { type Conversation, type Plan, planBranch } from "./plan.js";
+import { relink } from "./relink.js";
+import { BranchView } from "./view.js";
 
 export interface FollowOptions extends IntakeOptions {
   /**
@@ -22,47 +25,8 @@ export interface FollowOptions extends IntakeOptions {
   record: "all" | "past" | "edits" | "known" | "none";
   /** The thread that this one is a fork of. */
   forkOf?: string;
-}
-
-/** What memory knows of a thread's messages. */
-export class BranchView {
-  readonly #entries: readonly Entry[];
-  #byId: Map<string, Entry> | undefined;
-  /** The ids of forgotten messages that the thread holds or has held. */
-  readonly forgotten = new Set<string>();
-  /** Whether a message that the thread was shortened by is forgotten, so that no other code's summary may be sent. */
-  readonly lostTrimmed: boolean;
-
-  constructor(
-    readonly threadId: string,
-    entries: readonly Entry[],
-    private readonly placed: readonly { said: Said; at: number }[],
-    plan: Pick<Plan, "trimmed">,
-    /** The ids of messages that stand in for trimmed ones. */
-    readonly summaries: ReadonlySet<string>,
-  ) {
-    this.#entries = entries;
-    for (const { said, at } of placed) if (entries[at]?.state === "forgotten") this.forgotten.add(said.id);
-    const lost = plan.trimmed.flatMap((at) => (entries[at]?.state === "forgotten" ? entries[at].id : []));
-    for (const id of lost) this.forgotten.add(id);
-    this.lostTrimmed = lost.length > 0;
-  }
-
-  entryOf(id: string | undefined): Entry | undefined {
-    this.#byId ??= new Map(this.placed.map(({ said, at }) => [said.id, this.#entries[at] as Entry]));
-    return this.#byId.get(id ?? "");
-  }
-
-  /** Where a message is recorded, or will be. */
-  refOf(id: string): MessageRef {
-    return homeOf(this.threadId, this.entryOf(id) ?? { id });
-  }
-
-  /** Whether a message was once in the thread, and was taken back. */
-  hasLeft(id: string): boolean {
-    const versions = this.#entries.filter((entry) => entry.id === id);
-    return versions.length > 0 && !versions.some(({ live }) => live);
-  }
+  /** Facts whose use is counted in the same write. */
+  used?: readonly string[];
 }
 
 /** Makes a user's memory hold what the live branch of a thread says. */
@@ -85,13 +49,13 @@ export async function followThread(
     const fresh = plan.matches.filter(
       (match) => match.same === undefined && (options.record !== "past" || isWanted(match) || !stored),
     );
-    const identities = await identify(transaction, conversation, before.entries, fresh);
-    const placed = plan.matches.flatMap((match) => {
-      const identity = identities.get(match);
-      const at =
-        match.same ?? (identity && (identity.known || isWanted(match)) ? add(entries, match, identity) : undefined);
-      return at === undefined ? [] : { said: match.said, at };
-    });
+    const identities = await identify(transaction, conversation, before.entries, fresh, options.record === "all");
+    const placed: Placed[] = [];
+    for (const match of plan.matches) {
+      const identity = match.same === undefined ? identities.get(match) : undefined;
+      const at = identity && (identity.known || isWanted(match)) ? add(entries, match, identity) : match.same;
+      if (at !== undefined) placed.push({ said: match.said, at });
+    }
     const change = relink(entries, plan, placed);
 
     const place = conversation.position ?? (stored ? undefined : before.position);
@@ -106,8 +70,8 @@ export async function followThread(
         position: position ?? before.position,
       });
     }
-    const summaries = new Set(plan.summaries.map(({ id }) => id));
-    return new BranchView(threadId, entries, placed, plan, summaries);
+    await stageUses(intake.table, options.used ?? []);
+    return new BranchView(threadId, entries, placed, plan);
   });
 }
 
@@ -141,36 +105,6 @@ async function withForgotten(space: UserSpace, threadId: string, entries: readon
 
 function add(entries: Entry[], { said: { id, role, digest } }: Match, { at, home, state }: Identity): number {
   return entries.push({ id, role, digest, at, home, state, parent: -1, root: entries.length, live: false }) - 1;
-}
-
-/** Makes the planned messages the live branch. Entries that stay as they are remain the same objects. */
-function relink(entries: Entry[], plan: Plan, placed: readonly { said: Said; at: number }[]): Change {
-  const path = [...plan.trimmed, ...placed.map(({ at }) => at)];
-  const [known] = plan.roots;
-  const root = path.length > 0 ? (known ?? entries[path[0] as number]?.root) : undefined;
-  const change: Change = { root, left: [], joined: [], silenced: [] };
-  const onPath = new Uint8Array(entries.length);
-  for (const [place, at] of path.entries()) {
-    const entry = entries[at] as Entry;
-    const parent = path[place - 1] ?? -1;
-    onPath[at] = 1;
-    if (!entry.live) change.joined.push(at);
-    if (!entry.live || entry.parent !== parent || entry.root !== root) {
-      entries[at] = { ...entry, parent, root: root as number, live: true };
-    }
-  }
-  for (const [at, entry] of entries.entries()) {
-    if (!entry.live || onPath[at] || !plan.roots.has(entry.root)) continue;
-    entries[at] = { ...entry, live: false };
-    change.left.push(at);
-  }
-  for (const { said, at } of placed) {
-    const entry = entries[at] as Entry;
-    if (!said.forgetting || entry.state === "forgotten") continue;
-    entries[at] = { ...entry, state: "forgotten" };
-    change.silenced.push({ at, keep: said.forgetting });
-  }
-  return change;
 }
 
 function wanted(

@@ -23,14 +23,21 @@ export function besideOf({ ref, digest }: Version): MessageRef {
 }
 
 /** Reads all that `find` needs in one round trip. */
-export async function preload(transaction: Transaction, versions: readonly Version[]): Promise<void> {
+export async function preload(
+  transaction: Transaction,
+  versions: readonly Version[],
+  options?: { expectNone: boolean },
+): Promise<void> {
   const refs = versions.flatMap((version) => [version.ref, besideOf(version)].map((ref) => ({ ...version, ref })));
   const keys = refs.map(({ ref }) => refKey(ref));
-  await transaction.loadAll({
-    messages: keys,
-    ledger: keys.map((key) => forgottenItemKey("messages", key)),
-    shelf: refs.map(({ ref, digest }) => shelfKey(ref, digest)),
-  });
+  await transaction.loadAll(
+    {
+      messages: keys,
+      ledger: keys.map((key) => forgottenItemKey("messages", key)),
+      shelf: refs.map(({ ref, digest }) => shelfKey(ref, digest)),
+    },
+    options,
+  );
 }
 
 export async function find(transaction: Transaction, version: Version): Promise<Found> {

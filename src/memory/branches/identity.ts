@@ -27,7 +27,9 @@ export async function identify(
   conversation: Conversation,
   entries: readonly Entry[],
   matches: readonly Match[],
+  willRecord: boolean,
 ): Promise<Map<Match, Identity>> {
+  if (matches.length === 0) return new Map();
   const { threadId, said: all, recordedThrough } = conversation;
   const own = (said: Said): MessageRef => ({ threadId, messageId: said.id });
   const past = matches.filter(({ said, edits }) => said.past && edits === undefined).map(({ said }) => said);
@@ -35,6 +37,13 @@ export async function identify(
     preload(
       transaction,
       matches.map(({ said }) => ({ ref: own(said), digest: said.digest })),
+      // The plain case, a new turn in a known thread, needs no round trip.
+      {
+        expectNone:
+          willRecord &&
+          entries.length > 0 &&
+          matches.every(({ said, edits }) => !said.past && edits === undefined && !said.forgetting),
+      },
     ),
     transaction.load("ledger", past.map(wordsKey)),
   ]);

@@ -34,8 +34,8 @@ export async function planBranch({ entries, position }: Branches, conversation: 
   const matches = matchEntries(entries, conversation.said);
   const roots = new Set<number>();
   for (const match of matches) {
-    const entry = entries[anchorOf(match) ?? -1];
-    if (entry) roots.add(entry.root);
+    const at = anchorOf(match);
+    if (at !== undefined) roots.add((entries[at] as Entry).root);
   }
   const first = matches.findIndex((match) => anchorOf(match) !== undefined);
   if (first < 0 && conversation.summarised)
@@ -44,8 +44,9 @@ export async function planBranch({ entries, position }: Branches, conversation: 
     roots.add(position.root);
   if (first < 0) return { trimmed: [], matches, roots, summaries: [] };
 
-  const present = new Set(matches.map(anchorOf));
-  const missing = ancestorsOf(entries, anchorOf(matches[first] as Match) as number).filter((at) => !present.has(at));
+  const before = ancestorsOf(entries, anchorOf(matches[first] as Match) as number);
+  const present = new Set(before.length > 0 ? matches.map(anchorOf) : []);
+  const missing = before.filter((at) => !present.has(at));
   const deleted = conversation.summarised ? [] : deletedOpening(entries, missing, conversation, first > 0);
   const trimmed = missing.filter((at) => !deleted.includes(at));
   const standIns = trimmed.length > 0 && deleted.length === 0 ? first : 0;

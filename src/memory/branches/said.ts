@@ -36,21 +36,33 @@ export function saidIn(messages: readonly BaseMessage[]): Said[] {
   const said: Said[] = [];
   let [turn, unrecorded] = [0, false];
   let forgetting: Said["forgetting"];
-  for (const [index, message] of messages.entries()) {
-    const { type, id, name } = message;
-    if (type === "human") [turn, unrecorded, forgetting] = [said.length, isUnrecorded(message), undefined];
+  // Plain loops and literals: this runs over the whole thread in every turn.
+  for (let index = 0; index < messages.length; index++) {
+    const message = messages[index] as BaseMessage;
+    const { type, id } = message;
+    if (type === "human") {
+      turn = said.length;
+      unrecorded = isUnrecorded(message);
+      forgetting = undefined;
+    }
     if (type === "tool" && message.name === "forget" && !forgetting) {
       forgetting = forgettingIn(turnAround(messages, index));
       for (const earlier of said.slice(turn)) earlier.forgetting = forgetting;
     }
-    const text = unrecorded || !id ? "" : wordsOf(message);
-    if (text === "") continue;
+    const text = unrecorded ? "" : wordsOf(message);
+    if (text === "" || !id) continue;
+    const role = type === "human" ? "user" : "assistant";
+    const answer = type === "human" ? messages[index + 1] : message;
     said.push({
-      ...{ id: id as string, text, forgetting, digest: digestOf(text), past: index < newest },
-      role: type === "human" ? "user" : "assistant",
-      name: name || undefined,
+      id,
+      role,
+      name: message.name || undefined,
+      text,
+      digest: digestOf(text),
+      past: index < newest,
+      forgetting,
       message,
-      answer: type === "human" ? messages[index + 1] : message,
+      answer,
     });
   }
   return said;
@@ -62,7 +74,7 @@ export function wordsOf(message: BaseMessage): string {
   const isSpoken =
     type === "human" ? !isSummary(message) : type === "ai" && metadataOf(message).model_provider !== "mnemograph";
   const text = isSpoken ? spokenText(type, content) : "";
-  return /\S/.test(text) ? text : "";
+  return text.trim() && text;
 }
 
 /** The text as it is recorded. */

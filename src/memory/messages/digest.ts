@@ -1,19 +1,19 @@
 import { createHash } from "node:crypto";
-import { LRUCache } from "lru-cache";
 
 const REMEMBERED_CHARACTERS = 16_000_000;
+const CHARACTERS_PER_ENTRY = 100;
 
-// Each turn asks for the digest of every message in its thread.
-const known = new LRUCache<string, string>({
-  maxSize: REMEMBERED_CHARACTERS,
-  sizeCalculation: (_digest, text) => text.length + 100,
-});
+// Each turn asks for the digest of every message in its thread, so even an LRU's bookkeeping would show.
+const known = new Map<string, string>();
+let characters = 0;
 
 /** Tells two versions of a message apart without keeping their text. */
 export function digestOf(text: string): string {
   let digest = known.get(text);
   if (digest === undefined) {
     digest = createHash("sha256").update(text).digest("base64url").slice(0, 12);
+    if (characters > REMEMBERED_CHARACTERS) clearDigests();
+    characters += text.length + CHARACTERS_PER_ENTRY;
     known.set(text, digest);
   }
   return digest;
@@ -22,4 +22,5 @@ export function digestOf(text: string): string {
 /** Lets go of the texts, after some were forgotten or erased. */
 export function clearDigests(): void {
   known.clear();
+  characters = 0;
 }
