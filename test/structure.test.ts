@@ -51,6 +51,25 @@ test("no import goes against the layers", () => {
   expect(wrong).toEqual([]);
 });
 
+test("no files import each other in a circle", () => {
+  const files = readdirSync(src, { recursive: true }).filter((name) => /\.ts$/.test(name));
+  const importsOf = (name) =>
+    ts
+      .preProcessFile(readFileSync(join(src, name), "utf8"))
+      .importedFiles.filter(({ fileName }) => fileName.startsWith("."))
+      .map(({ fileName }) => join(dirname(name), fileName).replace(/\.js$/, ".ts"))
+      .filter((other) => files.includes(other));
+  const [done, circles] = [new Set(), []];
+  const visit = (name, path) => {
+    if (path.includes(name)) return circles.push([...path.slice(path.indexOf(name)), name].join(" > "));
+    if (done.has(name)) return;
+    for (const next of importsOf(name)) visit(next, [...path, name]);
+    done.add(name);
+  };
+  for (const name of files) visit(name, []);
+  expect(circles).toEqual([]);
+});
+
 /** The packages that load before anything is called. */
 async function eagerPackages(entry) {
   const { metafile } = await build({

@@ -6,11 +6,12 @@ import { WorkingMemoryValue } from "../memory/working/reducer.js";
 import type { WorkingMemory, WorkingMemoryUpdate } from "../memory/working/schema.js";
 import { type Summary, summarySchema } from "./request/summary.js";
 import type { KnowledgeSource } from "./tools/knowledge.js";
-import type { Budget } from "./turn/budget.js";
+import { type Budget, STOP_REASONS, type StopReason } from "./turn/budget.js";
 import { type ModelUsage, usageSchema } from "./turn/usage.js";
 
-const stopReason = z.enum(["done", "client_tools", "max_steps", "max_tool_calls", "max_tokens", "timeout", "cut_off"]);
-export type StopReason = z.infer<typeof stopReason>;
+const stopReason = z.enum(STOP_REASONS);
+
+export type { StopReason };
 
 /** What the nodes keep beside `messages`. */
 export const memoryFields = {
@@ -70,15 +71,22 @@ export type RunContext = {
   budget?: Budget;
 };
 
-/** Types and checks `context` in a graph of your own: `new StateGraph(state, RunContextSchema)`. */
-export const RunContextSchema = z.object({
+const contextFields = {
   userId: z.string().nullish().describe("Whose memory is used. Without it, only the thread is kept."),
   timeZone: z.string().nullish().describe('The IANA time zone of the user, such as "Europe/Oslo".'),
   memory: z
     .enum(["read", "off"])
     .nullish()
     .describe('"read" recalls and stores nothing. "off" does not recall either.'),
-});
+};
+
+/** LangGraph's types ask for every key of a shape, unless the key itself is optional. */
+type ContextShape = { [Key in keyof typeof contextFields]?: (typeof contextFields)[Key] };
+
+/** Types and checks `context` in a graph of your own: `new StateGraph(state, RunContextSchema)`. */
+export const RunContextSchema = z.object(contextFields) as unknown as z.ZodObject<
+  ContextShape & Pick<typeof contextFields, "userId">
+>;
 
 /** What the nodes read of LangGraph's config, or of a middleware's runtime. */
 export interface NodeConfig {

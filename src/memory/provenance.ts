@@ -23,13 +23,15 @@ export function findFacts(space: UserSpace, accept: (fact: FactRecord) => boolea
   });
 }
 
-/** The facts and episodes that came from these messages. */
+/**
+ * The facts and episodes that came from these messages. Read the messages' queue entries first: extraction removes
+ * those as it commits, so the transaction then fails if a fact came in after this search.
+ */
 export async function findDerived(
   transaction: Transaction,
   messages: readonly StoredMessage[],
 ): Promise<{ facts: FactRecord[]; episodes: EpisodeRecord[] }> {
   const { space } = transaction;
-  // Extraction commits together with its queue entry, which the caller reads, so no fact can slip in unseen.
   const keys = new Set(messages.map(refOf).map(refKey));
   const isDerived = (record: { sources?: readonly FactSource[] }): boolean =>
     messageSources(record).some((source) => keys.has(refKey(source)));

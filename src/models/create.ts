@@ -1,15 +1,8 @@
 import type { Embeddings } from "@langchain/core/embeddings";
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
-import type { EmbeddingsOptions, ModelDefinition, ModelOptions, ModelParameters } from "./options.js";
+import type { EmbeddingsOptions, ModelDefinition, ModelOptions, Models } from "./options.js";
 
 // Each function loads its code on first use, which keeps importing the package quick.
-
-export interface Models {
-  /** In the order in which they were declared. */
-  readonly names: readonly string[];
-  /** The model of that name. `parameters` override its defaults, and those of its fallbacks. */
-  get(name: string, parameters?: ModelParameters): BaseChatModel;
-}
 
 /** A LangChain chat model, from a string such as "openai:gpt-4o-mini". It retries by itself and throws coded errors. */
 export async function createModel(model: string, options: ModelOptions = {}): Promise<BaseChatModel> {

@@ -1,4 +1,4 @@
 export type { CacheOptions, MemoryCache } from "./cache/index.js";
-export { createEmbeddings, createModel, createModels, detectCommands, type Models } from "./create.js";
-export type { EmbeddingsOptions, ModelDefinition, ModelOptions, ModelParameters } from "./options.js";
+export { createEmbeddings, createModel, createModels, detectCommands } from "./create.js";
+export type { EmbeddingsOptions, ModelDefinition, ModelOptions, ModelParameters, Models } from "./options.js";
 export { type GenerateObjectOptions, generateObject } from "./structured/generate-object.js";

@@ -1,4 +1,5 @@
 import type { BaseCache } from "@langchain/core/caches";
+import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 
 /** How to sample. One that a model lacks or refuses is not sent, and is warned of once. */
 export interface ModelParameters {
@@ -48,4 +49,11 @@ export interface EmbeddingsOptions extends ConnectionOptions {
   dimensions?: number;
   /** Texts per request. Default: 100. */
   batchSize?: number;
+}
+
+export interface Models {
+  /** In the order in which they were declared. */
+  readonly names: readonly string[];
+  /** The model of that name. `parameters` override its defaults, and those of its fallbacks. */
+  get(name: string, parameters?: ModelParameters): BaseChatModel;
 }

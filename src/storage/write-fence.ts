@@ -1,10 +1,10 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import type { Guard, ItemChange } from "./items.js";
 
 /** A condition on every item that some work puts under a prefix, whichever code does the writing. */
 export interface WriteFence {
   prefix: readonly string[];
-  guard: Guard & { key: string };
+  /** The item that must stay as it was read. */
+  guard: { namespace: readonly string[]; key: string; expected: { id: number; version: number } };
   /** Thrown once the guard no longer holds. */
   refusal(): Error;
 }
@@ -17,7 +17,7 @@ export class WriteFences {
   }
 
   /** The caller's fence, if this change has to pass it. */
-  over({ puts = [] }: ItemChange): WriteFence | undefined {
+  over({ puts = [] }: { puts?: { namespace: readonly string[] }[] }): WriteFence | undefined {
     const fence = this.#current.getStore();
     const isInside = fence && puts.some(({ namespace }) => fence.prefix.every((label, at) => namespace[at] === label));
     return isInside ? fence : undefined;

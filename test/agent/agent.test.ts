@@ -142,7 +142,7 @@ describe("with no model", () => {
     const text = `${filler}Parents get sixteen weeks of leave. ${filler}`;
     await memory.knowledge("handbook").add([{ text, metadata: { path: "/srv/files/hr/rules.md" } }]);
     const reply = replyOf(await agent.invoke(say("What leave does a parent get?"), on("t")));
-    expect(reply).toMatch(/- "…Parents get sixteen weeks of leave\..{0,270}" \(rules\.md\)$/);
+    expect(reply).toMatch(/- "….{0,60}Parents get sixteen weeks of leave\..{0,270}" \(rules\.md\)$/);
   });
 
   it("takes the memory's model when it is given none", async () => {

@@ -53,8 +53,7 @@ export async function recall(setup: Setup, turn: Turn, request: RecallRequest, c
     ]),
     config.signal,
   );
-  for (const { kind, why, id } of context?.recalled.included ?? [])
-    if (kind === "fact" && why === "match") turn.used.add(id);
+  for (const id of context?.used ?? []) turn.used.add(id);
   const recalled = { context, passages: passages.flatMap((found) => found ?? []) };
   held.set(turn, { setup, knowledge, key, recalled });
   return recalled;

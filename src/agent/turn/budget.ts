@@ -1,6 +1,16 @@
 import { badRequest, MnemographError } from "../../errors.js";
 import { plainObject, wholeNumber } from "../../support/arguments.js";
-import type { StopReason } from "../state.js";
+
+export const STOP_REASONS = [
+  "done",
+  "client_tools",
+  "cut_off",
+  "max_steps",
+  "max_tool_calls",
+  "max_tokens",
+  "timeout",
+] as const;
+export type StopReason = (typeof STOP_REASONS)[number];
 
 /** Limits on one run. At a limit the run ends with a `stopReason`, and does not throw. */
 export interface Budget {

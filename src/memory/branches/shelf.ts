@@ -25,8 +25,8 @@ export function shelfKey(ref: MessageRef, digest: string): string {
 export async function shelve(table: FactTable, messages: readonly StoredMessage[]): Promise<void> {
   if (messages.length === 0) return;
   const { transaction } = table;
-  const derived = await findDerived(transaction, messages);
   await transaction.load("ledger", messages.map(refOf).map(pendingKey));
+  const derived = await findDerived(transaction, messages);
   for (const message of messages) {
     const ref = refOf(message);
     const facts: FactRecord[] = [];

@@ -11,7 +11,7 @@ import { isGraphBubbleUp } from "@langchain/langgraph";
 import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
 import { wholeNumber } from "../../support/arguments.js";
 import { Asker } from "./ask.js";
-import type { GenerateObjectOptions } from "./generate-object.js";
+import type { GenerateObjectOptions } from "./options.js";
 import { answerText, CUT_OFF, type Reading, readReply } from "./read-reply.js";
 import { describeOutput, schemaInstruction } from "./schema.js";
 

@@ -1,27 +1,6 @@
-import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
-import type { BaseMessageLike } from "@langchain/core/messages";
-import type { RunnableConfig } from "@langchain/core/runnables";
-import type { InteropZodType } from "@langchain/core/utils/types";
+import type { GenerateObjectOptions } from "./options.js";
 
-// biome-ignore lint/suspicious/noConfusingVoidType: a check that only throws returns nothing
-type Objection = string | boolean | null | undefined | void;
-
-export interface GenerateObjectOptions<T> {
-  /** Any LangChain chat model. */
-  model: BaseChatModel;
-  schema: InteropZodType<T>;
-  prompt: string | readonly BaseMessageLike[];
-  system?: string;
-  /** Runs on a value that fits the schema. To refuse it, return or throw the reason, which the model is told. */
-  check?: (value: T) => Objection | Promise<Objection>;
-  /** How often a refused reply is asked for again. Default: 2. */
-  maxRetries?: number;
-  /** What the provider is told the schema is called. */
-  name?: string;
-  signal?: AbortSignal;
-  /** Callbacks, tags and metadata for the model's calls. Its `maxRetries` bounds the model's own retries. */
-  config?: RunnableConfig & { maxRetries?: number };
-}
+export type { GenerateObjectOptions };
 
 /** Asks a model for a value of a zod schema. Throws "invalid_output" when no reply within the retries is one. */
 export async function generateObject<T>(options: GenerateObjectOptions<T>): Promise<T> {

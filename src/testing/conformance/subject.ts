@@ -2,7 +2,7 @@ import { onTestFinished } from "vitest";
 import { type Memory, type MemoryOptions, openMemory } from "../../open-memory.js";
 import type { Storage, StorageOptions } from "../../storage/port/index.js";
 import { openStorage } from "../../storage/registry.js";
-import type { BackendUnderTest } from "../describe-backend.js";
+import type { BackendUnderTest } from "../backend-under-test.js";
 
 export type Place = StorageOptions & { url: string };
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import type { BackendUnderTest } from "../describe-backend.js";
+import type { BackendUnderTest } from "../backend-under-test.js";
 import { checkpointTests } from "./checkpoints.js";
 import { graphTests } from "./graphs.js";
 import { itemChangeTests } from "./item-changes.js";
