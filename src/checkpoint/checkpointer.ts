@@ -22,8 +22,9 @@ import {
   storedThreadId,
 } from "./address.js";
 import { announce, type ThreadListener } from "./events.js";
+import { Batches } from "./fence/batches.js";
 import { outwait } from "./fence/clock.js";
-import { countTasks, type Outbox } from "./fence/outbox.js";
+import { countTasks } from "./fence/outbox.js";
 import { Run, type RunStart } from "./fence/run.js";
 import { comesFromNode, comesFromRun, Runs, savesInBackground } from "./fence/runs.js";
 import { type Reading, Updates } from "./fence/updates.js";
@@ -55,8 +56,7 @@ export class Checkpointer extends BaseCheckpointSaver {
   readonly #cache = new StateCache();
   readonly #runs = new Runs();
   readonly #queues = new ThreadQueues();
-  /** The threads inside `inBatches`, each with its run once that has started. */
-  readonly #batched = new Map<string, Run | undefined>();
+  readonly #batches = new Batches();
   readonly #writer: ThreadWriter;
   readonly #updates: Updates;
   #lastCodec = new Codec();
@@ -109,7 +109,7 @@ export class Checkpointer extends BaseCheckpointSaver {
     const earlierSaves = this.settled(address.threadId);
     const run = this.#newRun(config, address);
     this.#runs.add(config, run);
-    if (run.start.known) this.#batched.set(address.threadId, run);
+    if (run.start.known) this.#batches.add(run);
     if (earlierSaves) await earlierSaves;
     if (this.codec.custom) await this.codec.checkKey();
     const [, tuple, tree] = await this.#read(address, undefined, run);
@@ -120,7 +120,7 @@ export class Checkpointer extends BaseCheckpointSaver {
   }
 
   #newRun(config: RunnableConfig, { threadId, id }: Address, newestId?: string | null): Run {
-    const isBatched = this.#batched.has(threadId) && !this.#batched.get(threadId) && !comesFromNode(config);
+    const isBatched = this.#batches.awaitsRun(threadId) && !comesFromNode(config);
     const remotePace = isBatched && savesInBackground(config) ? "lingering" : "remote";
     const start: RunStart = {
       threadId,
@@ -201,7 +201,7 @@ export class Checkpointer extends BaseCheckpointSaver {
       const known = namespace === "" && run.start.known && countTasks(checkpoint) > 0 ? run.start.known : undefined;
       const step = this.#encode(address, given, this.#clock().getTime(), known);
       const outbox = run.outbox(namespace);
-      await this.#acknowledged(run, outbox, outbox.addCheckpoint(step, checkpoint, metadata));
+      await this.#batches.acknowledged(run, outbox, outbox.addCheckpoint(step, checkpoint, metadata));
     } catch (error) {
       throw run.fail(error);
     }
@@ -248,7 +248,7 @@ export class Checkpointer extends BaseCheckpointSaver {
       if (mayBeUpdate && this.#updates.keepsWrites(config, address, task, step)) return;
       if (!run) return await this.#saveUnfenced(address, [step]);
       const outbox = run.outbox(address.namespace);
-      await this.#acknowledged(run, outbox, outbox.addWrites(step, address.id, writes));
+      await this.#batches.acknowledged(run, outbox, outbox.addWrites(step, address.id, writes));
     } catch (error) {
       throw run?.fail(error) ?? error;
     }
@@ -268,31 +268,13 @@ export class Checkpointer extends BaseCheckpointSaver {
     );
   }
 
-  /** A save that lingers is acknowledged at once. If it fails, so does the run's next one, and `inBatches`. */
-  #acknowledged(run: Run, { pace }: Outbox, saved: Promise<void>): Promise<void> | void {
-    if (pace !== "lingering" || this.#batched.get(run.start.threadId) !== run) {
-      run.outbox("").send();
-      return saved;
-    }
-    saved.catch(() => {});
-    run.throwIfFailed();
-  }
-
   /**
    * Lets the run inside `work` save several steps in one round trip, where its durability is "async". All are saved, or
    * this rejects, before it resolves. The caller must hold the thread's lock, and should change no message in place.
    */
   async inBatches<T>(id: string, work: () => Promise<T>): Promise<T> {
     const threadId = storedThreadId(id);
-    if (this.#batched.has(threadId)) return work();
-    this.#batched.set(threadId, undefined);
-    const [outcome] = await Promise.allSettled([(async () => work())()]);
-    const [run, saved] = [this.#batched.get(threadId), this.settled(threadId)];
-    this.#batched.delete(threadId);
-    await saved;
-    if (outcome.status === "rejected") throw outcome.reason;
-    run?.throwIfFailed();
-    return outcome.value;
+    return this.#batches.around(threadId, work, () => this.settled(threadId));
   }
 
   /** From a node: saves the run's finished steps, and rejects with "conflict" if it was overtaken or its thread deleted. */
@@ -302,7 +284,7 @@ export class Checkpointer extends BaseCheckpointSaver {
 
   /** By stored id. Resolves after every save that was asked for on the thread, and those of a run that was stopped. */
   settled(threadId: string): Promise<unknown> | undefined {
-    this.#batched.get(threadId)?.outbox("").send();
+    this.#batches.send(threadId);
     const stopped = this.#runs.stopped(threadId);
     const drained = this.#queues.drained(threadId);
     return stopped ? Promise.all([stopped, drained]) : drained;
@@ -343,7 +325,7 @@ export class Checkpointer extends BaseCheckpointSaver {
   async removeThread(threadId: string, options?: { idleBefore?: number }): Promise<boolean> {
     await this.settled(threadId);
     return this.#queues.run(threadId, "", async () => {
-      const removed = await this.#storage.deleteThread(threadId, options);
+      const removed = await this.#writer.fenced.deleteThread(threadId, options);
       this.#cache.forget(threadId);
       this.codec.forget();
       return removed;
@@ -356,7 +338,7 @@ export class Checkpointer extends BaseCheckpointSaver {
 
   /** Resolves when every save that was asked for has ended. */
   async idle(): Promise<void> {
-    for (const run of this.#batched.values()) run?.outbox("").send();
+    this.#batches.sendAll();
     await this.#runs.allStopped();
     await this.#queues.idle();
   }

@@ -13,7 +13,9 @@ import type {
 } from "../../storage/port/index.js";
 import { Turns } from "../../storage/turns.js";
 
-export type FencedStorage = Required<Pick<ThreadStorage, "claimThread" | "addCheckpoint" | "addWrites">>;
+export type FencedStorage = Required<
+  Pick<ThreadStorage, "claimThread" | "addCheckpoint" | "addWrites" | "deleteThread">
+>;
 
 export function fenced(storage: ThreadStorage): FencedStorage {
   return storage.claimThread ? (storage as FencedStorage) : new EmulatedFence(storage);
@@ -75,6 +77,14 @@ class EmulatedFence implements FencedStorage {
     return this.#turns.run(threadId, async () =>
       (await this.#holds(threadId, fence)) ? this.storage.addWrites(threadId, rows, options) : "overtaken",
     );
+  }
+
+  deleteThread(threadId: string, options?: { idleBefore?: number }): Promise<boolean> {
+    return this.#turns.run(threadId, async () => {
+      const deleted = await this.storage.deleteThread(threadId, options);
+      if (deleted) this.#writers.delete(threadId);
+      return deleted;
+    });
   }
 
   async #holds(threadId: string, { writer }: Fence, saveChecksHead = false): Promise<boolean> {
