@@ -63,8 +63,10 @@ export async function measureConversation(
   for (const [name, change] of Object.entries(flags.ablate ? ABLATIONS : {})) {
     searcher.weights = { ...WEIGHTS, ...change };
     for (const question of questions.filter((_, place) => place % step === 0)) {
-      const reach = reachMetrics(question, await turnMemory(memory, question.text), texts, facts);
-      const ranking = !(name in CONTEXT_ABLATIONS) ? conversationMetrics(question, await ranked(question.text)) : {};
+      const { text } = question;
+      const ranking = name in CONTEXT_ABLATIONS ? {} : conversationMetrics(question, await ranked(text));
+      const reach =
+        name in RANKING_ABLATIONS ? {} : reachMetrics(question, await turnMemory(memory, text), texts, facts);
       results.push([`without ${name}`, { ...reach, ...ranking }]);
     }
   }

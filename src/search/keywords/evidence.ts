@@ -18,9 +18,7 @@ interface Wording {
   /** The ids of the query's terms that it holds. */
   held: number[];
   phrases: number;
-  hasNumber: boolean;
   hasTaste: boolean;
-  asks: boolean;
 }
 
 /**
@@ -35,14 +33,11 @@ export class Evidence {
   /** By term id. They add up to at most 1. */
   readonly #shares = new Map<number, number>();
   readonly #tastes: Set<number>;
-  readonly #wordings = new Map<number, Wording>();
-  /** By term id: the last slot that was marked as holding it, plus one. */
-  readonly #marks: Int32Array;
 
   constructor(
     private readonly index: KeywordIndex,
     private readonly query: Query,
-    private readonly matches: Matches,
+    matches: Matches,
   ) {
     const { documents, vocabulary, reading } = index;
     const { live, byUser, length } = documents.columns;
@@ -58,23 +53,21 @@ export class Evidence {
     const sum = worths.reduce((a, b) => a + b, 0);
     for (const [place, { id }] of query.terms.entries()) this.#shares.set(id, (worths[place] ?? 0) / (sum || 1));
     this.#tastes = new Set([...reading.analyzer.tastes].flatMap((term) => vocabulary.find(term) ?? []));
-    this.#marks = new Int32Array(vocabulary.terms.length);
   }
 
   /** The signs of each turn. `pool` is best first by `scores`. */
   signs(pool: number[], scores: Float64Array): Signs[] {
     const { columns } = this.index.documents;
-    const { previous, next, session } = this.index.sessions.turns;
-    const { intents, speakers, totalWeight } = this.query;
+    const { session } = this.index.sessions.turns;
+    const { intents, speakers } = this.query;
     const top = scores[pool[0] ?? 0] ?? 1;
-    const bestMatch = Math.max(...pool.map((slot) => this.#wording(slot).match)) || 1;
-    const matchOf = (slot = NONE): number => (slot === NONE ? 0 : Math.min(this.#wording(slot).match / bestMatch, 1));
+    const wordings = pool.map((slot) => this.#wording(slot));
+    const bestMatch = wordings.reduce((most, { match }) => Math.max(most, match), 0) || 1;
     const covered = new Set<number>();
     const aheadInSession = new Map<number, number>();
-    return pool.map((slot) => {
-      const own = this.#wording(slot);
+    return pool.map((slot, place) => {
+      const own = wordings[place] as Wording;
       const share = (scores[slot] ?? 0) / top;
-      const before = previous[slot] ?? NONE;
       const byUser = columns.byUser[slot] === 1;
       const explains = byUser ? 0 : this.#lopsided;
       const ahead = aheadInSession.get(session[slot] ?? NONE) ?? 0;
@@ -85,33 +78,25 @@ export class Evidence {
         rank: Math.log(share),
         lead: share,
         lopsidedRank: this.#lopsided * Math.log(share),
-        ownMatch: this.#lopsided * matchOf(slot),
-        coverage: this.matches.covered.get(slot) / totalWeight,
+        ownMatch: (this.#lopsided * own.match) / bestMatch,
         phrase: Math.min(own.phrases, 2) / 2,
         newAspect: first.reduce((sum, term) => sum + (this.#shares.get(term) ?? 0), 0),
         named: Number(speakers[0] === columns.speaker[slot]),
         explanation: explains,
         askedOfAssistant: intents.ofAssistant ? explains : 0,
         crowded: intents.overview ? Math.log(1 + ahead) : 0,
-        echo: before === NONE ? 0 : this.#echo(slot, before),
-        answers: Number(before !== NONE && this.#wording(before).asks),
-        prompts: byUser ? this.#lopsided * matchOf(next[slot]) : 0,
         taste: Number(intents.advice === true && byUser && own.hasTaste),
-        number: Number(intents.amount === true && explains < 0.5 && own.hasNumber),
-        time: Number(intents.when === true && columns.firstPeriod[slot] !== columns.firstPeriod[slot + 1]),
       };
     });
   }
 
   #wording(slot: number): Wording {
-    const known = this.#wordings.get(slot);
-    if (known) return known;
     const { documents, vocabulary } = this.index;
     const { columns, entries } = documents;
     const { asking, sequence, intents } = this.query;
     const [base, slope] = lengthNorm(this.#lengths[columns.byUser[slot] ? 1 : 0], asking.weights.lengthEffect);
     const norm = asking.weights.saturation * (base + slope * (columns.length[slot] ?? 0));
-    const wording: Wording = { match: 0, held: [], phrases: 0, hasNumber: false, hasTaste: false, asks: false };
+    const wording: Wording = { match: 0, held: [], phrases: 0, hasTaste: false };
     // Terms are listed in the order in which they first appear, which keeps most phrases together.
     let last = NONE;
     for (let entry = columns.firstEntry[slot] ?? 0, end = columns.firstEntry[slot + 1] ?? 0; entry < end; entry++) {
@@ -126,26 +111,9 @@ export class Evidence {
         if (last !== NONE && sequence[sequence.indexOf(term) - 1] === last) wording.phrases++;
       }
       last = term;
-      wording.asks ||= askedIn(counts) > 0;
       if (intents.advice) wording.hasTaste ||= this.#tastes.has(term);
-      if (intents.amount) wording.hasNumber ||= /^\d/.test(vocabulary.terms[term] ?? "");
     }
-    this.#wordings.set(slot, wording);
     return wording;
-  }
-
-  /** The share of a turn's words that it took from the turn before. */
-  #echo(slot: number, before: number): number {
-    const { documents, vocabulary } = this.index;
-    const marks = this.#marks;
-    for (const term of documents.termsOf(before)) marks[term] = before + 1;
-    let [shared, all] = [0, 2];
-    for (const term of documents.termsOf(slot)) {
-      if (!vocabulary.isContent[term]) continue;
-      all++;
-      if (marks[term] === before + 1) shared++;
-    }
-    return shared / all;
   }
 }
 

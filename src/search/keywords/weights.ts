@@ -45,22 +45,18 @@ export const WEIGHTS = {
 
   /** What each sign adds to the log of the odds that a turn is evidence. See `Evidence`. */
   evidence: {
-    rank: 2.7,
-    lead: 1.4,
+    /** The log of its share of the best score, and that share. */
+    rank: 3,
+    lead: 2,
+    /** Beside a wordy assistant, a turn's own words count for more and its rank for less. */
     lopsidedRank: -1.3,
-    ownMatch: 1.9,
-    coverage: 1.3,
-    phrase: 1.2,
-    named: 1,
-    explanation: -2.4,
+    ownMatch: 2.5,
+    phrase: 1.5,
+    named: 0.9,
+    explanation: -2.7,
     askedOfAssistant: 1.7,
     crowded: -0.2,
-    echo: -1,
-    answers: 0.3,
-    prompts: 0.8,
     taste: 1.8,
-    number: 1.4,
-    time: 0.7,
     /** This one sets a floor instead: the first turn on a term with 1/2.5 of the query's weight ranks with the best. */
     newAspect: 2.5,
   },

@@ -29,7 +29,6 @@ const OF_ASSISTANT = anyOf(
   String.raw`\bremind me (?!to\b)|\b(?:previous|last|earlier) ${TALK}\b`,
 );
 const ADVICE = /\b(?:suggest|recommend|should (?:i|we)|tips|advice|ideas|suggestions|recommendations)\b/i;
-const AMOUNT = /\bhow (?:many|much|long|old|often)\b/i;
 const WHEN = /^\W*when\b|\bhow long\b|\b(?:what|which|how many) (?:date|day|week|month|year)s?\b/i;
 
 /** What a question is after, beyond its subject. */
@@ -43,7 +42,6 @@ export interface Intents {
   /** What the assistant said: "which hotel did you recommend?" */
   ofAssistant: boolean;
   advice: boolean;
-  amount: boolean;
   when: boolean;
 }
 
@@ -56,7 +54,6 @@ export function readIntents(question: string): Intents {
     overview: !lastTime && OVERVIEW.test(question),
     ofAssistant,
     advice: !ofAssistant && ADVICE.test(question),
-    amount: AMOUNT.test(question),
     when: WHEN.test(question),
   };
 }
