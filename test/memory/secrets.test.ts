@@ -94,9 +94,52 @@ const SECRETS = [
   ["§\nWhy is it refused?", pem.slice(0, 130), "private key"],
   ["§", pem.slice(0, 100), "private key"],
   ["… §", pem.slice(60), "private key"],
+  ["card §", grouped(visa, "."), "card number"],
+  ["§", grouped(visa, "\u202f"), "card number"],
+  ["creds: ann:§", "otter77", "password"],
+  ["My login: Ann / §", "otter77", "password"],
+  ["login is ann / §", "Summer2024!", "password"],
+  ["The credentials for staging are admin:§.", "otter77", "password"],
+  ["Log in with ann@mail.test and §", "otter77", "password"],
+  ["username/password: ann / §", "otter77", "password"],
+  ["I changed my password from the old one to §.", "Blue$ky78", "password"],
+  ["Password:\n\n```\n§\n```", "Tr1cky#pass", "password"],
+  ["The wifi password is:\n```text\n§\n```", "tangerine", "password"],
+  ["**API key:**\n~~~\n§\n~~~", hex(32), "API key"],
+  ["Password: ```§```", "otter77", "password"],
+  ["Password:\n\n> §", "otter77", "password"],
+  ["password: |-\n  §\nuser: ann", "otter77", "password"],
+  ["- name: DB_PASSWORD\n  value: §", "K8sPa55word", "password"],
+  ['{"name": "WEATHER_KEY", "value": "§"}', hex(32), "API key"],
+  ['<add key="SmtpPassword" value="§"/>', "otter77", "password"],
+  ["<name>db.password</name>\n<value>§</value>", "otter77", "password"],
+  ['<property name="password">§</property>', "otter77", "password"],
+  ["define('DB_PASSWORD', '§');", "otter77", "password"],
+  ["| user | password |\n|--|--|\n| bo | none |\n| ann | § |", "Zq8#vvT2", "password"],
+  ["| **Password** | User |\r\n|:--|--:|\r\n|§|ann|", "tangerine", "password"],
+  [" service | api_key\n---------+--------\n maps    | §", hex(32), "API key"],
+  ["| User | ann |\n| Password | `§` |", "otter77", "password"],
+  ["user,password,role\nann,§,admin2", "otter77", "password"],
+  ["name\tPIN\nann\t§", "4821", "PIN"],
+  ["Cookie: theme=dark; session=§; lang=en", hex(32), "token"],
+  ["Set-Cookie: connect.sid=§; Path=/; HttpOnly", `s%3A${random(32)}.${random(20)}`, "token"],
+  ["curl --cookie 'sid=§' x", hex(16), "token"],
+  ['cookies={"sessionid": "§"}', hex(32), "token"],
+  ["My session cookie is §.", hex(32), "token"],
+  ["/cart;JSESSIONID=§", hex(32), "token"],
 ].map(([text, secret, kind]) => [text, text.replace("§", () => secret), text.replace("§", `[${kind} hidden]`)]);
 
 const ORDINARY = [
+  "password: SecretStr | None = None\nemail and password: required, min8chars\n| Weak password | 2FA-only |",
+  "Choose a PIN from 0000 to 9999. We changed the password from optional to required.",
+  "Switch the password hashing from sha256 to argon2id.",
+  "login: fix/issue123. Log in with Google / Office365. The login is https://app.test/v2beta",
+  "To change the password:\n```sh\npasswd\n```\nMake a password:\n```\npwgen -s 16\n```",
+  "- name: DB_PASSWORD\n  valueFrom:\n    secretKeyRef:\n      key: password\n- name: API_KEY\n  value: $(KEY)",
+  '<input name="password" value={password}> <string name="password">Passord</string>',
+  "| column | type |\n|--|--|\n| password | VARCHAR(255) |\n| password | varchar2 |",
+  "| Feature | Password | Passkey |\n|--|--|--|\n| Risk | Medium | Low |\n| Since | 1960s or so | 2022 |",
+  "Cookie: theme=dark; _ga=GA1.2.1234567890.1700000000; session=<id>. My favourite cookie is snickerdoodle.",
   "my password is too short",
   "My password is wrong. The password is case-sensitive. A password is required.",
   "The password is 12 characters long, and the password is SHA-256 hashed.",
@@ -141,6 +184,18 @@ describe("masking", () => {
     expect(maskSecrets(`${visa}, exp 12/29, cvc 737`)).toBe("[card number hidden], exp 12/29, cvc [CVV hidden]");
   });
 
+  test.each([
+    ["I changed my password from § to §", "Old$ky11", "Blue$ky78", "password"],
+    ['The password for the wifi was reset from "§" to "§".', "plum", "otter", "password"],
+    ["I changed my password from § to §.", "tangerine", "marmalade", "password"],
+    ["Change the password from '§' to '§'", "red fox jumps high", "otter77", "password"],
+    ["I changed my PIN from § to §.", "4821", "9377", "PIN"],
+    ["My password was §, but now it's §.", "otter77", "plum88", "password"],
+    ["password: § -> §", "otter77", "plum88", "password"],
+  ])("hides the old and the new in %j", (text, old, current, kind) => {
+    expect(maskSecrets(text.replace("§", old).replace("§", current))).toBe(text.replaceAll("§", `[${kind} hidden]`));
+  });
+
   test("hides a password where it is repeated without its label", () => {
     expect(maskSecrets("pw: otter77. Is otter77 too short?")).toBe(
       "pw: [password hidden]. Is [password hidden] too short?",
@@ -170,6 +225,10 @@ describe("masking", () => {
     `${pem.split("\n")[0]}\n`,
     `${pem.split("\n")[0]}\nComment: `,
     "pw: a1b2c3 ",
+    "|pw|\n|--|\n",
+    "a,pw\n",
+    "cookie:a=",
+    "pw:\n```\n",
   ])("gets through 256 KB of %j and finds what follows", (unit) => {
     const text = `${unit.repeat(2 ** 18 / unit.length)}.\n\nMy PIN is 4821.`;
     expect(maskSecrets(text).slice(-23)).toBe("My PIN is [PIN hidden].");
@@ -219,6 +278,14 @@ describe("a question", () => {
     expect(maskSecrets("pw: hunter2", { askedBy, named: true })).toBe("pw: hunter2");
     expect(shown("Sum up the key points of my film script", true)).toEqual([]);
     expect(shown(undefined, true)).toEqual([]);
+  });
+
+  test.each([
+    ["what's my wifi password?", "I changed my wifi password from otter77 to plum88"],
+    ["what's my bank login?", "The bank login is ann / otter77"],
+  ])("%j is shown all of %j, which another question is not", (askedBy, text) => {
+    expect(maskSecrets(text, { askedBy })).toBe(text);
+    expect(maskSecrets(text, { askedBy: "what's my mail password?" })).not.toMatch(/otter77|plum88/);
   });
 
   test("is shown only the one that it means, of several in a text", () => {

@@ -7,10 +7,10 @@ const KEYS: SecretKind[] = ["API key", "token"];
 const NAMES: [name: string, kinds: SecretKind[]][] = [
   [String.raw`\b(?:private|ssh|pgp|gpg|rsa) keys?\b`, ["private key"]],
   [
-    String.raw`\b(?:api|access|secret)[ _-]?(?:keys?|tokens?|schlüssel)\b|\bjwt\b|\bclave (?:de )?api\b|\bclé (?:d')?api\b|密钥`,
+    String.raw`\b(?:api|access|secret)[ _-]?(?:keys?|tokens?|schlüssel)\b|\bjwt\b|\bsession cookie\b|\bclave (?:de )?api\b|\bclé (?:d')?api\b|密钥`,
     KEYS,
   ],
-  [String.raw`\b(?:credentials|login details|connection string|database url)\b`, ["password", ...KEYS]],
+  [String.raw`\b(?:credentials|creds|login details|connection string|database url)\b`, ["password", ...KEYS]],
   [String.raw`\bpass ?codes?\b`, ["password", "PIN"]],
   [String.raw`${FOREIGN_PASSWORD}|\b(?:pass(?:word|phrase)s?|passwd|pwd?|(?<=wifi |network )key)\b`, ["password"]],
   [
@@ -27,6 +27,7 @@ const NAMES: [name: string, kinds: SecretKind[]][] = [
 /** Everyday words, which only sometimes name a secret. */
 const LOOSE_NAMES: typeof NAMES = [
   [String.raw`\b(?:keys?|tokens?|secret)\b`, KEYS],
+  [String.raw`\blogin\b`, ["password"]],
   [String.raw`\bcard\b`, ["card number"]],
 ];
 const ALL_NAMES = [...NAMES, ...LOOSE_NAMES];
@@ -133,12 +134,15 @@ function asksForOwn({ before, after, subject }: Mention): boolean {
 /** The part of a text that concerns one secret: from the clause after the one before it of its kind, to the next. */
 function passages(text: string, secrets: Secret[]): string[] {
   let from = 0;
+  let previous = "";
   return secrets.map((secret, index) => {
     const next = secrets[index + 1];
     const clause = next ? Math.max(0, text.slice(secret.end, next.start).search(/[.,;!?]\s|\n| and /)) : text.length;
     const passage = `${text.slice(from, secret.start)}\n${text.slice(secret.end, secret.end + clause)}`;
     from = secret.end + clause;
-    return normalised(`${passage}\n${secret.vendor ?? ""}`);
+    const shared = secret.sharesLabel ? previous : "";
+    previous = passage;
+    return normalised(`${shared}${passage}\n${secret.vendor ?? ""}`);
   });
 }
 

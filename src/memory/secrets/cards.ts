@@ -1,11 +1,11 @@
 import { matchAt, type Secret, textBefore } from "./secret.js";
 
-const FIRST_DIGITS = /[2-6]\d{3}[\d \u00a0-]{9}/g;
+const FIRST_DIGITS = /[2-6]\d{3}[\d .\u00a0\u2009\u202f–-]{9}/g;
 const NUMBER =
-  /(?<![\w/+-]|\d\.|\b0,)(?:\d{13,19}|\d{4}([ \u00a0-])(?:\d{6}\1\d{4,5}|\d{4}\1\d{4}\1\d{4}))(?![\w@]|[.-]\d)/y;
+  /(?<![\w/+-]|\d\.|\b0,)(?:\d{13,19}|\d{4}([ .\u00a0\u2009\u202f–-])(?:\d{6}\1\d{4,5}|\d{4}\1\d{4}\1\d{4}))(?![\w@]|[.-]\d)/y;
 /** The groups of a longer number, such as an IBAN. */
 const EARLIER_GROUP = /\b(?:\d{4}|[A-Z]{2}\d\d) $/;
-const LAST_GROUP = /[ \u00a0-]\d{3}(?!\w)/y;
+const LAST_GROUP = /[ .\u00a0\u2009\u202f–-]\d{3}(?!\w)/y;
 const ISSUED = new RegExp(
   `^(?:${[
     /4\d{15}(?:\d{3})?/, // Visa

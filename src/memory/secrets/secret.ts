@@ -9,6 +9,8 @@ export interface Secret {
   end: number;
   /** Who issued it, where its format tells. */
   vendor?: string;
+  /** It took the place of the secret before it, so the same words say what it is for. */
+  sharesLabel?: boolean;
 }
 
 export const placeholderFor = (kind: SecretKind): string => `[${kind} hidden]`;

@@ -29,7 +29,7 @@ export const isReference = (value: string): boolean =>
   EXPRESSION.test(value) || MEMBER.test(value) || VARIABLE.test(value) || LOCATION.test(value);
 
 const MEASURE =
-  /^\d+(?:[-–]\d+)?\+?-?(?:char|digit|bit|byte|letter|word|day|hour|min|month|year|step|factor|%)|^(?:sha|md|aes|rsa|utf|base|argon|pbkdf|wpa|oauth|u?int|[hr]s|ed)-?\d+(?:id|array)?(?:-[a-z]+)?$|^\d{4}-\d\d-\d\d$/i;
+  /^\d+(?:[-–]\d+)?\+?-?(?:char|digit|bit|byte|letter|word|day|hour|min|month|year|step|factor|fa\b|%)|^(?:sha|md|aes|rsa|utf|base|argon|pbkdf|wpa|oauth|u?int|n?varchar|[hr]s|ed)-?\d+(?:id|array)?(?:-[a-z]+)?$|^\d{4}-\d\d-\d\d$/i;
 
 /** Whether a value mixes letters with digits or symbols, as no word does. */
 export const isMixed = (value: string): boolean =>
@@ -44,7 +44,7 @@ export function isArbitraryWord(value: string): boolean {
 
 /** Whether words make no sentence, as those of a passphrase do not. */
 export const isArbitraryPhrase = (value: string): boolean =>
-  !/pass|\d+ char|^\w+(?:ed|ing|ly) |:$/i.test(value) && !value.split(" ").some((word) => FUNCTION_WORD.test(word));
+  !/pass|\d+ char|^\w{2,}(?:ed|ing|ly) |:$/i.test(value) && !value.split(" ").some((word) => FUNCTION_WORD.test(word));
 
 /** Whether some stretch of a value changes between letters, capitals and digits more often than names do. */
 export function isRandom(value: string): boolean {
