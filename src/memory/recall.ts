@@ -147,7 +147,7 @@ export async function findMessages(
 
 /** Sets `outdated` on each of these messages that states something which has ended. */
 export async function markOutdated(space: UserSpace, hits: RecallHit[], now: number): Promise<void> {
-  const refs = hits.map(({ threadId = "", id }) => ({ threadId, messageId: id }));
+  const refs = hits.map(({ threadId = "", id, text, at }) => ({ threadId, messageId: id, text, at }));
   for (const [place, outdated] of (await findOutdated(space, refs, now)).entries()) {
     if (outdated) (hits[place] as RecallHit).outdated = outdated;
   }

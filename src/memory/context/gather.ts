@@ -57,14 +57,9 @@ export function gather(memory: Recallable, request: Gathering): Promise<Gathered
         (message) => message.role !== "system" && !isVisible(message),
       ),
     ]);
-    // Only the sources of facts that have an end are looked up, which spares most turns a round trip.
-    const ended = facts.filter((fact) => (fact.validTo ?? fact.expiresAt) !== undefined);
-    const ids = new Set(
-      ended.flatMap(({ sources }) => sources.map((source) => "messageId" in source && source.messageId)),
-    );
     await markOutdated(
       space,
-      messages.map(({ hit }) => hit).filter(({ id }) => ids.has(id)),
+      messages.map(({ hit }) => hit),
       now,
     );
     return {
