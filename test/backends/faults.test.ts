@@ -156,7 +156,7 @@ it("applies a guarded write once when its reply is lost, and returns its result"
 
   const job = { kind: "extract", key: "k", owner: null, payload: "{}" };
   await storage.jobs.enqueue(job, 0);
-  await link.losingReply("COMMIT\0", () => storage.jobs.enqueue(job, 0));
+  await link.losingReply("enqueue_job", () => storage.jobs.enqueue(job, 0));
   expect(await storage.jobs.list()).toHaveLength(1);
 });
 
