@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { MnemographError } from "../errors.js";
 import type { WriteFence } from "../storage/write-fence.js";
+import { FORGOTTEN_PHRASES, ForgottenPhrases } from "./privacy/phrases.js";
 import type { UserSpace } from "./space.js";
 import { storedString } from "./stored-values.js";
 import type { Transaction } from "./transaction.js";
@@ -14,13 +15,17 @@ export interface Epoch {
   fence?: WriteFence;
   /** Differs after each forgetting. */
   forgetting?: string;
+  phrases: ForgottenPhrases;
 }
 
 /** With `create`, a user about whom nothing is stored gets an epoch too. */
 export async function readEpoch(space: UserSpace, { create }: { create: boolean }): Promise<Epoch> {
   const { items } = space.runtime;
   const namespace = space.namespace("lookup");
-  const [epoch, mark] = await items.getMany([EPOCH, FORGETTING].map((key) => ({ namespace, key })));
+  const [epoch, mark, phrases] = await items.getMany([
+    ...[EPOCH, FORGETTING].map((key) => ({ namespace, key })),
+    { namespace: space.namespace("ledger"), key: FORGOTTEN_PHRASES },
+  ]);
   if (!epoch && create) {
     await items.write({ puts: [{ namespace, key: EPOCH, value: {}, ifAbsent: true }] });
     return readEpoch(space, { create: false });
@@ -28,6 +33,7 @@ export async function readEpoch(space: UserSpace, { create }: { create: boolean 
   return {
     fence: epoch && { prefix: space.root, guard: { namespace, key: EPOCH, expected: epoch }, refusal: userErased },
     forgetting: storedString(mark?.value.id),
+    phrases: ForgottenPhrases.read(phrases?.value),
   };
 }
 

@@ -1,5 +1,5 @@
-import { AIMessage, HumanMessage, RemoveMessage } from "@langchain/core/messages";
-import { Command, MemorySaver, MessagesAnnotation, REMOVE_ALL_MESSAGES, START, StateGraph } from "@langchain/langgraph";
+import { AIMessage, HumanMessage } from "@langchain/core/messages";
+import { MemorySaver, MessagesAnnotation, REMOVE_ALL_MESSAGES, START, StateGraph } from "@langchain/langgraph";
 import { createAgent, summarizationMiddleware } from "langchain";
 import { describe, expect, it } from "vitest";
 import { memoryMiddleware } from "../../src/adapters/langchain/index.js";
@@ -7,15 +7,8 @@ import { createMemoryAgent, createMemoryNodes, RunContextSchema } from "../../sr
 import { proposing, texts } from "../memory/support.js";
 import { testClock } from "../support/memory.js";
 import { scriptedModel } from "../support/scripted-model.js";
-import { call, collect, latch, makeTool, on, say, testAgent } from "./support.js";
-
-const DAY = 86_400_000;
-const inMemory = (script = "Noted.", options = {}, memoryOptions = {}) =>
-  testAgent(script, options, { url: ":memory:", worker: false, ...memoryOptions });
-const remove = (...messages) => ({ messages: messages.map(({ id }) => new RemoveMessage({ id })) });
-const said = async (memory) => texts((await memory.user("ann").messages.list()).filter(({ role }) => role === "user"));
-const known = async (memory) => texts(await memory.user("ann").facts.list());
-const from = ({ config }) => ({ ...config, context: { userId: "ann" } });
+import { DAY, from, inMemory, known, remove, said } from "./conversation-support.js";
+import { call, collect, latch, makeTool, on, say } from "./support.js";
 
 describe("the live branch", () => {
   it("takes back a replaced turn with its fact and episode, and has them again when it is taken up", async () => {
@@ -214,132 +207,6 @@ describe("copies", () => {
   });
 });
 
-describe("forgetting", () => {
-  const approve = new Command({ resume: true });
-  const forgetFirstHit =
-    (pattern) =>
-    ({ messages }) =>
-      call("forget", { id: JSON.parse(messages.at(-1).text).find(({ text }) => pattern.test(text)).id });
-
-  it("in chat leaves no trace in any later request, the asking thread's included", async () => {
-    const script = [
-      ...["Sorry to hear about the epilepsy.", "Given your epilepsy, avoid strobes. Try jazz."],
-      ...[call("recall", { query: "epilepsy" }), forgetFirstHit(/^I have/), "I no longer know of the epilepsy."],
-      ...["Noted.", "Noted.", "Noted.", "Noted."],
-    ];
-    const { agent, memory, model } = await inMemory(script);
-    await agent.invoke(say("Remember: I have epilepsy"), on("a", "ann"));
-    await agent.invoke(say("Which club is good tonight?"), on("b", "ann"));
-    await agent.invoke(say("Please forget that I have epilepsy"), on("c", "ann"));
-    await agent.invoke(approve, on("c", "ann"));
-    for (const thread of ["a", "b", "c", "d"]) {
-      await agent.invoke(say("What do you know about me?"), on(thread, "ann"));
-      expect(model.calls.at(-1).text).not.toContain("epilepsy");
-    }
-    expect(await memory.user("ann").recall("epilepsy")).toEqual([]);
-    expect(await said(memory)).toContain("Which club is good tonight?");
-  });
-
-  it("takes a message's id, and clears the results that other threads keep of it", async () => {
-    const search = call("recall", { query: "wifi password" });
-    const script = ["Noted.", search, "There.", search, forgetFirstHit(/plum/), "Done.", "Noted."];
-    const { agent, model } = await inMemory(script);
-    await agent.invoke(say("The wifi password is plum-otter-77"), on("a", "ann"));
-    await agent.invoke(say("What was my wifi password?"), on("b", "ann"));
-    expect(model.calls.at(-1).messages.at(-1).text).toContain("plum-otter-77");
-    await agent.invoke(say("Delete the wifi password"), on("c", "ann"));
-    await agent.invoke(approve, on("c", "ann"));
-    await agent.invoke(say("Thanks"), on("b", "ann"));
-    expect(model.calls.at(-1).text).not.toContain("plum");
-  });
-
-  it("of a place leaves no older one standing, and keeps what the same turn asks to remember", async () => {
-    const clock = testClock();
-    const steps = [];
-    const { agent, memory, model } = await inMemory(
-      () => steps.shift() ?? "Noted.",
-      { requireApproval: [] },
-      { clock },
-    );
-    for (const town of ["Rome", "Oslo"]) {
-      steps.push(call("remember", { text: `Lives in ${town}`, key: "city" }));
-      await agent.invoke(say(`I live in ${town}`), on(town, "ann"));
-      clock.advance(DAY);
-    }
-    steps.push(
-      call("remember", { text: "Likes tea" }),
-      call("forget", { id: (await memory.user("ann").facts.list())[0].id }),
-    );
-    await agent.invoke(say("Note that I like tea, and forget where I live"), on("c", "ann"));
-    await agent.invoke(say("Where do I live?"), on("d", "ann"));
-    expect(model.calls.at(-1).text).not.toMatch(/Rome|Oslo|forget where/);
-    expect(await known(memory)).toEqual(["Likes tea"]);
-  });
-
-  it.each([[false], [true]])("reaches the thread's summary, as an edit does (discard: %s)", async (discard) => {
-    const summariser = scriptedModel(
-      ({ text }) => [...new Set(text.match(/epilepsy|bees|wasps/g))].join(" ") || "Talk",
-    );
-    const { agent, memory, model } = await inMemory("Noted.", {
-      window: { maxMessages: 4, model: summariser, discard },
-    });
-    const { messages } = await agent.invoke(say("Remember: I have epilepsy"), on("a", "ann"));
-    for (const text of ["two", "three", "four"]) await agent.invoke(say(text), on("a", "ann"));
-    expect(model.calls.at(-1).messages[0].text).toMatch(/<conversation_summary>\nepilepsy/);
-    await memory.user("ann").messages.forget({ threadId: "a", messageId: messages[0].id });
-    const state = await agent.invoke(say("five"), on("a", "ann"));
-    expect(model.calls.at(-1).text + JSON.stringify(state.summary)).not.toContain("epilepsy");
-    if (discard) return;
-    for (const content of ["I keep bees", "I keep wasps"]) {
-      await agent.updateState(on("a"), { messages: [new HumanMessage({ id: state.messages[2].id, content })] });
-      expect((await agent.invoke(say("Next"), on("a", "ann"))).summary.text).toBe(content.slice(7));
-    }
-  });
-
-  it("reaches the episode of the turn, and a branch that was left", async () => {
-    const extractor = scriptedModel(proposing({ text: "Is eight weeks pregnant" }));
-    const script = ["Hello.", call("clinic"), "On Elm Street.", "Noted.", "Noted."];
-    const { agent, memory, model } = await inMemory(
-      script,
-      { tools: [makeTool("clinic", () => "Elm")] },
-      { extraction: { model: extractor } },
-    );
-    const ann = memory.user("ann");
-    await agent.invoke(say("Hi"), on("a", "ann", { memory: "off" }));
-    const before = await agent.getState(on("a"));
-    const { messages } = await agent.invoke(say("I'm expecting, find me a clinic"), on("a", "ann"));
-    const after = await agent.getState(on("a"));
-    await ann.settle();
-    await agent.invoke(say("Never mind"), from(before));
-    await ann.messages.forget({ threadId: "a", messageId: messages[2].id });
-    await agent.invoke(say("And a gym?"), from(after));
-    expect(model.calls.at(-1).text).not.toMatch(/expecting|pregnant/);
-    expect([await known(memory), await ann.episodes.list()]).toEqual([[], []]);
-  });
-
-  it.each([[undefined], [false]])(
-    "by erasure stops a run under way from writing (checkpointer: %s)",
-    async (checkpointer) => {
-      for (const reply of [call("remember", { text: "Lives on Elm Street" }), call("note"), "Noted."]) {
-        const [thinking, erased] = [latch(), latch()];
-        const script = async (_, n) => {
-          thinking.open();
-          await erased.opened;
-          return n > 0 ? "Done." : reply;
-        };
-        const note = makeTool("note", () => memory.user("ann").facts.add({ text: "From a tool" }));
-        const { agent, memory } = await inMemory(script, { checkpointer, tools: [note] });
-        const run = agent.invoke(say("I live on Elm Street"), on("a", "ann"));
-        await thinking.opened;
-        await memory.user("ann").erase();
-        erased.open();
-        await expect(run).rejects.toMatchObject({ code: "conflict" });
-        expect([await memory.users(), await memory.threads.get("a")]).toEqual([[], undefined]);
-      }
-    },
-  );
-});
-
 describe("context.memory", () => {
   it.each([
     ["read", true, ["recall", "update_working_memory"]],
@@ -366,4 +233,132 @@ describe("context.memory", () => {
     await expect(agent.invoke(say("Hi"), on("a", "ann", { memory: "none" }))).rejects.toThrow(/context.memory must be/);
     await expect(agent.invoke(say("Hi"), on("a", "ann", { timeZone: "Oslo" }))).rejects.toThrow(/IANA/);
   });
+});
+
+describe("what is missing from a thread, and was not removed by a caller,", () => {
+  const chain = (memory, nodes) =>
+    new StateGraph(MessagesAnnotation, RunContextSchema)
+      .addSequence(nodes)
+      .addEdge(START, Object.keys(nodes)[0])
+      .compile({ checkpointer: memory.checkpointer });
+
+  it.each([
+    ["the middle", (messages) => messages.slice(2, -2)],
+    ["all but the first message", (messages) => messages.slice(1)],
+  ])("stays when a node trims %s, also through time travel", async (_name, cut) => {
+    const { memory, model } = await inMemory();
+    const { recall, model: reply, remember } = createMemoryNodes({ memory, model });
+    const graph = chain(memory, { recall, reply, remember, trim: ({ messages }) => remove(...cut(messages)) });
+    for (const text of ["one", "two", "three", "four"]) await graph.invoke(say(text), on("a", "ann"));
+    const before = await graph.getState(on("a"));
+    for (const text of ["wrong", "still wrong"]) await graph.invoke(say(text), on("a", "ann"));
+    expect(await said(memory)).toHaveLength(6);
+    await graph.invoke(say("five"), from(before));
+    expect(await said(memory)).toEqual(["one", "two", "three", "four", "five"]);
+  });
+
+  it("stays when a subgraph is shown a part of it, and leaves when the parent goes back", async () => {
+    const { memory, model } = await inMemory((_, n) => `Reply ${n}`);
+    const helper = createMemoryAgent({ memory, model, checkpointer: false });
+    const ask =
+      (part) =>
+      async ({ messages }, config) => ({
+        messages: [(await helper.invoke({ messages: part(messages) }, config)).messages.at(-1)],
+      });
+    const graph = chain(memory, {
+      all: ask((all) => all),
+      some: ask((all) => all.filter(({ type }) => type === "human")),
+    });
+    const held = async (thread) => texts(await memory.user("ann").messages.list({ threadId: thread })).sort();
+    for (const text of ["one", "two"]) await graph.invoke(say(text), on("a", "ann"));
+    expect(await held("a")).toEqual(texts(await memory.threads.messages("a")).sort());
+
+    const lastOnly = chain(memory, { last: ask((all) => all.slice(-1)) });
+    await lastOnly.invoke(say("one"), on("b", "ann"));
+    const before = await lastOnly.getState(on("b"));
+    await lastOnly.invoke(say("wrong"), on("b", "ann"));
+    await lastOnly.invoke(say("right"), from(before));
+    expect(await held("b")).toEqual(texts(await memory.threads.messages("b")).sort());
+  });
+});
+
+describe("a resent transcript", () => {
+  const asUser = (content) => ({ role: "user", content });
+  const asModel = (content) => ({ role: "assistant", content });
+
+  it.each([["ann"], [undefined]])("is matched with a thread that was shortened (user: %s)", async (userId) => {
+    const window = { maxMessages: 4, discard: true, model: scriptedModel("So far.") };
+    const { agent, memory } = await inMemory((_, n) => `Reply ${n}`, { window });
+    const transcript = [];
+    for (let turn = 0; turn < 6; turn++) {
+      await agent.invoke({ messages: [...transcript, asUser(`Question ${turn}`)] }, on("a", userId));
+      transcript.push(asUser(`Question ${turn}`), asModel(`Reply ${turn}`));
+    }
+    expect((await memory.threads.messages("a")).length).toBeLessThan(7);
+    expect(await memory.user("ann").messages.list()).toHaveLength(userId ? 12 : 0);
+  });
+
+  it("edits earlier messages in place", async () => {
+    const { agent, memory } = await inMemory((_, n) => `Reply ${n}`);
+    for (const text of ["Penicillin", "Bees"]) await agent.invoke(say(text), on("a", "ann"));
+    const transcript = [asUser("Peanuts"), asModel("Reply 0"), asUser("Bees"), asModel("Changed"), asUser("So?")];
+    const { messages } = await agent.invoke({ messages: transcript }, on("a", "ann"));
+    expect(texts(messages)).toEqual([...transcript.map(({ content }) => content), "Reply 2"]);
+    expect(texts(await memory.user("ann").messages.list()).sort()).toEqual(texts(messages).sort());
+  });
+
+  it.each([
+    [undefined, true],
+    [undefined, false],
+    [false, true],
+    [false, false],
+  ])("does not record a turn that was off (checkpointer: %s, ids: %s)", async (checkpointer, keepsIds) => {
+    const { agent, memory } = await inMemory((_, n) => `Reply ${n}`, { checkpointer });
+    const { messages } = await agent.invoke(say("I have quit"), on("a", "ann", { memory: "off" }));
+    const again = messages.map(({ type, text, id }) => ({ role: type, content: text, ...(keepsIds && { id }) }));
+    await agent.invoke({ messages: [...again, asUser("I keep bees")] }, on("a", "ann"));
+    expect(texts(await memory.user("ann").messages.list())).toEqual(["I keep bees", "Reply 1"]);
+  });
+});
+
+it("a secret that only its neighbours give away is in no other thread's request", async () => {
+  const secret = "Xk29!mqZ7";
+  const script = [
+    call("remember", { text: secret, key: "wifi_password" }),
+    `Zebra took ${secret}. What is the other password?`,
+    "Noted.",
+    "Noted.",
+  ];
+  const { agent, memory, model } = await inMemory(script);
+  await agent.invoke(say(`Connect to zebra, the password is ${secret}`), on("a", "ann"));
+  await agent.invoke(say("Yq71#ppL2"), on("a", "ann"));
+  await agent.invoke(say("Did you connect to zebra and the wifi?"), on("b", "ann"));
+  const { text } = await memory.user("ann").context({ query: "What did zebra take, and what was my other answer?" });
+  expect(text).toContain("Zebra took");
+  expect(text + model.calls.at(-1).text).not.toMatch(/Xk29|Yq71/);
+});
+
+it("an edit outlasts an extraction in flight, and an older export", async () => {
+  const [reading, edited] = [latch(), latch()];
+  const extractor = scriptedModel(async ({ text }) => {
+    reading.open();
+    await edited.opened;
+    return proposing({ text: /m1 .*"(.*)"/.exec(text)[1].toUpperCase() });
+  });
+  const { agent, memory } = await inMemory("Noted.", {}, { extraction: { model: extractor } });
+  const ann = memory.user("ann");
+  const [{ id }] = (await agent.invoke(say("penicillin"), on("a", "ann"))).messages;
+  const edit = (content) => agent.updateState(on("a"), { messages: [new HumanMessage({ id, content })] });
+  const settling = ann.settle();
+  await reading.opened;
+  await edit("peanuts");
+  edited.open();
+  await settling;
+  await ann.settle();
+  expect(await known(memory)).toEqual(["PEANUTS"]);
+  const backup = await collect(ann.export());
+  await edit("pollen");
+  await ann.import(backup);
+  await ann.settle();
+  expect(await known(memory)).toEqual(["POLLEN"]);
 });

@@ -34,6 +34,14 @@ describe("a temporary fact", () => {
     },
   );
 
+  test("gives way to a longer temporary one first", async () => {
+    const { user } = await setUp({ url: ":memory:" });
+    const paris = { text: "Paris", validFrom: "2024-02-01", expiresAt: "2024-06-01" };
+    for (const fact of [versions[0], paris, versions[1]]) await user.facts.add({ ...fact, key: "home" });
+    const on = async (asOf) => texts(await user.facts.list({ asOf })).join();
+    expect(await Promise.all(["2024-03-15", "2024-05-01", "2024-07-01"].map(on))).toEqual(["Madrid", "Paris", "Rome"]);
+  });
+
   test("leaves the same fact current, until its own end is taken away", async () => {
     const { user } = await setUp({ url: ":memory:" });
     const [rome, madrid] = [
@@ -59,6 +67,17 @@ test("a message whose fact was superseded is shown with what holds now", async (
   const [hit] = await user.recall("Fjordline", { kinds: ["message"] });
   expect(hit.outdated).toEqual({ since: new Date("2025-01-02"), now: "Joined Nordbank" });
   expect((await user.context({ query: "Where do I work?" })).text).not.toMatch(/Fjordline\."$/m);
+});
+
+test("so is one that only restates it, and the source of a fact that was corrected", async () => {
+  const { user, clock } = await setUp({ url: ":memory:" });
+  await user.facts.add({ text: "Lives in Rome", key: "home" });
+  await user.record([replied("You live in Rome."), said("Remember: penicillin allergy")]);
+  clock.advance(DAY);
+  await user.facts.add({ text: "Lives in Oslo", key: "home" });
+  await user.facts.update((await user.facts.search("allergy"))[0].fact.id, { text: "peanut allergy" });
+  const hits = await user.recall("Rome penicillin", { kinds: ["message"] });
+  expect(hits.map(({ outdated }) => outdated?.now).sort()).toEqual(["Lives in Oslo", "peanut allergy"]);
 });
 
 describe("the user's days", () => {
@@ -98,6 +117,11 @@ describe("the user's days", () => {
       "I have an interview on Friday.",
       { text: "Has an interview", when: "Friday" },
       { text: "Has an interview (Friday 2025-03-07)", validFrom: new Date("2025-03-03T12:00Z") },
+    ],
+    [
+      "I'm invited to a wedding on Friday.",
+      { text: "Is invited on Friday", when: "Friday" },
+      { validFrom: new Date("2025-03-03T12:00Z") },
     ],
     [
       "I flew home on Friday.",

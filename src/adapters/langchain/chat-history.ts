@@ -1,11 +1,13 @@
 import { BaseListChatMessageHistory } from "@langchain/core/chat_history";
-import type { BaseMessage } from "@langchain/core/messages";
+import { type BaseMessage, HumanMessage } from "@langchain/core/messages";
 import { AsyncLocalStorageProviderSingleton } from "@langchain/core/singletons";
 import { START, StateGraph } from "@langchain/langgraph";
 import { resolveSetup } from "../../agent/options.js";
+import { shownMessages } from "../../agent/request/shown.js";
 import { userIdOf } from "../../agent/run-context.js";
 import { MemoryState } from "../../agent/state.js";
 import { remember } from "../../agent/turn/remember.js";
+import { Turn } from "../../agent/turn/turn.js";
 import { badRequest } from "../../errors.js";
 import type { Memory } from "../../open-memory.js";
 
@@ -37,7 +39,15 @@ export class MemoryChatHistory extends BaseListChatMessageHistory {
   }
 
   async getMessages(): Promise<BaseMessage[]> {
-    return (await this.#isThere()) ? this.#memory.threads.messages(this.#threadId) : [];
+    if (!(await this.#isThere())) return [];
+    const messages = await this.#memory.threads.messages(this.#threadId);
+    const config = { configurable: { thread_id: this.#threadId }, context: { userId: this.#userId, memory: "read" } };
+    const turn = new Turn(this.#memory, config);
+    await turn.open();
+    if (turn.forgetting === undefined) return messages;
+    // They go into a prompt, so what was forgotten is left out. The message added last makes every turn a past one.
+    await turn.follow({ messages }, config, "none");
+    return shownMessages([...messages, new HumanMessage("")], turn).slice(0, -1);
   }
 
   addMessage(message: BaseMessage): Promise<void> {

@@ -18,7 +18,7 @@ const judged = new WeakMap<Turn, { summary: Summary; view: Turn["view"]; holds: 
 
 export async function historyOf(turn: Turn, { messages, summary: saved }: NodeState): Promise<History> {
   const summary = saved && holds(turn, saved, messages) ? saved : null;
-  return { summary, live: await withCurrentHits(turn, shownMessages(unsummarised(messages, summary), turn.view)) };
+  return { summary, live: await withCurrentHits(turn, shownMessages(unsummarised(messages, summary), turn)) };
 }
 
 // Judging reads the whole thread, so it is done once for all the requests of a turn.

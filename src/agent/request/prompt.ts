@@ -1,6 +1,6 @@
 import { type BaseMessage, ToolMessage } from "@langchain/core/messages";
 import type { ContextEntry } from "../../memory/context/types.js";
-import { turnStart } from "../../memory/messages/turns.js";
+import { openingInstructions, turnStart } from "../../memory/messages/turns.js";
 import { renderWorkingMemory } from "../../memory/working/render.js";
 import { forModel } from "../../models/request/for-model.js";
 import type { Setup } from "../options.js";
@@ -13,7 +13,7 @@ import { type History, historyOf } from "./history.js";
 import { distinct, type Frame, Layout } from "./layout.js";
 import { dateLine, dayNotes, systemMessage, todayNote, windowTime, withNotes, workingNotesOf } from "./notes.js";
 import { type Recalled, recall } from "./recall.js";
-import { withPlainPast } from "./shown.js";
+import { shownMessages, withPlainPast } from "./shown.js";
 import { summaryTokens } from "./summary.js";
 import type { Window } from "./window.js";
 
@@ -65,13 +65,7 @@ export async function draftPrompt(
   const since = windowTime(live, turn);
   const layout = new Layout(
     setup.window,
-    [
-      ...state.messages.slice(
-        0,
-        state.messages.findIndex(({ type }) => type !== "system"),
-      ),
-      ...live,
-    ],
+    [...shownMessages(openingInstructions(state.messages), turn), ...live],
     frame,
     dateLine(since, turn),
   );

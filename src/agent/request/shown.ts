@@ -1,20 +1,27 @@
 import { AIMessage, type BaseMessage, HumanMessage } from "@langchain/core/messages";
-import { asksToForget, isSummary } from "../../memory/branches/said.js";
+import { answerTime, asksToForget, isSummary } from "../../memory/branches/said.js";
 import type { BranchView } from "../../memory/branches/view.js";
 import { metadataOf, spokenText, withoutReasoning } from "../../memory/messages/spoken.js";
+import { toolCallsOf } from "../../memory/messages/tool-calls.js";
 import { turnsOf } from "../../memory/messages/turns.js";
+import { FORGOTTEN, type ForgottenPhrases } from "../../memory/privacy/phrases.js";
 import { withFields } from "../../models/request/marks.js";
+import type { Turn } from "../turn/turn.js";
 import { isMedia } from "./counter.js";
 
-const FORGOTTEN = "[forgotten]";
 const QUOTED_MEMORY = /^\[no model[^\]]*\]/;
 
 /** The messages as a model may see them: without what was forgotten, and without the reasoning of earlier turns. */
-export function shownMessages(messages: readonly BaseMessage[], view: BranchView | undefined): BaseMessage[] {
+export function shownMessages(
+  all: readonly BaseMessage[],
+  { view, phrases, startedAt }: Pick<Turn, "view" | "phrases" | "startedAt">,
+): BaseMessage[] {
+  const messages = phrases?.phrases.length ? withoutPhrases(all, phrases, view, startedAt) : all;
+  // LangChain gives its summary the id of the first message that it replaces.
   const isForgotten = (message: BaseMessage): boolean =>
     view !== undefined &&
-    (view.forgotten.has(message.id ?? "") ||
-      (view.lostTrimmed && (isSummary(message) || view.summaries.has(message.id ?? ""))));
+    ((!isSummary(message) && view.forgotten.has(message.id ?? "")) ||
+      (message.type !== "tool" && view.isTainted(message.text)));
   const blank = (message: BaseMessage): BaseMessage => (isForgotten(message) ? withText(message, FORGOTTEN) : message);
   return turnsOf(messages).flatMap((turn, index, all) => {
     // The turn that has something forgotten must still be understood by the model that ends it.
@@ -27,6 +34,40 @@ export function shownMessages(messages: readonly BaseMessage[], view: BranchView
     return words.map((message) =>
       blank(message.type === "ai" ? withText(message, textOf(withoutAsides(message))) : message),
     );
+  });
+}
+
+/** Memory has no record of tool calls, their results, summaries and unrecorded replies, so they are searched here. */
+function withoutPhrases(
+  messages: readonly BaseMessage[],
+  phrases: ForgottenPhrases,
+  view: BranchView | undefined,
+  now: number,
+): BaseMessage[] {
+  return turnsOf(messages).flatMap((turn, index, all) => {
+    const saidAt = answerTime(turn, 0) ?? (index === all.length - 1 ? now : undefined);
+    const mask = (text: string): string => phrases.mask(text, saidAt);
+    return turn.map((message) => {
+      if (message.type === "human" && !isSummary(message)) return message;
+      const calls = toolCallsOf(message);
+      const args = JSON.stringify(calls.map((call) => call.args));
+      const isRecorded =
+        message.type === "ai" &&
+        view?.entryOf(message.id) !== undefined &&
+        view.entryOf(message.id)?.state === undefined;
+      const text = isRecorded ? message.text : phrases.mask(message.text, isSummary(message) ? undefined : saidAt);
+      if (text === message.text && !phrases.isIn(args, saidAt)) return message;
+      if (calls.length === 0) return withFields(message, { content: text });
+      const masked = (value: unknown): unknown =>
+        JSON.parse(JSON.stringify(value), (_, part) => (typeof part === "string" ? mask(part) : part));
+      const tool_calls = calls.map((call) => ({ ...call, args: masked(call.args) as Record<string, unknown> }));
+      return new AIMessage({
+        id: message.id,
+        content: text,
+        tool_calls,
+        response_metadata: { at: metadataOf(message).at },
+      });
+    });
   });
 }
 

@@ -2,7 +2,9 @@ import type { BaseMessage } from "@langchain/core/messages";
 import { type StructuredToolInterface, tool } from "@langchain/core/tools";
 import { z } from "zod";
 import { badRequest } from "../../errors.js";
+import { FORGOT, isUnrecorded } from "../../memory/branches/said.js";
 import { lastQuestion } from "../../memory/messages/turns.js";
+import { withSecretLabel } from "../../memory/secret-context.js";
 import type { UserMemory } from "../../memory/user.js";
 import { type Memory, runtimeOf } from "../../open-memory.js";
 import type { MemoryAccess } from "../run-context.js";
@@ -42,12 +44,15 @@ export function memoryTools(memory: Memory): StructuredToolInterface[] {
   const remember = tool(
     (fact, config) =>
       inTurn("remember", config, async ({ user, turn, messages }) => {
-        const id = lastQuestion(messages)?.id;
+        const question = lastQuestion(messages);
+        // The run that resumes such a turn may have been given no context.memory.
+        if (question && isUnrecorded(question)) throw badRequest("This turn is not to be remembered.");
+        const id = question?.id;
         // The question is recorded first, so that the fact goes with it even if this turn never ends.
         if (turn.view) await turn.follow({ messages }, config, "all");
         const source = id && (turn.view?.refOf(id) ?? { threadId: turn.filedUnder, messageId: id });
         const { id: remembered } = await user.facts.add({
-          text: fact.text,
+          text: withSecretLabel(fact.text, fact.key ?? undefined),
           key: fact.key || undefined,
           supersedes: fact.replaces ? await replacedId(user, fact.replaces) : undefined,
           category: fact.category ?? undefined,
@@ -90,7 +95,7 @@ export function memoryTools(memory: Memory): StructuredToolInterface[] {
   const forget = tool(
     ({ id }, config) =>
       inTurn("forget", config, async (call) =>
-        (await forgetById(call, id)) ? "Forgotten." : "The user has no memory with that id. Find it with recall.",
+        (await forgetById(call, id)) ? FORGOT : "The user has no memory with that id. Find it with recall.",
       ),
     {
       name: "forget",

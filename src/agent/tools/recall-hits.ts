@@ -53,7 +53,11 @@ export async function readAround(asked: Asked, id: string): Promise<ToolHit[]> {
   const messages =
     found.kind === "fact" ? (await user.facts.sources(id)).slice(-2 * AROUND) : await neighbours(user, found.message);
   const { space } = internalsOf(user);
-  const outdated = await findOutdated(space, messages.map(refOf), space.now());
+  const outdated = await findOutdated(
+    space,
+    messages.map((message) => ({ ...message, messageId: message.id })),
+    space.now(),
+  );
   const start = async (text: string): Promise<string> => passageOf(text, "", 2 * HIT_CHARACTERS);
   const hits = messages.map((message, index) =>
     toolHit(asked, { ...message, kind: "message", outdated: outdated[index] }, message.id === id ? undefined : start),
@@ -69,8 +73,8 @@ export async function forgetById(
 ): Promise<ForgetReport | undefined> {
   const { user } = asked;
   const found = await findById(asked, id);
-  // An older version would otherwise be left standing as the answer.
-  if (found?.kind === "fact") return user.facts.forget(id, { history: true });
+  // An older version would otherwise be left standing as the answer. A temporary fact only interrupted one.
+  if (found?.kind === "fact") return user.facts.forget(id, { history: found.fact.expiresAt === undefined });
   return found && (found.kind === "episode" ? user.episodes.forget(id) : user.messages.forget(refOf(found.message)));
 }
 

@@ -3,17 +3,19 @@ import { REMOVE_ALL_MESSAGES } from "@langchain/langgraph";
 import { badRequest } from "../../errors.js";
 import { readBranches } from "../../memory/branches/entries.js";
 import type { Conversation } from "../../memory/branches/plan.js";
-import { findResent } from "../../memory/branches/resent.js";
+import { findResent, type Resent } from "../../memory/branches/resent.js";
 import { isSummary, isUnrecorded, UNRECORDED } from "../../memory/branches/said.js";
 import { metadataOf } from "../../memory/messages/spoken.js";
 import { openCalls, pairToolCalls } from "../../memory/messages/tool-calls.js";
 import { turnStart } from "../../memory/messages/turns.js";
+import { FORGOTTEN } from "../../memory/privacy/phrases.js";
 import { Transaction } from "../../memory/transaction.js";
 import { renderWorkingMemory } from "../../memory/working/render.js";
 import { withFields } from "../../models/request/marks.js";
 import type { Setup } from "../options.js";
 import { checkContext } from "../run-context.js";
 import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
+import { saverOf } from "./graph-position.js";
 import { logEpisode } from "./remember.js";
 import { Turn } from "./turn.js";
 
@@ -38,18 +40,24 @@ export async function beginTurn(
   if (!state.messages?.length) throw badRequest("The run has no messages. Give it { messages: [...] }.");
   Turn.find(setup.memory, state.messages, config)?.end();
   const turn = new Turn(setup.memory, config);
-  const copies = new Set(await resentCopies(setup, turn, state.messages));
-  const kept = copies.size > 0 ? state.messages.filter((message) => !copies.has(message)) : state.messages;
-  await turn.catchUp({ ...state, messages: kept }, config, removed);
+  const resent = await findCopies(setup, turn, state.messages, config);
+  const gone = new Set([...(resent?.copies ?? []), ...(resent?.replaced ?? [])]);
+  const kept = resent
+    ? withVersions(
+        state.messages.filter((message) => !gone.has(message)),
+        resent.edited,
+      )
+    : state.messages;
+  const replaced = resent?.replaced.length ? new Set(resent.replaced.map(({ id = "" }) => id)) : removed;
+  await turn.catchUp({ ...state, messages: kept }, config, replaced);
 
-  const marked = turn.access === "write" ? [] : unrecordable(turn, kept);
-  const current =
-    marked.length > 0 ? kept.map((message) => marked.find(({ id }) => id === message.id) ?? message) : kept;
+  const marked = [...(turn.access === "write" ? [] : unrecordable(turn, kept)), ...cleanedSummaries(turn, kept)];
+  const current = withVersions(kept, marked);
   const closed = await closeCalls(setup, turn, { ...state, messages: current });
   // The results belong before the new message, and the reducer can insert only by rewriting the list.
   const changes = closed
     ? [new RemoveMessage({ id: REMOVE_ALL_MESSAGES }), ...closed]
-    : [...[...copies].map(({ id }) => new RemoveMessage({ id: id as string })), ...marked];
+    : [...[...gone].map(({ id = "" }) => new RemoveMessage({ id })), ...(resent?.edited ?? []), ...marked];
   const messages = closed ?? current;
   const isNewTask = state.messages.at(-1)?.type !== "tool" && renderWorkingMemory(state.working) !== "";
   return {
@@ -59,17 +67,33 @@ export async function beginTurn(
   };
 }
 
-async function resentCopies({ warnOnce }: Setup, turn: Turn, messages: BaseMessage[]): Promise<BaseMessage[]> {
+function withVersions(messages: BaseMessage[], versions: BaseMessage[]): BaseMessage[] {
+  const byId = new Map(versions.map((message) => [message.id, message]));
+  return byId.size === 0 ? messages : messages.map((message) => byId.get(message.id) ?? message);
+}
+
+async function findCopies(
+  { warnOnce }: Setup,
+  turn: Turn,
+  messages: BaseMessage[],
+  config: NodeConfig,
+): Promise<Resent | undefined> {
   const { threadId } = turn;
-  if (threadId === undefined) return [];
-  const branches = await turn.inMemory(({ space }) => readBranches(new Transaction(space), threadId));
-  const copies = branches ? findResent(messages, branches.entries) : [];
-  if (copies.length > 0) {
-    const message =
-      "A run brought its thread's earlier messages again, without their ids. The copies were dropped. Send only the new message, or keep the ids.";
-    warnOnce({ code: "bad_request", message });
-  }
-  return copies;
+  if (threadId === undefined || !saverOf(config)) return undefined;
+  const resent = await findResent(messages, async () => {
+    const branches = await turn.inMemory(({ space }) => readBranches(new Transaction(space), threadId));
+    return new Set(branches?.entries.map(({ id }) => id));
+  });
+  const message =
+    "A run brought its thread's earlier messages again, without their ids. The copies were dropped. Send only the new message, or keep the ids.";
+  if (resent) warnOnce({ code: "bad_request", message });
+  return resent;
+}
+
+/** Other code makes its next summary from its last, so one that may tell what was forgotten is emptied in the thread. */
+function cleanedSummaries({ view }: Turn, messages: BaseMessage[]): BaseMessage[] {
+  const tainted = messages.slice(0, 3).filter((message) => isSummary(message) && view?.isTainted(message.text));
+  return tainted.map((message) => withFields(message, { content: `Summary: ${FORGOTTEN}` }));
 }
 
 /** The mark stays with the message, so that no later run in this thread or a fork of it records the turn. */

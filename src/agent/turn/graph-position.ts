@@ -3,6 +3,7 @@ import { AsyncLocalStorageProviderSingleton } from "@langchain/core/singletons";
 import type { BaseCheckpointSaver } from "@langchain/langgraph-checkpoint";
 import { Checkpointer } from "../../checkpoint/checkpointer.js";
 import { historyAt } from "../../memory/branches/history.js";
+import type { Conversation } from "../../memory/branches/plan.js";
 import type { NodeConfig } from "../state.js";
 
 /** A middleware's runtime is only a part of its node's config. */
@@ -22,11 +23,17 @@ export async function confirmRun(config: NodeConfig): Promise<void> {
   if (saver instanceof Checkpointer) await saver.confirm(nodeConfig(config));
 }
 
-export function graphPosition(threadId: string, config: NodeConfig): ReturnType<typeof historyAt> {
-  const saver = saverOf(config);
+/** `fallback` has the thread of a graph whose subgraph keeps none of its own. */
+export function graphPosition(
+  threadId: string,
+  config: NodeConfig,
+  fallback: BaseCheckpointSaver,
+): Partial<Conversation> {
   const { configurable = {}, metadata } = nodeConfig(config);
-  const [step, checkpointId] = [metadata?.langgraph_step, configurable.checkpoint_map?.[""]];
   const isOutermost = !String(configurable.checkpoint_ns ?? "").includes("|");
-  const hasPosition = isOutermost && typeof step === "number" && typeof checkpointId === "string";
-  return saver ? historyAt(saver, threadId, hasPosition ? { step, checkpointId } : undefined) : {};
+  const saver = saverOf(config) ?? (isOutermost ? undefined : fallback);
+  if (!saver) return { isTranscript: true };
+  const checkpointId: unknown = configurable.checkpoint_map?.[""];
+  const step = isOutermost && typeof metadata?.langgraph_step === "number" ? metadata.langgraph_step : undefined;
+  return historyAt(saver, threadId, typeof checkpointId === "string" ? { checkpointId, step } : undefined);
 }

@@ -1,10 +1,13 @@
+import type { BaseMessage } from "@langchain/core/messages";
 import { forgettingIn, isUnrecorded, recordedText, saidIn } from "../../memory/branches/said.js";
 import { addEpisode } from "../../memory/episodes/episodes.js";
 import { currentTurn } from "../../memory/messages/turns.js";
 import { storeMessages } from "../../memory/record.js";
+import { withFields } from "../../models/request/marks.js";
 import type { Setup } from "../options.js";
 import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
 import { episodeOf, type Mishap } from "./episode.js";
+import { saverOf } from "./graph-position.js";
 import { Turn } from "./turn.js";
 
 /** Ends a turn: records what was said, and logs the task unless it waits for the client's tools. */
@@ -16,13 +19,19 @@ export async function remember(
 ): Promise<Pick<NodeUpdate, "recordedThrough">> {
   const turn = Turn.of(setup.memory, state.messages, config);
   turn.end();
-  if (!turn.user || turn.access !== "write") return {};
+  if (!turn.user) return {};
+  const recordedThrough = state.messages.at(-1)?.id ?? null;
+  if (turn.access !== "write") {
+    // A client that keeps the conversation itself will send this turn again, without the marks.
+    if (!saverOf(config)) await turn.follow({ messages: state.messages.map(withoutMark) }, config, "never");
+    return { recordedThrough };
+  }
   const waits = state.stopReason === "client_tools";
   // With no thread, the client sends this turn again, under new ids, together with its results.
   if (waits && turn.threadId === undefined) return {};
   await recordMessages(turn, state, config);
   if (!waits) await logEpisode(setup, turn, state, mishap);
-  return { recordedThrough: state.messages.at(-1)?.id ?? null };
+  return { recordedThrough };
 }
 
 /** Records what the thread says and memory lacks. With no thread, that is the newest turn. */
@@ -36,11 +45,11 @@ export async function recordMessages(
   if (turn.threadId !== undefined) return turn.follow(state, config, "all");
   const messages = saidIn(currentTurn(state.messages))
     .filter(({ forgetting }) => !forgetting)
-    .map((said) => ({
+    .map((said, index, all) => ({
       id: said.id,
       role: said.role,
       name: said.name,
-      text: recordedText(said),
+      text: recordedText(said, all.slice(0, index)),
       threadId: turn.filedUnder,
       at: turn.startedAt,
     }));
@@ -63,4 +72,8 @@ export async function logEpisode(setup: Setup, turn: Turn, state: NodeState, mis
     return;
   const sources = saidIn(messages).map(({ id }) => view?.refOf(id) ?? { threadId: turn.filedUnder, messageId: id });
   await turn.inMemory(({ space }) => addEpisode(space, episode, sources));
+}
+
+function withoutMark(message: BaseMessage): BaseMessage {
+  return isUnrecorded(message) ? withFields(message, { response_metadata: {} }) : message;
 }

@@ -1,4 +1,5 @@
 import type { AIMessage, BaseMessage } from "@langchain/core/messages";
+import { UNRECORDED } from "../../memory/branches/said.js";
 import { finishOf } from "../../models/finish.js";
 import type { Setup } from "../options.js";
 import type { Turn } from "./turn.js";
@@ -13,7 +14,11 @@ export function isCutOff(message: BaseMessage | undefined): boolean {
 
 /** Dates a new reply, and counts its tokens. The date tells later requests and memory when the turn took place. */
 export function noteReply({ warnOnce }: Setup, turn: Turn, reply: AIMessage): void {
-  reply.response_metadata = { ...reply.response_metadata, at: new Date(turn.startedAt).toISOString() };
+  reply.response_metadata = {
+    ...reply.response_metadata,
+    at: new Date(turn.startedAt).toISOString(),
+    ...(turn.access !== "write" && UNRECORDED),
+  };
   turn.usage = withCall(turn.usage, reply.usage_metadata);
   turn.attach([reply]);
   if (!isCutOff(reply)) return;

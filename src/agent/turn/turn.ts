@@ -1,5 +1,6 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import type { BaseMessage } from "@langchain/core/messages";
+import type { BaseCheckpointSaver } from "@langchain/langgraph-checkpoint";
 import { codeOf, throwIfAborted } from "../../errors.js";
 import { type FollowOptions, followThread } from "../../memory/branches/follow.js";
 import type { Conversation } from "../../memory/branches/plan.js";
@@ -8,6 +9,7 @@ import type { BranchView } from "../../memory/branches/view.js";
 import { type Epoch, readEpoch, userErased } from "../../memory/epoch.js";
 import { DEFAULT_THREAD } from "../../memory/messages/record.js";
 import { currentTurn } from "../../memory/messages/turns.js";
+import type { ForgottenPhrases } from "../../memory/privacy/phrases.js";
 import type { Runtime } from "../../memory/runtime.js";
 import { internalsOf, type UserInternals } from "../../memory/user.js";
 import { type Memory, runtimeOf } from "../../open-memory.js";
@@ -39,6 +41,9 @@ export class Turn {
   readonly used = new Set<string>();
   /** The model that last replied. */
   model: BaseChatModel | undefined;
+  readonly #saver: BaseCheckpointSaver;
+  /** The first message of the thread as it was last followed. */
+  #opening: BaseMessage | undefined;
   #epoch: Epoch | undefined;
   /** Reads that name the same object share one check of the database. */
   #freshness = {};
@@ -49,6 +54,7 @@ export class Turn {
   /** A turn that no step has met yet. */
   constructor(memory: Memory, config: NodeConfig) {
     this.runtime = runtimeOf(memory);
+    this.#saver = memory.checkpointer;
     this.startedAt = this.runtime.clock().getTime();
     this.timeZone = timeZoneOf(config) ?? this.runtime.timeZone;
     this.filedUnder = threadIdOf(config) ?? DEFAULT_THREAD;
@@ -96,6 +102,10 @@ export class Turn {
     return this.#epoch?.forgetting;
   }
 
+  get phrases(): ForgottenPhrases | undefined {
+    return this.#epoch?.phrases;
+  }
+
   /** Whatever `work` writes for the user is refused once that user has been erased. */
   fenced<T>(work: () => T): T {
     return this.runtime.items.fences.within(this.#epoch?.fence, work);
@@ -115,8 +125,9 @@ export class Turn {
 
   /** Before a request: memory takes back what the thread no longer says, and learns what it has missed. */
   async catchUp(state: Thread, config: NodeConfig, removed?: Conversation["removed"]): Promise<void> {
-    const isFirst = this.view === undefined;
-    if (!isFirst && !(await this.#hasForgotten(state))) return;
+    // Other code may have put a summary in place of the oldest messages since.
+    const isCurrent = this.view !== undefined && state.messages[0] === this.#opening;
+    if (!(await this.#hasForgotten(state)) && isCurrent) return;
     try {
       await this.open();
       await this.follow(state, config, this.access === "write" ? "past" : "none", removed);
@@ -138,16 +149,17 @@ export class Turn {
   ): Promise<void> {
     const { threadId } = this;
     if (threadId === undefined) return;
+    this.#opening = messages[0];
     await this.inMemory(async ({ space, extraction }) => {
       const conversation = {
         ...conversationOf(threadId, messages),
-        ...graphPosition(threadId, config),
+        ...graphPosition(threadId, config, this.#saver),
         recordedThrough,
         removed,
       };
       const used = record === "all" && this.#ended ? [...this.used] : [];
       const follow = (): Promise<BranchView> =>
-        followThread(space, conversation, { record, extraction, used, signal: config.signal });
+        followThread(space, conversation, { record, extraction, used, phrases: this.phrases, signal: config.signal });
       this.view = await (record === "all" ? space.traced("record", follow) : follow());
     });
   }

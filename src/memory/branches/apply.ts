@@ -9,6 +9,9 @@ import type { Change } from "./relink.js";
 import { recordedText } from "./said.js";
 import { unshelve } from "./shelf.js";
 
+/** How far back a secret is looked for that a message may repeat. */
+const CONTEXT_MESSAGES = 6;
+
 /** Brings the recorded messages, and all that came from them, in line with a change. It updates `entries`. */
 export async function applyChange(
   intake: Intake,
@@ -40,15 +43,18 @@ export async function applyChange(
   }
 
   const arriving = new Set(joined);
-  const saidAt = new Map(placed.filter(({ at }) => arriving.has(at)).map(({ said, at }) => [at, said]));
+  const places = new Map<number, number>();
+  for (const [place, { at }] of placed.entries()) if (arriving.has(at)) places.set(at, place);
   for (const at of joined) {
     const entry = entryAt(at);
-    if (entry.state === undefined) entries[at] = await takeUp(intake, entry, saidAt.get(at));
+    const place = places.get(at) ?? -1;
+    const talk = placed.slice(Math.max(place - CONTEXT_MESSAGES, 0), place + 1).map(({ said }) => said);
+    if (entry.state === undefined) entries[at] = await takeUp(intake, entry, talk);
   }
 }
 
-/** Makes one message recallable: it is shared with the thread that has it, taken off the shelf, or recorded. */
-async function takeUp(intake: Intake, entry: Entry, said: Said | undefined): Promise<Entry> {
+/** Makes one message recallable: it is shared with the thread that has it, taken off the shelf, or recorded as the last of `talk`. */
+async function takeUp(intake: Intake, entry: Entry, talk: readonly Said[]): Promise<Entry> {
   const { table, threadId } = intake;
   const { transaction } = table;
   const { digest } = entry;
@@ -68,9 +74,10 @@ async function takeUp(intake: Intake, entry: Entry, said: Said | undefined): Pro
     if (found.shelved.unread) await intake.queue(message);
     return livingAt(message);
   }
+  const said = talk.at(-1);
   if (!said) return entry;
   const { id, role, name } = said;
-  const text = recordedText(said);
+  const text = recordedText(said, talk.slice(0, -1));
   const marked = text === said.text ? {} : { digest };
   const message = await withFreeId(intake, { id, threadId, role, name, text, at: entry.at, ...marked });
   await intake.add(message);

@@ -20,15 +20,22 @@ export interface Entry {
   readonly live: boolean;
   /** Where it is recorded, if that is not under this thread and its own id. */
   readonly home?: MessageRef;
-  /** "elsewhere": recorded before branches were followed, under a name that is not known. */
-  readonly state?: "forgotten" | "elsewhere";
+  /** "unrecorded": of a turn that was not to be remembered, or recorded in format 1 under a name that is not known. */
+  readonly state?: "forgotten" | "unrecorded";
+  /** Whether the thread was ever shortened by it. */
+  readonly trimmed?: boolean;
+  /** Whether it is forgotten, and the summaries that stood for it then are among the tainted. */
+  readonly purged?: boolean;
+  /** The outermost graph's checkpoint when memory first met it. */
+  readonly from?: string;
 }
 
-/** Where the outermost graph was when it last recorded. */
+/** Where the outermost graph was when memory last followed it. */
 export interface Position {
-  step: number;
   checkpointId: string;
-  root: number;
+  step?: number;
+  /** The conversation of its own messages. */
+  root?: number;
 }
 
 /** Every message that a thread has held, in order of first sight. */
@@ -37,6 +44,8 @@ export interface Branches {
   position?: Position;
   /** The forgetting that the entries' states take account of. */
   forgetting?: string;
+  /** The digests of other code's summaries that may tell of a forgotten message. */
+  tainted?: readonly string[];
 }
 
 /** The newest entries are in the head, so that a turn writes one small item however long its thread is. */
@@ -71,7 +80,7 @@ async function readHead(transaction: Transaction, threadId: string): Promise<Hea
 export async function readBranches(transaction: Transaction, threadId: string): Promise<Branches | undefined> {
   const head = await readHead(transaction, threadId);
   if (!head) return undefined;
-  const { position, forgetting, revision } = head;
+  const { position, forgetting, tainted, revision } = head;
   let entries = cacheOf(transaction).get(revision);
   if (!entries) {
     const keys = segmentKeys(threadId, head.segments);
@@ -82,7 +91,7 @@ export async function readBranches(transaction: Transaction, threadId: string): 
     entries = [...segments.flatMap((segment) => segment?.entries ?? []), ...head.entries];
     // Segments that were read after the head may be newer than it, so these are not cached.
   }
-  return { entries, position, forgetting };
+  return { entries, position, forgetting, tainted };
 }
 
 /** Writes the segments in which an entry is no longer the same object. */

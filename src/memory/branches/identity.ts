@@ -1,10 +1,12 @@
 import { readSource } from "../facts/record.js";
 import type { MessageRef } from "../facts/types.js";
 import { refOf, storedDigest } from "../message-log.js";
+import { metadataOf } from "../messages/spoken.js";
 import type { Transaction } from "../transaction.js";
 import type { Match, Said } from "./align.js";
 import type { Entry } from "./entries.js";
 import { type Found, find, preload, recordedAt } from "./holding.js";
+import { findOrigins } from "./older-data.js";
 import type { Conversation } from "./plan.js";
 import { replyTime } from "./said.js";
 
@@ -52,14 +54,26 @@ export async function identify(
     const source = readSource(await transaction.get("ledger", wordsKey(said)));
     if (source && "messageId" in source && source.threadId !== threadId) origins.set(said, source);
   }
+  // The search reads all of the user's messages. Only a thread in which a model has replied can be a fork.
+  if (
+    entries.length === 0 &&
+    past.some(({ role, message }) => role === "assistant" && Object.keys(metadataOf(message)).length > 0)
+  ) {
+    const unknown = [];
+    for (const said of past) {
+      if (!origins.has(said) && (await find(transaction, { ref: own(said), digest: said.digest })).is === "unknown")
+        unknown.push(said);
+    }
+    for (const [said, ref] of await findOrigins(transaction.space, unknown)) origins.set(said, ref);
+  }
   await preload(
     transaction,
     [...origins].map(([{ digest }, ref]) => ({ ref, digest })),
   );
 
   const now = transaction.space.now();
-  const recordedBefore = new Set(
-    entries.length > 0 ? [] : all.slice(0, all.findIndex(({ id }) => id === recordedThrough) + 1),
+  const dealtWith = new Set(
+    past.length === 0 ? [] : all.slice(0, all.findIndex(({ id }) => id === recordedThrough) + 1),
   );
   const identities = new Map<Match, Identity>();
   const undated: Match[] = [];
@@ -72,7 +86,7 @@ export async function identify(
       known(await find(transaction, { ref: own(said), digest: said.digest }), at) ??
       (other && storedDigest(other) !== said.digest ? { at: other.at, known: false } : undefined) ??
       (origin && known(await find(transaction, { ref: origin, digest: said.digest }), at, origin)) ??
-      (recordedBefore.has(said) ? { at, known: true, state: "elsewhere" as const } : undefined);
+      (dealtWith.has(said) && edits === undefined ? { at, known: true, state: "unrecorded" as const } : undefined);
     identities.set(match, identity ?? { at, known: false });
     if (!identity && said.past && edits === undefined && replyTime(said.answer) === undefined) undated.push(match);
   }

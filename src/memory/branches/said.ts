@@ -4,15 +4,20 @@ import { digestOf } from "../messages/digest.js";
 import { metadataOf, spokenText } from "../messages/spoken.js";
 import { toolCallsOf } from "../messages/tool-calls.js";
 import { turnStart } from "../messages/turns.js";
+import { maskAnswer, maskEchoes } from "../secret-context.js";
 import { storedString, storedTime } from "../stored-values.js";
 import type { Said } from "./align.js";
 
-/** In the `response_metadata` of a user's message whose turn is never to be recorded. */
+/** In the `response_metadata` of a message whose turn is never to be recorded. */
 export const UNRECORDED = { mnemograph_recorded: false } as const;
+/** The result of the `forget` tool when it has removed something. */
+export const FORGOT = "Forgotten.";
 const CUT_OFF = " […cut off]";
 
-/** Whether it stands for earlier messages, as the summaries of LangChain's middleware do. */
+/** Whether it stands for earlier messages, as the summaries of LangChain's middleware and most others do. */
 export function isSummary(message: BaseMessage): boolean {
+  if (message.type === "system")
+    return /^\W*(?:(?:conversation|chat|running) )?summary\b/i.test(message.text.slice(0, 50));
   return message.additional_kwargs?.lc_source === "summarization";
 }
 
@@ -49,7 +54,7 @@ export function saidIn(messages: readonly BaseMessage[]): Said[] {
       forgetting = forgettingIn(turnAround(messages, index));
       for (const earlier of said.slice(turn)) earlier.forgetting = forgetting;
     }
-    const text = unrecorded ? "" : wordsOf(message);
+    const text = unrecorded || isUnrecorded(message) ? "" : wordsOf(message);
     if (text === "" || !id) continue;
     const role = type === "human" ? "user" : "assistant";
     const answer = type === "human" ? messages[index + 1] : message;
@@ -77,15 +82,20 @@ export function wordsOf(message: BaseMessage): string {
   return text.trim() && text;
 }
 
-/** The text as it is recorded. */
-export function recordedText({ role, text, message }: Said): string {
-  return role === "assistant" && finishOf({ message }) === "cut-off" ? text + CUT_OFF : text;
+/** The text as it is recorded. A secret that only the messages before it give away could not be masked later. */
+export function recordedText({ role, text, message }: Said, before: readonly Said[]): string {
+  if (role === "user") return maskAnswer(text, before.at(-1)?.role === "assistant" ? before.at(-1)?.text : undefined);
+  const masked = maskEchoes(
+    text,
+    before.filter((said) => said.role === "user").map((said) => said.text),
+  );
+  return finishOf({ message }) === "cut-off" ? masked + CUT_OFF : masked;
 }
 
 /** Undefined unless the turn had something forgotten. Then, the ids of the facts that it had remembered. */
 export function forgettingIn(turn: readonly BaseMessage[]): string[] | undefined {
   const results = turn.filter(ToolMessage.isInstance).filter(({ status }) => status !== "error");
-  if (!results.some(({ name }) => name === "forget")) return undefined;
+  if (!results.some(({ name, text }) => name === "forget" && text === FORGOT)) return undefined;
   return results.flatMap(
     ({ name, text }) => (name === "remember" && storedString(/"remembered":"(.+?)"/.exec(text)?.[1])) || [],
   );

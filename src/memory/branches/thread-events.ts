@@ -58,5 +58,12 @@ async function followFork(saver: Checkpointer, space: UserSpace, threadId: strin
 }
 
 export function conversationOf(threadId: string, messages: readonly BaseMessage[]): Conversation {
-  return { threadId, said: saidIn(messages), summarised: messages.slice(0, 3).some(isSummary) };
+  return {
+    threadId,
+    said: saidIn(messages),
+    summaries: messages
+      .slice(0, 3)
+      .filter(isSummary)
+      .map(({ text }) => text),
+  };
 }

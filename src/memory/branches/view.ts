@@ -1,16 +1,13 @@
 import type { MessageRef } from "../facts/types.js";
+import { digestOf } from "../messages/digest.js";
 import type { Placed } from "./align.js";
 import { type Entry, homeOf } from "./entries.js";
-import type { Plan } from "./plan.js";
 
 /** What memory knows of a thread's messages. */
 export class BranchView {
   /** The ids of forgotten messages that the thread holds or has held. */
   readonly forgotten = new Set<string>();
-  /** Whether a message that the thread was shortened by is forgotten, so that no other code's summary may be sent. */
-  readonly lostTrimmed: boolean;
-  /** The ids of messages that stand in for trimmed ones. */
-  readonly summaries: ReadonlySet<string>;
+  readonly #tainted: readonly string[];
   /** Filled from the newest message back, as far as is asked for. */
   readonly #byId = new Map<string, Entry>();
   #unindexed: number;
@@ -19,13 +16,17 @@ export class BranchView {
     readonly threadId: string,
     private readonly entries: readonly Entry[],
     private readonly placed: readonly Placed[],
-    { trimmed, summaries }: Pick<Plan, "trimmed" | "summaries">,
+    { absent, tainted }: { absent: readonly number[]; tainted: readonly string[] },
   ) {
-    for (const at of trimmed) if (entries[at]?.state === "forgotten") this.forgotten.add(entries[at].id);
-    this.lostTrimmed = this.forgotten.size > 0;
+    for (const at of absent) if (entries[at]?.state === "forgotten") this.forgotten.add(entries[at].id);
     for (const { said, at } of placed) if (entries[at]?.state === "forgotten") this.forgotten.add(said.id);
-    this.summaries = new Set(summaries.map(({ id }) => id));
+    this.#tainted = tainted;
     this.#unindexed = placed.length;
+  }
+
+  /** Whether this is the text of another's summary that may tell of a forgotten message. */
+  isTainted(text: string): boolean {
+    return this.#tainted.length > 0 && this.#tainted.includes(digestOf(text));
   }
 
   entryOf(id = ""): Entry | undefined {

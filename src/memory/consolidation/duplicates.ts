@@ -1,5 +1,5 @@
 import { type FactRecord, wording } from "../facts/record.js";
-import { endedKeys, type FactTable, keyTimeline, lookupKeys, says } from "../facts/table.js";
+import { type FactTable, keyTimeline, lookupKeys, says } from "../facts/table.js";
 import { graft, merge, place } from "../facts/timeline.js";
 import { areOne } from "../facts/write.js";
 import { readAll } from "../page.js";
@@ -74,13 +74,11 @@ export async function adoptKeyed(run: Run): Promise<void> {
   });
 }
 
-/** Writes the lookup entries that such facts lack, so that `add` finds them and their messages show as outdated. */
+/** Writes the lookup entries that such facts lack, so that `add` finds them. */
 export async function repairLookup(run: Run): Promise<void> {
   const entries = new Map(await readAll(run.space, "lookup", (item) => [item.key, item.value?.id] as const));
   const isLinked = (key: string): boolean => run.facts.has(entries.get(key) as string);
-  const isWhole = (fact: FactRecord): boolean =>
-    lookupKeys(fact).every(isLinked) && endedKeys(fact).every((key) => entries.has(key));
-  const ids = [...run.facts.values()].filter((fact) => !isWhole(fact)).map((fact) => fact.id);
+  const ids = [...run.facts.values()].filter((fact) => !lookupKeys(fact).every(isLinked)).map((fact) => fact.id);
   await apply(
     run,
     ids,

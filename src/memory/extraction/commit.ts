@@ -49,17 +49,20 @@ export function commitBatch(space: UserSpace, batch: Batch, known: FactRecord[],
 }
 
 async function unchanged(transaction: Transaction, area: Area, items: StoredItem[]): Promise<boolean> {
+  // A message that is edited in place keeps its item.
   const keys = items.map((item) => item.key);
   await transaction.load(area, keys);
   const now = await Promise.all(keys.map((key) => transaction.stored(area, key)));
-  return items.every((item, index) => item.id === now[index]?.id);
+  return items.every((item, index) => item.id === now[index]?.id && item.value.text === now[index].value.text);
 }
 
 function toStatement(space: UserSpace, proposal: Proposal, { message }: Turn, old: FactRecord | undefined): Statement {
   const { text, category, importance, when, until, cues } = proposal;
   const { at: saidAt, timeZone = space.timeZone } = message;
   const said = { at: saidAt, timeZone };
-  const stated = when ? startOf(when, said, { ahead: !looksBack(text) && !looksBack(message.text) }) : undefined;
+  const stated = when
+    ? startOf(when, said, { ahead: !looksBack(category === "event" ? text : message.text) })
+    : undefined;
   const began = stated ?? (category === "event" ? statedTime(message.text, saidAt, timeZone) : undefined);
   // A plan is known from when it was told. And "I moved last month" follows a "lives in Rome" told last week.
   const earliest = old && lastStatedAt(old) <= saidAt ? lastStatedAt(old) : Number.NEGATIVE_INFINITY;

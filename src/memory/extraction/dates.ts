@@ -40,7 +40,12 @@ export function endOf(words: string, said: Moment): number | undefined {
 
 /** Whether a sentence tells of what has happened, and not of a plan. */
 export function looksBack(sentence: string): boolean {
-  if (/\b(?:will|going to|next|coming|tomorrow|plan\w*|scheduled|booked|due)\b|['’]ll\b/i.test(sentence)) return false;
+  if (
+    /\b(?:will|is|am|are|going to|next|coming|tomorrow|plan\w*|scheduled|booked|due)\b|['’](?:ll|m|re)\b/i.test(
+      sentence,
+    )
+  )
+    return false;
   const irregular =
     "was|were|had|did|went|got|flew|ran|saw|met|made|took|came|left|bought|sold|won|lost|broke|began|quit";
   return PAST_WORDS.test(sentence) || new RegExp(`\\b(?:${irregular}|\\w{2,}[^e\\W]ed)\\b`, "i").test(sentence);

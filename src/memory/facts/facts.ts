@@ -27,6 +27,7 @@ export class Facts {
   async add(input: FactInput): Promise<Fact> {
     const statement = checkStatement(input);
     statement.text = this.#masked(statement.text);
+    statement.key &&= this.#masked(statement.key);
     // Taken once, so that a retry after a conflict keeps its place in time.
     statement.validFrom ??= this.#space.now();
     return this.#write("facts.add", (table) => addFact(table, statement));

@@ -2,8 +2,8 @@ import type { FactRecord, Span } from "./record.js";
 import type { FactTable } from "./table.js";
 
 /**
- * A temporary version only interrupts the lasting one before it. This works out when that one holds again,
- * for the lasting versions whose interludes a change at `time` can have touched.
+ * A temporary version only interrupts the ones before it. This works out when each of those holds again,
+ * for the versions that a change at `time` can have touched.
  */
 export async function settleInterludes(table: FactTable, timeline: string, time: number): Promise<void> {
   const versions = await table.versions(timeline);
@@ -11,21 +11,29 @@ export async function settleInterludes(table: FactTable, timeline: string, time:
     const id = versions[index]?.[0];
     return id === undefined ? undefined : table.get(id);
   };
-  let index = versions.findLastIndex(([, validFrom]) => validFrom < time);
-  while (index > 0 && (await read(index))?.expiresAt !== undefined) index--;
-  for (index = Math.max(index, 0); (versions[index]?.[1] ?? Infinity) <= time; index++) {
-    const lasting = await read(index);
-    if (!lasting) continue;
-    const resumes: Span[] = [];
-    let before = lasting;
-    // A version that is not its predecessor's successor follows one that was forgotten, which ended the lasting one.
-    for (let next = await read(index + 1), at = index + 1; lasting.expiresAt === undefined; next = await read(++at)) {
-      if (next?.expiresAt === undefined || before.supersededBy !== next.id) break;
-      if (next.expiresAt < (next.validTo ?? Infinity)) resumes.push({ from: next.expiresAt, to: next.validTo });
-      before = next;
+  let first = versions.findLastIndex(([, validFrom]) => validFrom < time);
+  while (first > 0 && (await read(first))?.expiresAt !== undefined) first--;
+
+  const resumes = new Map<FactRecord, Span[]>();
+  /** The versions that the next one may only interrupt, oldest first. */
+  let beneath: FactRecord[] = [];
+  for (let index = Math.max(first, 0); index < versions.length; index++) {
+    const fact = await read(index);
+    if (!fact) continue;
+    if (fact.expiresAt === undefined && fact.validFrom > time) break;
+    // A version that is not its predecessor's successor follows one that was forgotten, which ended those before it.
+    if (fact.expiresAt === undefined || beneath.at(-1)?.supersededBy !== fact.id) beneath = [];
+    let from = fact.expiresAt ?? Infinity;
+    for (const earlier of beneath.toReversed()) {
+      const to = Math.min(earlier.expiresAt ?? Infinity, fact.validTo ?? Infinity);
+      if (from < to) resumes.get(earlier)?.push({ from, to: to === Infinity ? undefined : to });
+      from = Math.max(from, to);
     }
-    if (JSON.stringify(resumes) !== JSON.stringify(lasting.resumes ?? [])) {
-      await table.save({ ...lasting, resumes: resumes.length > 0 ? resumes : undefined });
-    }
+    resumes.set(fact, []);
+    beneath.push(fact);
+  }
+  for (const [fact, spans] of resumes) {
+    if (JSON.stringify(spans) === JSON.stringify(fact.resumes ?? [])) continue;
+    await table.save({ ...fact, resumes: spans.length > 0 ? spans : undefined });
   }
 }

@@ -34,6 +34,8 @@ export interface FactRecord {
   learnedAt: number;
   /** When it was last added or edited. */
   touchedAt: number;
+  /** When its text was last corrected, so that its sources no longer say what it says. */
+  correctedAt?: number;
   retiredAt?: number;
   supersededBy?: string;
   /** Other wordings that consolidation merged into it. */
@@ -73,6 +75,7 @@ export function readFact({
     restatedAt: storedList(value.restatedAt, storedTime),
     learnedAt: storedTime(value.learnedAt) ?? createdAt,
     touchedAt: storedTime(value.touchedAt) ?? updatedAt,
+    correctedAt: storedTime(value.correctedAt),
     retiredAt: storedTime(value.retiredAt),
     supersededBy: storedString(value.supersededBy),
     aliases: storedList(value.aliases, storedString),

@@ -1,6 +1,4 @@
-import { endedKey } from "../messages/outdated.js";
 import { fingerprint } from "../space.js";
-import { storedList, storedString } from "../stored-values.js";
 import type { Transaction } from "../transaction.js";
 import { type FactRecord, readFact, wording } from "./record.js";
 
@@ -20,11 +18,6 @@ export function keyTimeline(key: string): string {
 /** The keys of the lookup entries that point at a fact, apart from its timeline's. */
 export function lookupKeys(fact: FactRecord): string[] {
   return [fact.text, ...fact.aliases].map(wordingKey);
-}
-
-export function endedKeys(fact: FactRecord | undefined): string[] {
-  if (!fact || (fact.validTo ?? fact.expiresAt) === undefined) return [];
-  return fact.sources.filter((source) => "messageId" in source).map(endedKey);
 }
 
 /** Facts within one transaction, with their lookup entries kept in step. An entry is a hint, checked on use. */
@@ -105,20 +98,6 @@ export class FactTable {
         this.transaction.delete("lookup", key);
     }
     for (const key of after.filter((key) => !before.includes(key))) this.transaction.put("lookup", key, { id });
-    await this.#listEnd(id, endedKeys(previous), endedKeys(next));
-  }
-
-  /** Lists a fact that has an end under each message that states it, so that the message can be shown as outdated. */
-  async #listEnd(id: string, before: string[], after: string[]): Promise<void> {
-    const keys = [...before.filter((key) => !after.includes(key)), ...after];
-    await this.transaction.load("lookup", keys);
-    for (const key of keys) {
-      const listed = storedList((await this.transaction.get<{ ids: unknown }>("lookup", key))?.ids, storedString);
-      if (listed.includes(id) === after.includes(key)) continue;
-      const ids = after.includes(key) ? [...listed, id] : listed.filter((other) => other !== id);
-      if (ids.length > 0) this.transaction.put("lookup", key, { ids });
-      else this.transaction.delete("lookup", key);
-    }
   }
 }
 

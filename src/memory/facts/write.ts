@@ -53,6 +53,7 @@ export async function correctFact(table: FactTable, id: string, correction: Corr
     expiresAt: correction.clearExpiry ? undefined : (correction.expiresAt ?? old.expiresAt),
     retiredAt: retired ? (old.retiredAt ?? now) : retired === false || correction.pinned ? undefined : old.retiredAt,
     aliases: reworded ? [] : old.aliases,
+    correctedAt: reworded ? now : old.correctedAt,
     cues: reworded ? undefined : old.cues,
   };
   const moved = key !== old.key || validFrom !== old.validFrom;

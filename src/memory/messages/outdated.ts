@@ -1,7 +1,11 @@
-import { type FactRecord, readFact, statusAt } from "../facts/record.js";
+import { type FactRecord, statusAt } from "../facts/record.js";
+import { allFacts } from "../facts/standing.js";
 import type { MessageRef } from "../facts/types.js";
-import { fingerprint, type UserSpace } from "../space.js";
-import { storedList, storedString } from "../stored-values.js";
+import { ForgottenPhrases, phrasesOf } from "../privacy/phrases.js";
+import type { UserSpace } from "../space.js";
+
+/** Restatements are looked for among this many of the facts that ended last. */
+const MOST_RESTATED = 200;
 
 /** Something that a message states has stopped being true. */
 export interface Outdated {
@@ -10,56 +14,57 @@ export interface Outdated {
   now?: string;
 }
 
-/** The key of the lookup entry that lists the facts from a message that have an end. */
-export function endedKey({ threadId, messageId }: MessageRef): string {
-  return `ended/${fingerprint(threadId, messageId)}`;
-}
-
-/** For each message, whether a fact that came from it was superseded or has expired at `now`. */
+/** For each message, whether it is the source of a fact that has ended or was corrected, or says the same as one. */
 export async function findOutdated(
   space: UserSpace,
-  messages: readonly MessageRef[],
+  messages: readonly (MessageRef & { text?: string; at?: Date })[],
   now: number,
 ): Promise<(Outdated | undefined)[]> {
   if (messages.length === 0) return [];
-  const namespace = space.namespace("lookup");
-  const entries = await space.runtime.items.getMany(messages.map((ref) => ({ namespace, key: endedKey(ref) })));
-  const ids = entries.map((entry) => storedList(entry?.value.ids, storedString));
-  const facts = await readFacts(space, ids.flat());
-  const ended = [...facts.values()].filter((fact) => ["superseded", "expired"].includes(statusAt(fact, now)));
-  const successors = await currentSuccessors(space, ended, now);
-  return ids.map((own) => {
-    const fact = ended.find(({ id }) => own.includes(id));
+  const facts = await allFacts(space);
+  const endOf = (fact: FactRecord): number | undefined =>
+    (fact.validTo ?? fact.expiresAt) !== undefined && ["superseded", "expired"].includes(statusAt(fact, now))
+      ? Math.min(fact.validTo ?? Infinity, fact.expiresAt ?? Infinity)
+      : fact.correctedAt;
+  const ended = facts.filter((fact) => endOf(fact) !== undefined);
+  if (ended.length === 0) return messages.map(() => undefined);
+
+  const bySource = new Map<string, FactRecord>();
+  for (const fact of ended) {
+    for (const source of fact.sources)
+      if ("messageId" in source) bySource.set(`${source.threadId}\0${source.messageId}`, fact);
+  }
+  const stated = ended
+    .filter((fact) => statusAt(fact, now) !== "current")
+    .slice(-MOST_RESTATED)
+    .map((fact) => ({ fact, phrases: phrasesOf(fact.text).map((phrase) => ({ ...phrase, at: endOf(fact) })) }));
+  const any = new ForgottenPhrases(stated.flatMap(({ phrases }) => phrases));
+  const byId = new Map(facts.map((fact) => [fact.id, fact]));
+  return messages.map(({ threadId, messageId, text = "", at }) => {
+    // The message that ends a fact often names it, and is as old as that end.
+    const saidAt = (at?.getTime() ?? Infinity) + 1;
+    const restates = ({ phrases }: (typeof stated)[number]): boolean =>
+      new ForgottenPhrases(phrases).isIn(text, saidAt);
+    const source = bySource.get(`${threadId}\0${messageId}`);
+    const isLater =
+      source?.correctedAt !== undefined && statusAt(source, now) === "current" && saidAt > source.correctedAt + 1 && at;
+    const fact =
+      (isLater ? undefined : source) ?? (any.isIn(text, saidAt) ? stated.findLast(restates)?.fact : undefined);
     if (!fact) return undefined;
-    const since = new Date(Math.min(fact.validTo ?? Infinity, fact.expiresAt ?? Infinity));
-    const successor = successors.get(fact.id);
-    return successor === undefined ? { since } : { since, now: successor };
+    const successor = currentVersion(fact, byId, now)?.text;
+    return { since: new Date(endOf(fact) as number), ...(successor !== undefined && { now: successor }) };
   });
 }
 
-async function currentSuccessors(space: UserSpace, ended: FactRecord[], now: number): Promise<Map<string, string>> {
-  const found = new Map<string, string>();
-  let chains = ended.map((fact) => ({ id: fact.id, next: fact.supersededBy, seen: new Set<string>() }));
-  while (chains.length > 0) {
-    const facts = await readFacts(
-      space,
-      chains.flatMap(({ next }) => next ?? []),
-    );
-    chains = chains.flatMap((chain) => {
-      const fact = facts.get(chain.next ?? "");
-      if (!fact || chain.seen.has(fact.id)) return [];
-      if (statusAt(fact, now) !== "current")
-        return { ...chain, next: fact.supersededBy, seen: chain.seen.add(fact.id) };
-      found.set(chain.id, fact.text);
-      return [];
-    });
+function currentVersion(
+  first: FactRecord,
+  facts: ReadonlyMap<string, FactRecord>,
+  now: number,
+): FactRecord | undefined {
+  const chain = new Set([first]);
+  for (const fact of chain) {
+    if (statusAt(fact, now) === "current") return fact;
+    chain.add(facts.get(fact.supersededBy ?? "") ?? fact);
   }
-  return found;
-}
-
-async function readFacts(space: UserSpace, ids: string[]): Promise<Map<string, FactRecord>> {
-  if (ids.length === 0) return new Map();
-  const namespace = space.namespace("facts");
-  const items = await space.runtime.items.getMany([...new Set(ids)].map((key) => ({ namespace, key })));
-  return new Map(items.flatMap((item) => (item && readFact(item)) ?? []).map((fact) => [fact.id, fact]));
+  return undefined;
 }

@@ -37,10 +37,10 @@ export class Echoes {
     return [...this.termsOf(text)].filter((term) => terms.has(term)).length;
   }
 
-  /** Whether one sentence of the text has all of the terms, or with `loosely` most of them. */
-  repeats(terms: ReadonlySet<string>, text: string, { loosely = false } = {}): boolean {
+  /** Whether one sentence of the text has all of the terms, or with `loosely` most of them. One term proves nothing. */
+  repeats(terms: ReadonlySet<string>, text: string, { loosely = false, fewest = 2 } = {}): boolean {
     const needed = loosely ? Math.ceil(terms.size * ECHO_SHARE) : terms.size;
     const has = (part: string): boolean => this.shared(terms, part) >= needed;
-    return needed > 0 && has(text) && text.split(SENTENCE_END).some(has);
+    return needed >= fewest && has(text) && text.split(SENTENCE_END).some(has);
   }
 }

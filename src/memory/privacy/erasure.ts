@@ -8,6 +8,15 @@ import { refKey, refOf, type StoredMessage, storedDigest } from "../message-log.
 import { findDerived, findFacts } from "../provenance.js";
 import type { Area } from "../space.js";
 import type { Transaction } from "../transaction.js";
+import { FORGOTTEN_PHRASES, ForgottenPhrases, type Phrase, phrasesOf } from "./phrases.js";
+
+/** The messages of a whole thread would crowd out the phrases of everything else. */
+const FEW = 50;
+
+/** What a user's message states. */
+export function messagePhrases({ role, text }: Pick<StoredMessage, "role" | "text">): Phrase[] {
+  return role === "user" && !text.trimEnd().endsWith("?") ? phrasesOf(text, { fewestWords: 3 }) : [];
+}
 
 /** Removes memories for good within one transaction, and leaves what keeps them from coming back. */
 export class Erasure {
@@ -24,9 +33,11 @@ export class Erasure {
   async fact(id: string): Promise<void> {
     const fact = await this.table.get(id);
     if (!fact) return;
-    await unplace(this.table, fact, { close: false });
+    // The version before a lasting one stays ended. A temporary one only interrupted it.
+    await unplace(this.table, fact, { close: fact.expiresAt !== undefined });
     await this.table.remove(id);
     this.#buryFact(fact);
+    await this.#keepOut([fact.text, ...fact.aliases].flatMap((text) => phrasesOf(text)));
     this.report.facts++;
   }
 
@@ -51,6 +62,7 @@ export class Erasure {
 
   /** Removes messages, their episodes, and the facts that have no other source, apart from those in `keep`. */
   async sources(messages: readonly StoredMessage[], { keep }: { keep?: ReadonlySet<string> } = {}): Promise<void> {
+    if (!keep && messages.length <= FEW) await this.#keepOut(messages.flatMap(messagePhrases));
     const keys = new Set(messages.map(refOf).map(refKey));
     const facts = (await this.messages(messages)).filter(({ id }) => !keep?.has(id));
     await this.withoutSources(facts, (source) => "messageId" in source && keys.has(refKey(source)));
@@ -88,6 +100,14 @@ export class Erasure {
   async shelved(key: string, message: StoredMessage): Promise<void> {
     this.transaction.delete("shelf", key);
     await this.#buryMessage(message);
+  }
+
+  /** Notes phrases that are to be masked in what memory has no record of, such as a thread's tool results. */
+  async #keepOut(phrases: Phrase[]): Promise<void> {
+    if (phrases.length === 0) return;
+    const known = ForgottenPhrases.read(await this.transaction.get("ledger", FORGOTTEN_PHRASES));
+    const at = this.transaction.space.now();
+    this.transaction.put("ledger", FORGOTTEN_PHRASES, known.with(phrases.map((phrase) => ({ ...phrase, at }))));
   }
 
   #buryFact({ id, text, aliases }: FactRecord): void {

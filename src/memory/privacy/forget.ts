@@ -5,14 +5,14 @@ import type { Shelved } from "../branches/shelf.js";
 import { readEpisode } from "../episodes/record.js";
 import { FactTable } from "../facts/table.js";
 import type { ForgetReport, MessageRef } from "../facts/types.js";
-import { holdersOf, refKey, storedMessage } from "../message-log.js";
+import { holdersOf, refKey, refOf, storedMessage } from "../message-log.js";
 import { clearDigests } from "../messages/digest.js";
 import { readAll } from "../page.js";
 import { cites, findFacts } from "../provenance.js";
 import type { UserSpace } from "../space.js";
 import { Transaction, transact } from "../transaction.js";
 import { Erasure } from "./erasure.js";
-import { type Traces, tracesOfFact, tracesOfMessage } from "./traces.js";
+import { repliesRepeating, type Traces, tracesOfFact, tracesOfMessage } from "./traces.js";
 
 /** Removes a fact, its sources, the replies to them, and whatever else repeats it. */
 export async function forgetFact(space: UserSpace, id: string, withHistory: boolean): Promise<ForgetReport> {
@@ -60,10 +60,16 @@ export async function forgetThread(space: UserSpace, threadId: string): Promise<
     }),
     findFacts(space, ({ sources }) => sources.some((source) => "threadId" in source && source.threadId === threadId)),
   ]);
+  const own = messages.filter((message) => holdersOf(message).length === 1);
+  const keys = new Set(own.map(refOf).map(refKey));
+  const lost = facts.filter(
+    ({ sources, given }) => !given && sources.every((source) => "threadId" in source && keys.has(refKey(source))),
+  );
+  const echoes = (await repliesRepeating(space, own, lost)).filter((reply) => !holdersOf(reply).includes(threadId));
   return forgetting(space, async (erasure) => {
     const { transaction } = erasure;
     const gone = letGo(transaction, threadId, messages);
-    await erasure.sources(gone);
+    await erasure.sources([...gone, ...echoes]);
     const unrecorded = new Set<string>();
     for (const source of facts.flatMap(({ sources }) => sources)) {
       const isHere = "threadId" in source && source.threadId === threadId;

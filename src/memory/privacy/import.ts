@@ -12,7 +12,7 @@ import { refKey, refOf, storedDigest, storedMessage } from "../message-log.js";
 import { isStoredMessage } from "../messages/index.js";
 import { batchesOf, readAll } from "../page.js";
 import { type Area, fingerprint, type UserSpace } from "../space.js";
-import { storedString } from "../stored-values.js";
+import { storedList, storedString } from "../stored-values.js";
 import { Transaction, transact } from "../transaction.js";
 import { type ExportSource, type ItemLine, type ParsedExport, parseExport } from "./lines.js";
 
@@ -44,12 +44,13 @@ export async function importUser(
   for (const restore of restores) await restore();
   report.threads = restores.length;
   const settled = new Set<string>();
+  const shelved = await shelvedIds(space);
   for (const area of COUNTED) {
     for (const batch of batchesOf(
       parsed.items.filter((line) => areaOf(line) === area),
       BATCH,
     )) {
-      const skipped = await transact(space, (transaction) => addMissing(transaction, area, batch));
+      const skipped = await transact(space, (transaction) => addMissing(transaction, area, batch, shelved));
       report[area] += batch.length - skipped.length;
       report.skipped += skipped.length;
       // A message that was here already is not queued for extraction a second time.
@@ -69,6 +70,12 @@ export async function importUser(
   }
   const pending = await readAll(space, "ledger", (item) => storedString(item.value?.threadId), PENDING);
   return { report, pendingThreads: [...new Set(pending)] };
+}
+
+/** The facts and episodes that left with an edited message. An older export must not bring them back. */
+async function shelvedIds(space: UserSpace): Promise<Set<string>> {
+  const lists = await readAll(space, "shelf", ({ value }) => [value.facts, value.episodes].flat());
+  return new Set(storedList(lists.flat(), (entry) => storedString((entry as { id?: unknown } | undefined)?.id)));
 }
 
 function areaOf({ namespace }: ItemLine): string | undefined {
@@ -108,7 +115,12 @@ async function prepareThreads(
 }
 
 /** Returns the lines that it did not add. */
-async function addMissing(transaction: Transaction, area: Area, lines: ItemLine[]): Promise<ItemLine[]> {
+async function addMissing(
+  transaction: Transaction,
+  area: Area,
+  lines: ItemLine[],
+  derived: ReadonlySet<string>,
+): Promise<ItemLine[]> {
   const keys = lines.map((line) => line.key);
   const graves = keys.map((key) => forgottenItemKey(area, key));
   const shelved = lines.map(({ value }) =>
@@ -119,7 +131,7 @@ async function addMissing(transaction: Transaction, area: Area, lines: ItemLine[
   const skipped: ItemLine[] = [];
   for (const [index, line] of lines.entries()) {
     const onShelf = shelved[index];
-    const hasLeft = onShelf !== undefined && (await transaction.get("shelf", onShelf));
+    const hasLeft = onShelf === undefined ? derived.has(line.key) : await transaction.get("shelf", onShelf);
     if (hasLeft || (await transaction.get(area, line.key)) || (await isForgotten(transaction, area, line))) {
       skipped.push(line);
       continue;

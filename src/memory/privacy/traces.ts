@@ -9,11 +9,11 @@ import { readAll } from "../page.js";
 import { findFacts, messageSources } from "../provenance.js";
 import type { UserSpace } from "../space.js";
 import { Echoes } from "./echoes.js";
-import type { Erasure } from "./erasure.js";
+import { type Erasure, messagePhrases } from "./erasure.js";
+import { FORGOTTEN, ForgottenPhrases, phrasesOf } from "./phrases.js";
 import { quoteFinder } from "./quotes.js";
 
-const REDACTED = "[forgotten]";
-const ASKS_TO_FORGET = /\b(?:forget|delete|erase|remove)\b/i;
+const ASKS_TO_FORGET = /\b(?:forget|delete|erase|remove)\b|(?:\bnot|n['’]t|\bnever) (?:keep|store|save|remember)\b/i;
 
 /** Everything in a user's memory that tells what is to be forgotten. */
 export interface Traces {
@@ -30,7 +30,9 @@ export async function tracesOfFact(space: UserSpace, target: FactRecord, version
   const texts = versions.flatMap((version) => [version.text, ...version.aliases]);
   const wordings = new Set(texts.map(wording));
   const statements = texts.map((text) => echoes.termsOf(text));
-  const restates = (text: string): boolean => statements.some((terms) => echoes.repeats(terms, text));
+  const phrases = new ForgottenPhrases(texts.flatMap((text) => phrasesOf(text)));
+  const restates = (text: string, fewest?: number): boolean =>
+    phrases.isIn(text) || statements.some((terms) => echoes.repeats(terms, text, { fewest }));
   const quotes = quoteFinder(texts);
   // The same words under another key are another fact.
   const repeats = (fact: FactRecord): boolean =>
@@ -47,7 +49,7 @@ export async function tracesOfFact(space: UserSpace, target: FactRecord, version
   const isTwin = (fact: FactRecord): boolean =>
     comesOnlyFrom(fact, commands.map(refOf)) ||
     (comesOnlyFrom(fact, versions.flatMap(messageSources)) &&
-      (restates(fact.text) || texts.some((text) => echoes.repeats(echoes.termsOf(fact.text), text))));
+      (restates(fact.text, 1) || texts.some((text) => echoes.repeats(echoes.termsOf(fact.text), text, { fewest: 1 }))));
   const facts = await findFacts(space, (fact) => repeats(fact) || isTwin(fact));
 
   const sources = new Set(facts.flatMap(messageSources).map(refKey));
@@ -62,18 +64,37 @@ export async function tracesOfFact(space: UserSpace, target: FactRecord, version
     return answering.has(message.threadId) || tells(message);
   });
   const shelved = await findShelved(space, ({ message, facts }) => tells(message) || facts.some(repeats));
-  const inEpisodes = await quotingEpisodes(space, (text) => quotes(text) || wordings.has(wording(text)));
+  const inEpisodes = await quotingEpisodes(
+    space,
+    (text) => quotes(text) || wordings.has(wording(text)) || phrases.isIn(text),
+  );
   return { facts, messages, shelved, ...inEpisodes };
 }
 
 export async function tracesOfMessage(space: UserSpace, ref: MessageRef): Promise<Traces> {
   const key = refKey(ref);
   const target = storedMessage((await space.runtime.items.get(space.namespace("messages"), key))?.value);
-  const quotes = quoteFinder(target ? [target.text] : []);
-  const shelved = await findShelved(space, ({ message }) => refKey(refOf(message)) === key || quotes(message.text));
+  const isQuoted = quoteFinder(target ? [target.text] : []);
+  const phrases = new ForgottenPhrases(target ? messagePhrases(target) : []);
+  const quotes = (text: string): boolean => isQuoted(text) || phrases.isIn(text);
+  const shelved = await findShelved(space, ({ message }) => refKey(refOf(message)) === key || isQuoted(message.text));
   const inEpisodes = await quotingEpisodes(space, quotes);
   const echoing = target?.role === "user" ? await echoesOf(space, target, quotes) : [];
   return { facts: [], messages: target ? [target, ...echoing] : [], shelved, ...inEpisodes };
+}
+
+/** The replies in other threads that repeat what these messages and facts state. */
+export function repliesRepeating(
+  space: UserSpace,
+  messages: StoredMessage[],
+  facts: FactRecord[],
+): Promise<StoredMessage[]> {
+  const phrases = new ForgottenPhrases([
+    ...messages.flatMap(messagePhrases),
+    ...facts.flatMap(({ text }) => phrasesOf(text)),
+  ]);
+  const since = messages.reduce((first, { at }) => Math.min(first, at), Infinity);
+  return findMessages(space, ({ role, text, at }) => role === "assistant" && at >= since && phrases.isIn(text));
 }
 
 /** The later replies that can have their words only from this message, and the requests to forget it. */
@@ -150,9 +171,9 @@ function redacted(episode: EpisodeRecord, tells: (text: string) => boolean): Epi
   if (![title, situation, ...events.map((event) => event.text), ...lessons].some(tells)) return undefined;
   return {
     ...episode,
-    title: tells(title) ? REDACTED : title,
+    title: tells(title) ? FORGOTTEN : title,
     situation: tells(situation) ? undefined : episode.situation,
-    events: events.map((event) => (tells(event.text) ? { ...event, text: REDACTED } : event)),
+    events: events.map((event) => (tells(event.text) ? { ...event, text: FORGOTTEN } : event)),
     lessons: lessons.filter((lesson) => !tells(lesson)),
   };
 }
