@@ -17,6 +17,7 @@ import { asksToForget } from "../../memory/branches/said.js";
 import { spokenText } from "../../memory/messages/spoken.js";
 import { toolCallsOf } from "../../memory/messages/tool-calls.js";
 import { workingMemoryTool } from "../../memory/working/tool.js";
+import { forModel } from "../../models/request/for-model.js";
 import { toolsFor } from "../../models/request/tools.js";
 import type { Memory } from "../../open-memory.js";
 
@@ -64,9 +65,12 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
       announce(setup, prompt, runtime);
 
       const model = bindingInItsForm(frame.model, frame.tools);
-      const reply = await send(setup, prompt, runtime, async ({ messages: [system, ...messages] }) =>
-        turn.fenced(() => handler({ ...request, model, tools, messages, systemMessage: system as SystemMessage })),
-      );
+      const reply = await send(setup, prompt, runtime, async (sent) => {
+        const [system, ...messages] = forModel(frame.model, sent.messages);
+        return turn.fenced(() =>
+          handler({ ...request, model, tools, messages, systemMessage: system as SystemMessage }),
+        );
+      });
       if (!AIMessage.isInstance(reply)) return reply;
       noteReply(setup, turn, reply);
       // The calls cannot be refused one by one: a `wrapToolCall` hook would make every tool's error end the run.

@@ -2,7 +2,6 @@ import { type BaseMessage, ToolMessage } from "@langchain/core/messages";
 import type { ContextEntry } from "../../memory/context/types.js";
 import { openingInstructions, turnStart } from "../../memory/messages/turns.js";
 import { renderWorkingMemory } from "../../memory/working/render.js";
-import { forModel } from "../../models/request/for-model.js";
 import type { Setup } from "../options.js";
 import type { NodeConfig, NodeState } from "../state.js";
 import { knowledgeOf } from "../tools/toolbox.js";
@@ -32,6 +31,7 @@ export interface Prompt {
   /**
    * What is stable comes first, so that a request begins with the one before it: a system message with the
    * instructions, the date, what always holds and the summary; the window; and behind the question, what it recalled.
+   * They are in no provider's form yet.
    */
   messages: BaseMessage[];
   /** The window's messages, with nothing added. */
@@ -130,7 +130,7 @@ export async function buildPrompt(
   const noteTokens = size([head, ...notes.flatMap(({ lasting, passing }) => [lasting, passing])]);
   return {
     ...{ conversation, history, window, frame },
-    messages: forModel(frame.model ?? undefined, messages),
+    messages,
     rebuild: (remedy) => buildPrompt(setup, turn, state, config, { ...frame, remedy }),
     event: {
       type: "mnemograph.context",

@@ -4,6 +4,7 @@ import { AIMessage, type BaseMessage, BaseMessageChunk } from "@langchain/core/m
 import { Command, type LangGraphRunnableConfig } from "@langchain/langgraph";
 import { failedCall, toolCallsOf } from "../../memory/messages/tool-calls.js";
 import { currentTurn } from "../../memory/messages/turns.js";
+import { forModel } from "../../models/request/for-model.js";
 import { toolsFor } from "../../models/request/tools.js";
 import { invokeModel } from "../../models/traced-call.js";
 import { untilAborted } from "../../support/abort.js";
@@ -68,7 +69,7 @@ export async function callModel(
     const replier = model ? withTools(model, frame.tools) : await responder(setup, state, config, prompt);
     const reply = await send(setup, prompt, bounded, ({ messages, conversation }) =>
       untilAborted(
-        turn.fenced(() => invokeModel(replier, model ? messages : conversation, bounded)),
+        turn.fenced(() => invokeModel(replier, model ? forModel(model, messages) : conversation, bounded)),
         bounded.signal,
       ),
     );

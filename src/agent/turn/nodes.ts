@@ -2,6 +2,7 @@ import type { BaseChatModel, BindToolsInput } from "@langchain/core/language_mod
 import type { BaseMessage, SystemMessage } from "@langchain/core/messages";
 import type { Command, LangGraphRunnableConfig } from "@langchain/langgraph";
 import type { Conversation } from "../../memory/branches/plan.js";
+import { forModel } from "../../models/request/for-model.js";
 import { type MemoryNodesOptions, resolveSetup, type Setup } from "../options.js";
 import { compact } from "../request/compact.js";
 import { foldBehind } from "../request/folds-behind.js";
@@ -92,7 +93,7 @@ export function nodesOf(setup: Setup, options: MemoryNodesOptions, run: () => No
       };
       const prompt = await buildPrompt(setup, turnOf(state, config), state, config, frame);
       announce(setup, prompt, config);
-      return prompt.messages;
+      return forModel(frame.model ?? undefined, prompt.messages);
     },
   };
 }
