@@ -55,13 +55,15 @@ export async function compose(memory: Recallable, request: Composition): Promise
   const limits = urgency === "high" ? URGENT : limitsFor(spendable, urgency);
   const found = await gather(memory, { ...request, query, taskType, limits });
   const matches = new Map(found.matches.map((match) => [match.record.id, match]));
-  const always = alwaysHolding(found.facts).map((fact) => blend(fact, 0, ranking, now));
+  const always = alwaysHolding(found.facts);
+  const unmatched = (fact: FactRecord): RankedFact => blend(fact, 0, ranking, now);
 
   const first = new Block(budget, { count, timeZone });
   const settled = hold(
     first,
-    always.filter(({ record }) => record.learnedAt <= settledAt),
+    always.filter((fact) => fact.learnedAt <= settledAt),
     budget,
+    (fact) => factCandidate(unmatched(fact), reasonFor(fact), 1),
   );
   const standing = first.finish();
   // The standing block masks every secret, so one that is asked for comes again with the question.
@@ -74,9 +76,12 @@ export async function compose(memory: Recallable, request: Composition): Promise
   const block = new Block(room, { count, timeZone, askedBy: query, passages: new Passages(found.sought) });
   const late = hold(
     block,
-    always.filter(({ record }) => record.learnedAt > settledAt && !isSeen(record)),
+    always.filter((fact) => fact.learnedAt > settledAt && !isSeen(fact)),
     budget,
-    matches,
+    (fact) => {
+      const match = isStanding(fact) ? undefined : matches.get(fact.id);
+      return factCandidate(match ?? unmatched(fact), match ? "match" : reasonFor(fact), 1);
+    },
   );
   if (working?.trim())
     block.put(workingCandidate(working), { tokens: Math.max(budget * WORKING_SHARE, LEAST_WORKING_TOKENS) });
@@ -112,21 +117,12 @@ function limitsFor(tokens: number, urgency: "low" | "normal"): Gathering["limits
 }
 
 /** Puts what always holds into a block, and returns the facts that went in. Important ones have a share of the budget. */
-function hold(block: Block, facts: RankedFact[], budget: number, matches?: Map<string, RankedFact>): FactRecord[] {
-  const held: FactRecord[] = [];
-  let share = budget * VITAL_SHARE;
-  for (const fact of facts) {
-    const { record } = fact;
-    if (isStanding(record)) {
-      if (block.put(factCandidate(fact, reasonFor(record), 1))) held.push(record);
-      continue;
-    }
-    if (share <= 0 || block.room <= 0) break;
-    const [match, used] = [matches?.get(record.id), block.used];
-    const candidate = match ? factCandidate(match, "match", 1) : factCandidate(fact, reasonFor(record), 1);
-    if (!block.put(candidate, { tokens: budget * VITAL_SHARE })) continue;
-    held.push(record);
-    share -= block.used - used;
+function hold(block: Block, facts: FactRecord[], budget: number, offer: (fact: FactRecord) => Candidate): FactRecord[] {
+  const held = facts.filter((fact) => isStanding(fact) && block.put(offer(fact)));
+  const end = Math.min(block.used + budget * VITAL_SHARE, block.budget);
+  for (const fact of facts.filter((each) => !isStanding(each)).slice(0, MOST_CANDIDATES)) {
+    if (block.used >= end) break;
+    if (block.put(offer(fact), { tokens: budget * VITAL_SHARE })) held.push(fact);
   }
   return held;
 }

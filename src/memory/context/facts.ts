@@ -56,12 +56,13 @@ export function backgroundFacts(
   { ranking, now, limit, accept }: Background,
 ): Candidate[] {
   const scale = BACKGROUND_WORTH / (ranking.importance + ranking.recency || 1);
-  const worths = Float64Array.from(facts, (fact) => {
+  const [worths, places] = [new Float64Array(facts.length), new Int32Array(facts.length)];
+  facts.forEach((fact, place) => {
     const factor = fact.category === WITHDRAWAL ? 0 : fact.category === "preference" ? PREFERENCE_FACTOR : 1;
     const score = ranking.importance * fact.importance + ranking.recency * recencyOf(fact, now);
-    return scale * factor * fact.importance * score;
+    worths[place] = scale * factor * fact.importance * score;
+    places[place] = place;
   });
-  const places = Int32Array.from(facts.keys());
   const seen = new Set<string>();
   return best(places, 2 * limit, worths, places)
     .filter((place) => facts[place]?.category !== WITHDRAWAL && accept(facts[place] as FactRecord))
