@@ -95,6 +95,29 @@ describe.each(Object.keys(BOTH))("the %s's requests", (kind) => {
     expect(warnings).toMatchObject([{ code: "context_overflow" }]);
   });
 
+  it("stay as large for others when one user's attachment is refused for its size", async () => {
+    const { agent, model } = await setUp(({ messages }) =>
+      JSON.stringify(messages).includes("HUGE") ? refusal("too long", "context_length_exceeded") : "Ok.",
+    );
+    const scan = { type: "file", mimeType: "application/pdf", data: "HUGE" };
+    await expect(agent.invoke(say([{ type: "text", text: "Read" }, scan]), on("a", "ann"))).rejects.toThrow();
+    expect(replyOf(await agent.invoke(say("Hello?"), on("a", "ann")))).toBe("Ok.");
+    await agent.invoke(say(`${prose(300)}The fee is 90.${prose(300)}`), on("b", "bob"));
+    await agent.invoke(say("Is that a lot?"), on("b", "bob"));
+    expect(model.calls.at(-1).text).toContain(`${prose(300)}The fee is 90.`);
+  });
+
+  it("recall a task only where its own turn cannot be seen", async () => {
+    const { agent, model } = await setUp((_, n) => (n === 0 ? call("weigh") : "Ok."), {
+      tools: [makeTool("weigh", () => "40 kg")],
+    });
+    await agent.invoke(say("Weigh the north hive for me"), on("t", "ann"));
+    await agent.invoke(say("Weigh the north hive again"), on("t", "ann"));
+    expect(model.calls.at(-1).text).not.toContain("weigh {} worked");
+    await agent.invoke(say("Weigh the north hive again"), on("other", "ann"));
+    expect(model.calls.at(-1).text).toContain("weigh {} worked");
+  });
+
   it("go on without a stored message that the provider refuses", async () => {
     const { agent, warnings } = await setUp(({ messages }) =>
       JSON.stringify(messages).includes("BROKEN") ? refusal("Invalid image") : "Hello.",
@@ -141,6 +164,31 @@ describe.each(Object.keys(BOTH))("the %s's requests", (kind) => {
 });
 
 describe("a request", () => {
+  it("is not repeated for a search that the provider ran itself", async () => {
+    const { agent, model } = await inMemory("");
+    const content = [
+      { type: "server_tool_use", id: "srvtoolu_1", name: "web_search", input: '{"query":"bees"}' },
+      { type: "text", text: "Found." },
+    ];
+    // What Anthropic's client makes of the streamed arguments.
+    const invalid_tool_calls = [{ args: '{"query":"bees"}', error: "Malformed args." }];
+    model._generate = async () => ({
+      generations: [{ text: "", message: new AIMessage({ content, invalid_tool_calls }) }],
+    });
+    const { messages } = await agent.invoke(say("Search for bees"), on("t"));
+    expect(messages.map(({ text }) => text)).toEqual(["Search for bees", "Found."]);
+  });
+
+  it("offers the tools to a model with fallbacks, and to each of those", async () => {
+    const [first, second] = [scriptedModel(() => new Error("Overloaded")), scriptedModel("Ok.")];
+    const { agent } = await inMemory("", {
+      model: first.withFallbacks([second]),
+      tools: [makeTool("weigh", () => "")],
+    });
+    expect(replyOf(await agent.invoke(say("Hi"), on("t")))).toBe("Ok.");
+    for (const { calls } of [first, second]) expect(JSON.stringify(calls[0].tools)).toContain("weigh");
+  });
+
   it("keeps the caller's own cache marks", async () => {
     const marked = () =>
       new SystemMessage({ content: [{ type: "text", text: "Long.", cache_control: { type: "ephemeral" } }] });

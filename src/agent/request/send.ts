@@ -1,8 +1,11 @@
+import type { BaseMessage } from "@langchain/core/messages";
 import { isGraphBubbleUp } from "@langchain/langgraph";
 import { codeOf, type ErrorCode } from "../../errors.js";
+import { turnStart } from "../../memory/messages/turns.js";
 import { toModelError } from "../../models/errors.js";
 import type { Setup } from "../options.js";
 import type { NodeConfig } from "../state.js";
+import { isMedia } from "./counter.js";
 import type { Prompt } from "./prompt.js";
 import { withPlainPast } from "./shown.js";
 import { noteProvenSize } from "./window.js";
@@ -21,16 +24,17 @@ export async function send<T>(
   { signal }: NodeConfig,
   call: (prompt: Prompt) => Promise<T>,
 ): Promise<T> {
+  let refused: Prompt | undefined;
   for (let prompt = first, remedies = 0; ; remedies++) {
     try {
       const reply = await call(prompt);
-      if (prompt !== first) report(setup, prompt);
+      if (refused) report(setup, prompt, refused);
       return reply;
     } catch (error) {
       const mayRetry = remedies < MOST_REMEDIES && !signal?.aborted && !isGraphBubbleUp(error as Error);
       const next = mayRetry ? await remedied(prompt, codeOf(toModelError(error))) : undefined;
       if (!next) throw error;
-      prompt = next;
+      [refused, prompt] = [prompt, next];
     }
   }
 }
@@ -40,6 +44,10 @@ async function remedied(prompt: Prompt, code: ErrorCode): Promise<Prompt | undef
   const { remedy } = prompt.frame;
   const { conversation, event } = prompt;
   if (code === "context_overflow") {
+    // An attachment's size is only a guess, so it is the first suspect.
+    if (!remedy?.plainPast && hasMedia(conversation.slice(0, turnStart(conversation)))) {
+      return prompt.rebuild({ ...remedy, plainPast: true });
+    }
     const smaller = await prompt.rebuild({ ...remedy, maxTokens: Math.floor(event.tokens.total * SHRINK) });
     return smaller.event.tokens.messages < event.tokens.messages ? smaller : undefined;
   }
@@ -50,14 +58,19 @@ async function remedied(prompt: Prompt, code: ErrorCode): Promise<Prompt | undef
   return differs ? prompt.rebuild({ ...remedy, plainPast: true }) : undefined;
 }
 
-function report({ warnOnce }: Setup, { frame: { remedy, model } }: Prompt): void {
+function hasMedia(messages: readonly BaseMessage[]): boolean {
+  return messages.some(({ content }) => typeof content !== "string" && content.some(isMedia));
+}
+
+function report({ warnOnce }: Setup, { frame: { remedy, model } }: Prompt, refused: Prompt): void {
   if (remedy?.plainPast) {
     const message =
       "The provider refused a request, and took it without the attachments and unanswered messages of earlier turns. Remove those from the thread to save the extra call.";
     warnOnce({ code: "bad_request", message });
   }
   if (remedy?.maxTokens === undefined) return;
-  if (model) noteProvenSize(model, remedy.maxTokens);
+  // The size is kept for all users of the model, so it must not be one that an attachment explains.
+  if (model && !hasMedia(refused.conversation)) noteProvenSize(model, remedy.maxTokens);
   const message = `The provider refused a request as too long, so requests are kept to ${remedy.maxTokens} tokens. Set window.maxTokens to the model's context size.`;
   warnOnce({ code: "context_overflow", message });
 }

@@ -41,7 +41,9 @@ const ASSUMED_TOKENS = 128_000;
 const USABLE_SHARE = 0.85;
 
 /** The sizes that worked for models which refused a larger request. */
-const proven = new WeakMap<object, number>();
+const proven = new WeakMap<object, { maxTokens: number; until: number }>();
+/** One odd text can cause a refusal, so the full size is tried again after a while. */
+const PROVEN_FOR_MS = 3_600_000;
 
 export function resolveWindow(options: WindowOptions = {}): Window {
   plainObject("window", options);
@@ -66,9 +68,10 @@ export function windowFor(window: Window, model: BaseChatModel | null | undefine
   const size = window.followsModel
     ? Math.floor(((model && contextTokens(model)) ?? ASSUMED_TOKENS) * USABLE_SHARE)
     : window.maxTokens;
-  return { ...window, maxTokens: Math.min(size, (model && proven.get(model)) ?? Infinity) };
+  const known = model ? proven.get(model) : undefined;
+  return { ...window, maxTokens: Math.min(size, known && known.until > Date.now() ? known.maxTokens : Infinity) };
 }
 
 export function noteProvenSize(model: BaseChatModel, maxTokens: number): void {
-  proven.set(model, maxTokens);
+  proven.set(model, { maxTokens, until: Date.now() + PROVEN_FOR_MS });
 }

@@ -22,6 +22,8 @@ import { isCutOff, noteReply } from "./reply.js";
 import { NO_MODEL, Responder } from "./responder.js";
 import { Turn } from "./turn.js";
 
+const PROVIDERS_OWN_CALL = /^(server|mcp)_tool_(use|call)/;
+
 const CUT_OFF_TWICE: Stop = {
   reason: "cut_off",
   notice: "[Stopped: the model's limit on output tokens cut off its tool call twice.]",
@@ -66,7 +68,7 @@ export async function callModel(
 
     announce(setup, prompt, config);
     meter.steps++;
-    const replier = model ? withTools(model, frame.tools) : await responder(setup, state, config, prompt);
+    const replier = model ? withTools(setup, model, frame.tools) : await responder(setup, state, config, prompt);
     const reply = await send(setup, prompt, bounded, ({ messages, conversation }) =>
       untilAborted(
         turn.fenced(() => invokeModel(replier, model ? forModel(model, messages) : conversation, bounded)),
@@ -107,9 +109,16 @@ async function responder(setup: Setup, state: NodeState, config: NodeConfig, { e
   });
 }
 
-function withTools(model: BaseChatModel, tools: readonly BindToolsInput[]): BaseChatModel {
-  if (tools.length === 0 || !model.bindTools) return model;
-  return model.bindTools(toolsFor(model, [...tools])) as BaseChatModel;
+function withTools(setup: Setup, model: BaseChatModel, tools: readonly BindToolsInput[]): BaseChatModel {
+  if (tools.length === 0) return model;
+  if (model.bindTools) return model.bindTools(toolsFor(model, [...tools])) as BaseChatModel;
+  const { runnable, fallbacks } = model as { runnable?: BaseChatModel; fallbacks?: BaseChatModel[] };
+  if (runnable && fallbacks) {
+    const bound = fallbacks.map((fallback) => withTools(setup, fallback, tools));
+    return withTools(setup, runnable, tools).withFallbacks(bound) as unknown as BaseChatModel;
+  }
+  setup.warnOnce({ code: "not_supported", message: "The model has no bindTools method, so it is offered no tools." });
+  return model;
 }
 
 /**
@@ -122,9 +131,11 @@ function repaired(reply: AIMessage, idIsTaken: boolean): [AIMessage, ...BaseMess
     ...call,
     id: call.id || `call_${randomUUID()}`,
   });
-  const malformed = (reply.invalid_tool_calls ?? []).map(({ id, name }) =>
-    named({ id, name: name || "unknown", args: {} }),
-  );
+  // In a stream, the arguments of a tool that the provider ran itself arrive as a call with no name.
+  const ranItsOwn = typeof content !== "string" && content.some(({ type }) => PROVIDERS_OWN_CALL.test(type));
+  const malformed = (reply.invalid_tool_calls ?? [])
+    .filter(({ name }) => name || !ranItsOwn)
+    .map(({ id, name }) => named({ id, name: name || "unknown", args: {} }));
   const message = new AIMessage({
     ...{ content, name, additional_kwargs, response_metadata, usage_metadata },
     id: idIsTaken || !reply.id ? randomUUID() : reply.id,

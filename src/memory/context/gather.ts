@@ -1,6 +1,8 @@
 import { ODDS_POWER } from "../../search/keywords/weights.js";
 import type { Sought } from "../../search/types.js";
+import { searchEpisodes } from "../episodes/episodes.js";
 import { narrate } from "../episodes/narrative.js";
+import type { EpisodeRecord } from "../episodes/record.js";
 import type { EpisodeHit } from "../episodes/types.js";
 import { type RankedFact, searchFacts } from "../facts/ranking.js";
 import { type FactRecord, statusAt } from "../facts/record.js";
@@ -50,7 +52,7 @@ export function gather(memory: Recallable, request: Gathering): Promise<Gathered
     const [facts, matches, episodes, messages] = await Promise.all([
       allFacts(space),
       searchFacts(space, ranking, { query: situation, earlier, limit: limits.facts, now, accept, signal }),
-      findEpisodes(memory, situation, taskType, { limit: limits.episodes, now, signal }),
+      findEpisodes(memory, situation, taskType, isVisible, { limit: limits.episodes, now, signal }),
       findMessages(
         memory,
         { query, earlier, quoting, limit: limits.messages, now, signal },
@@ -78,14 +80,17 @@ export function gather(memory: Recallable, request: Gathering): Promise<Gathered
 }
 
 async function findEpisodes(
-  { episodes }: Recallable,
+  { space }: Recallable,
   situation: string,
   taskType: string | undefined,
+  isVisible: IsVisible,
   options: { limit: number; now: number; signal?: AbortSignal },
 ): Promise<EpisodeHit[]> {
+  const isNews = ({ sources, title }: EpisodeRecord): boolean =>
+    !sources?.some(({ threadId, messageId }) => isVisible({ threadId, id: messageId, text: title }));
   const [tagged, any] = await Promise.all([
-    taskType === undefined ? [] : episodes.search(situation, { ...options, tags: [taskType] }),
-    episodes.search(situation, options),
+    taskType === undefined ? [] : searchEpisodes(space, situation, { ...options, tags: [taskType] }, isNews),
+    searchEpisodes(space, situation, options, isNews),
   ]);
   return [...new Map([...tagged, ...any].map((hit) => [hit.episode.id, hit])).values()].slice(0, options.limit);
 }

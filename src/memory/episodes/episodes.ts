@@ -15,6 +15,8 @@ import { narrate } from "./narrative.js";
 import { EPISODE_FIELDS, type EpisodeRecord, readEpisode, toEpisode } from "./record.js";
 import type { Episode, EpisodeFilter, EpisodeHit, EpisodeInput } from "./types.js";
 
+type EpisodeSearch = EpisodeFilter & { limit?: number; now?: Time; signal?: AbortSignal };
+
 /** A dated log of one user's tasks. An episode never changes, except by forgetting. */
 export class Episodes {
   readonly #space: UserSpace;
@@ -47,22 +49,8 @@ export class Episodes {
   }
 
   /** The episodes most like a situation, best first. Dates in it are relative to `now`. */
-  async search(
-    situation: string,
-    options: EpisodeFilter & { limit?: number; now?: Time; signal?: AbortSignal } = {},
-  ): Promise<EpisodeHit[]> {
-    const read = reader(options);
-    const hits = await this.#space.runtime.search.search({
-      prefix: this.#space.namespace("episodes"),
-      query: checkQuery(situation),
-      limit: wholeNumber("limit", options.limit ?? 10),
-      now: new Date(checkTime("now", options.now ?? this.#space.now())),
-      filter: (item) => read(item) !== undefined,
-      contextOf,
-      timeZone: this.#space.timeZone,
-      signal: options.signal,
-    });
-    return hits.map(({ item, score, signals }) => ({ episode: read(item) as Episode, score, signals }));
+  async search(situation: string, options: EpisodeSearch = {}): Promise<EpisodeHit[]> {
+    return searchEpisodes(this.#space, situation, options);
   }
 
   narrate(episode: Episode): string {
@@ -73,6 +61,26 @@ export class Episodes {
   forget(id: string): Promise<ForgetReport> {
     return this.#space.traced("episodes.forget", () => forgetEpisode(this.#space, checkId(id)));
   }
+}
+
+export async function searchEpisodes(
+  space: UserSpace,
+  situation: string,
+  options: EpisodeSearch,
+  accept?: (record: EpisodeRecord) => boolean,
+): Promise<EpisodeHit[]> {
+  const read = reader(options, accept);
+  const hits = await space.runtime.search.search({
+    prefix: space.namespace("episodes"),
+    query: checkQuery(situation),
+    limit: wholeNumber("limit", options.limit ?? 10),
+    now: new Date(checkTime("now", options.now ?? space.now())),
+    filter: (item) => read(item) !== undefined,
+    contextOf,
+    timeZone: space.timeZone,
+    signal: options.signal,
+  });
+  return hits.map(({ item, score, signals }) => ({ episode: read(item) as Episode, score, signals }));
 }
 
 export function addEpisode(space: UserSpace, input: EpisodeInput, sources?: MessageRef[]): Promise<Episode> {
@@ -100,11 +108,14 @@ function masked(episode: EpisodeRecord, redact: Redact | undefined): EpisodeReco
   };
 }
 
-function reader(filter: EpisodeFilter): (item: StoredItem) => Episode | undefined {
+function reader(
+  filter: EpisodeFilter,
+  accept: (record: EpisodeRecord) => boolean = () => true,
+): (item: StoredItem) => Episode | undefined {
   const matches = episodeMatcher(filter);
   return (item) => {
     const record = readEpisode(item);
-    return record && matches(record) ? toEpisode(record) : undefined;
+    return record && matches(record) && accept(record) ? toEpisode(record) : undefined;
   };
 }
 
