@@ -68,7 +68,6 @@ async function measure(size: number): Promise<Record<string, number>> {
   }
   const { id } = await user.facts.add({ text: sentence() });
   results["facts.forget (ms)"] = await timed(() => user.facts.forget(id));
-  results["erase (ms)"] = await timed(() => user.erase());
   results["peak RSS (MB)"] = megabytes(process.resourceUsage().maxRSS * 1024);
   await memory.close();
   return results;

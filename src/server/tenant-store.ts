@@ -20,6 +20,9 @@ const OWNED_AREAS: readonly unknown[] = [USERS[1], KNOWLEDGE[1]];
 /** Whether the third label names a user or a collection. In any other namespace the first label carries the tenant. */
 const hasOwner = (namespace: string[]): boolean => namespace[0] === ROOT_LABEL && OWNED_AREAS.includes(namespace[1]);
 
+const spansTenants = (prefix: string[]): boolean =>
+  prefix.length === 0 || (prefix[0] === ROOT_LABEL && prefix.length < (hasOwner(prefix) ? 3 : 2));
+
 /** The store that a tenant's graphs and tools see. Whatever namespace they name, it is the tenant's own. */
 export class TenantStore extends SharedStore {
   constructor(
@@ -75,9 +78,7 @@ export class TenantStore extends SharedStore {
     const find = async (changes: Partial<SearchOperation>): Promise<SearchItem[]> =>
       (await this.whole.batch([{ ...operation, ...changes }]))[0] as SearchItem[];
     const own = (items: SearchItem[]): SearchItem[] => items.flatMap((item) => this.#visibleItem(item) ?? []);
-    const spansTenants =
-      prefix.length === 0 || (prefix[0] === ROOT_LABEL && prefix.length < (hasOwner(prefix) ? 3 : 2));
-    if (!spansTenants) return own(await find({ namespacePrefix: this.#stored(prefix) }));
+    if (!spansTenants(prefix)) return own(await find({ namespacePrefix: this.#stored(prefix) }));
     const found: SearchItem[] = [];
     for (let skipped = 0; found.length < offset + limit; skipped += PAGE) {
       const page = await find({ offset: skipped, limit: PAGE });
@@ -88,8 +89,11 @@ export class TenantStore extends SharedStore {
   }
 
   async #list(operation: ListNamespacesOperation): Promise<string[][]> {
-    const all = await this.whole.listNamespaces({ limit: Number.MAX_SAFE_INTEGER });
-    const own = all.map((namespace) => this.#visible(namespace)).filter((namespace) => namespace !== undefined);
-    return listNamespaces({ namespaces: async () => own, deleteExpired: async () => 0 }, operation);
+    const namespaces = async (start: readonly string[] = []): Promise<string[][]> => {
+      const prefix = spansTenants([...start]) ? undefined : this.#stored([...start]);
+      const all = await this.whole.listNamespaces({ prefix, limit: Number.MAX_SAFE_INTEGER });
+      return all.map((namespace) => this.#visible(namespace)).filter((namespace) => namespace !== undefined);
+    };
+    return listNamespaces({ namespaces, deleteExpired: async () => 0 }, operation);
   }
 }

@@ -1,4 +1,5 @@
-import { type ThreadInfo, toThreadInfo } from "../checkpoint/thread-info.js";
+import type { Checkpointer } from "../checkpoint/checkpointer.js";
+import { readThreadInfo, type ThreadInfo } from "../checkpoint/thread-info.js";
 import { threadRows } from "../checkpoint/thread-rows.js";
 import { badRequest, MnemographError } from "../errors.js";
 import type { Collection, CollectionInfo, CollectionOptions } from "../knowledge/index.js";
@@ -98,7 +99,7 @@ export class Tenant {
       userId: userId === undefined ? undefined : storedUserId(this.stored(userId)),
       after: after && { ...after, id: storedName("The cursor", this.stored(after.id)) },
     })) {
-      const thread = toThreadInfo(row);
+      const thread = await readThreadInfo((this.#memory.checkpointer as Checkpointer).codec, row);
       if (this.visible(thread.id) !== undefined) yield this.presentThread(thread);
     }
   }

@@ -53,3 +53,5 @@ export const embeddings = {
   },
   embedQuery: async (text) => embed(text),
 };
+
+export const EDITOR = "edith";

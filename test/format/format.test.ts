@@ -1,6 +1,7 @@
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { Command } from "@langchain/langgraph";
 import { afterAll, expect, test } from "vitest";
+import { createMemoryAgent } from "../../src/index.js";
 import { runtimeOf } from "../../src/open-memory.js";
 import { collect, echoGraph, say, texts, thread } from "../support/graphs.js";
 import { testMemory } from "../support/memory.js";
@@ -8,7 +9,7 @@ import { startPostgres } from "../support/postgres.js";
 import { hasRedis, startRedis } from "../support/redis.js";
 import { scriptedModel } from "../support/scripted-model.js";
 import { tempFile } from "../support/temp.js";
-import { asking, clock, embeddings, everyType, holder, longText, STEPS, serde, USER } from "./contents.js";
+import { asking, clock, EDITOR, embeddings, everyType, holder, longText, STEPS, serde, USER } from "./contents.js";
 import { loadPostgres, loadRedis } from "./dumps.js";
 
 const postgres = await startPostgres();
@@ -116,4 +117,18 @@ test.each(fixtures(/\.(db|sql)$/))("%s: items, vectors, knowledge and the cache 
   expect(await memory.cache.get("answer")).toBe(42);
   const later = await openFixture(file, { clock: () => new Date("2025-06-01T13:00:01Z") });
   expect(await later.store.get(["notes"], "kept")).toBeNull();
+});
+
+test.each(fixtures(/^format-(?!1\.).*\.(db|sql)$/))("%s: branches and what was forgotten open whole", async (file) => {
+  const memory = await openFixture(file);
+  const model = scriptedModel("Ok.");
+  const agent = createMemoryAgent({ memory, model });
+  const facts = async () => (await memory.user(EDITOR).facts.list()).map(({ text }) => text);
+  expect(await facts()).toEqual(["my bike is blue"]);
+
+  const history = await collect(agent.getStateHistory(thread("edited")));
+  const { config } = history.find(({ values }) => values.messages.at(-1)?.text === "Red.");
+  await agent.invoke(say("Which bike?"), { ...config, context: { userId: EDITOR } });
+  expect(await facts()).toEqual(["my bike is red"]);
+  expect(model.calls[0].text).not.toMatch(/blue|hay fever/);
 });

@@ -7,12 +7,24 @@ import { ScriptedModel } from "../../src/testing/scripted-model.js";
 import { collect, echoGraph, say, thread } from "../support/graphs.js";
 import { startPostgres } from "../support/postgres.js";
 import { startRedis } from "../support/redis.js";
-import { asking, clock, embeddings, everyType, holder, longText, STEPS, serde, USER } from "./contents.js";
+import { asking, clock, EDITOR, embeddings, everyType, holder, longText, STEPS, serde, USER } from "./contents.js";
 import { dumpPostgres, dumpRedis, SCHEMA } from "./dumps.js";
 
 const [name, writer = "../../src/index.js"] = process.argv.slice(2);
 if (!name) throw new Error("Name the fixture, without an extension.");
-const { openMemory } = await import(writer);
+const { createMemoryAgent, openMemory } = await import(writer);
+
+/** A thread in which a message was edited, so that its first version is on the shelf, and a fact was forgotten. */
+async function editAndForget(memory) {
+  const agent = createMemoryAgent({ memory, model: new ScriptedModel(["Noted.", "Hello.", "Red.", "Blue."]) });
+  const context = { userId: EDITOR, timeZone: "Asia/Tokyo" };
+  await agent.invoke(say("Remember: I have hay fever"), thread("edited", { context }));
+  await memory.user(EDITOR).facts.forget((await memory.user(EDITOR).facts.list())[0].id);
+  await agent.invoke(say("Good morning"), thread("edited", { context }));
+  const { config } = await agent.getState(thread("edited"));
+  for (const colour of ["red", "blue"])
+    await agent.invoke(say(`Remember: my bike is ${colour}`), { ...config, context });
+}
 
 /** Returns the user's export. */
 async function fill(place) {
@@ -49,6 +61,10 @@ async function fill(place) {
   await memory.cache.set("answer", 42);
   const exported = (await collect(user.export())).join("");
   await memory.close();
+
+  const plain = await openMemory({ ...place, clock, embeddings });
+  await editAndForget(plain);
+  await plain.close();
 
   const sealed = await openMemory({ ...place, clock, serde });
   await echoGraph(sealed.checkpointer).invoke(say("sealed"), thread("sealed"));

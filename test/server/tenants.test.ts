@@ -1,5 +1,6 @@
 import { tool } from "@langchain/core/tools";
 import { MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
+import { JsonPlusSerializer } from "@langchain/langgraph-checkpoint";
 import { Client } from "@langchain/langgraph-sdk";
 import { expect, test } from "vitest";
 import { z } from "zod";
@@ -7,6 +8,9 @@ import { userNamespace } from "../../src/index.js";
 import { runtimeOf } from "../../src/open-memory.js";
 import { ROUTES } from "../../src/server/routes/index.js";
 import { Tenant } from "../../src/server/tenant.js";
+import { TenantStore } from "../../src/server/tenant-store.js";
+import { collect } from "../support/graphs.js";
+import { testMemory } from "../support/memory.js";
 import { api, bearer, KEYS, keys, mcpOverHttp, openSocket, said, scriptedServer, textOf } from "./support.js";
 
 const SECRET = "zanzibar";
@@ -235,6 +239,20 @@ test("a graph of your own sees a store of its tenant's own, whatever namespace i
     for (const namespace of spellings) expect(await run(key, { namespace })).toEqual({ found: [], namespaces: [] });
   await run(KEYS.home, { namespace: ["notes"], note: "shared" });
   expect((await memory.store.get(["notes"], "k")).value).toEqual({ note: "shared" });
+});
+
+test("a tenant lists its own namespaces under a prefix, and its threads with their sealed metadata", async () => {
+  const memory = await testMemory({ serde: new JsonPlusSerializer() });
+  const [acme, rival] = ["acme", "rival"].map((name) => new Tenant(memory, name));
+  for (const tenant of [acme, rival])
+    for (const area of ["notes", "todos"])
+      await new TenantStore(memory.store, tenant).put([area, tenant.name], "k", {});
+  const list = (prefix) => new TenantStore(memory.store, acme).listNamespaces({ prefix });
+  expect([await list(["notes"]), await list(["*", "rival"])]).toEqual([[["notes", "acme"]], []]);
+
+  const config = { configurable: { thread_id: acme.stored("t") }, metadata: { topic: "bees" } };
+  await plain.compile({ checkpointer: memory.checkpointer }).invoke({ messages: "Hi" }, config);
+  expect(await collect(acme.threads({}))).toMatchObject([{ id: "t", metadata: { topic: "bees" } }]);
 });
 
 test("erasing a user who spoke without a thread takes no other tenant's thread", async () => {
