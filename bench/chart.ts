@@ -14,24 +14,26 @@ const savers = (column: number): [string, string][] => [
   ["SqliteSaver, delta channel", figure("checkpointer", "SqliteSaver with MessagesDeltaValue", column)],
   ["SqliteSaver", figure("checkpointer", "SqliteSaver", column)],
 ];
-const PANELS: { title: string; note: string; unit: string; bars: [string, string][] }[] = [
+const PANELS: { title: string; note: string; unit: string; bars: [string, string][]; allOurs?: boolean }[] = [
   { title: "Turn 500 of a thread", note: "lower is better", unit: " ms", bars: savers(1) },
   { title: "That thread on disk", note: "lower is better", unit: " MB", bars: savers(2) },
   {
-    title: "LoCoMo evidence in the top 10",
-    note: "no model; higher is better",
+    title: "Evidence that reaches the model",
+    note: "in 1,500 tokens; higher is better",
     unit: "",
-    bars: ["Mnemograph", "Plain BM25"].map((row) => [row, figure("recall", row, 1)]),
+    bars: ["LoCoMo", "LongMemEval-S", "BEAM"].map((row) => [row, figure("recall", row, 1)]),
+    allOurs: true,
   },
 ];
 
-const panels = PANELS.map(({ title, note, unit, bars }, panel) => {
-  const longest = Math.max(...bars.map(([, value]) => Number(value)));
+const panels = PANELS.map(({ title, note, unit, bars, allOurs }, panel) => {
+  const longest = allOurs ? 1 : Math.max(...bars.map(([, value]) => Number(value)));
   const rows = bars.map(([label, value], row) => {
     const [y, width] = [76 + row * 44, Math.max(Math.round((190 * Number(value)) / longest), 2)];
+    const isOurs = allOurs || row === 0;
     return `<text y="${y}" class="soft">${label}</text>
-    <rect y="${y + 6}" width="${width}" height="16" rx="2" fill="${row === 0 ? "#4f46e5" : "#a8b0bd"}"/>
-    <text x="${width + 7}" y="${y + 19}"${row === 0 ? ' class="strong"' : ""}>${value}${unit}</text>`;
+    <rect y="${y + 6}" width="${width}" height="16" rx="2" fill="${isOurs ? "#4f46e5" : "#a8b0bd"}"/>
+    <text x="${width + 7}" y="${y + 19}"${isOurs ? ' class="strong"' : ""}>${value}${unit}</text>`;
   });
   return `  <g transform="translate(${24 + panel * 290})">
     <text y="32" class="strong">${title}</text>

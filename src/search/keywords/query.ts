@@ -15,6 +15,8 @@ const MAX_TERMS = 64;
 const MAX_RESPELT = 3;
 const MAX_INFLECTED = 8;
 const MAX_EARLIER_TERMS = 6;
+/** A word that more of the items hold finds enough without its derived forms. */
+const RARE_SHARE = 0.02;
 
 const WORDS = /[\w\u00c0-\u1fff]+/g;
 
@@ -157,7 +159,8 @@ function derivedTerms(index: KeywordIndex, term: string, { derivedTerm }: Weight
   const rarityOf = (each: string): number => rarity(lookUp(each, 1).frequency, index.documents.size);
   // A rare relative of a common word is no more telling than the word.
   const weightOf = (other: string): number => derivedTerm * Math.min(rarityOf(term) / rarityOf(other), 1);
-  return derivedTerm === 0 ? [] : derivations(index, term).map((other) => lookUp(other, weightOf(other)));
+  const isCommon = lookUp(term, 1).frequency > Math.max(RARE_SHARE * index.documents.size, 3);
+  return derivedTerm === 0 || isCommon ? [] : derivations(index, term).map((other) => lookUp(other, weightOf(other)));
 }
 
 /** What a follow-up is about: the names in the talk before it, and then the rarest other words. */
