@@ -3,12 +3,16 @@ import { AIMessage, type BaseMessage } from "@langchain/core/messages";
 import { convertToOpenAITool } from "@langchain/core/utils/function_calling";
 import { isReasoning, spokenText } from "../../memory/messages/spoken.js";
 import { estimateTokens } from "../../memory/tokens.js";
+import { readContent } from "../../models/request/parts.js";
+import { pdfPages } from "../../models/request/pdf-pages.js";
 
 /** What providers add for a message's role and delimiters. */
 export const MESSAGE_TOKENS = 4;
-/** An image, file or sound. Its real cost depends on the provider, and not on the length of its data. */
+/** An image, a sound, or a file that is not at hand. Its real cost depends on the provider, and not on the length of its data. */
 const MEDIA_TOKENS = 800;
-const MEDIA = /image|audio|video|file|document|media/;
+/** Providers read a page's text and its picture, for a few hundred to a few thousand tokens. */
+const PAGE_TOKENS = 1500;
+const MEDIA = /image|audio|video|file|document|media|inlineData|^text-plain$|\//;
 const CUT = "\n[… cut to fit the context window …]\n";
 const MOST_CHARACTERS_PER_TOKEN = 8;
 
@@ -60,10 +64,18 @@ export class TokenCounter {
       // Providers drop the reasoning of earlier turns, and a signature is not text.
       if (isReasoning(block)) continue;
       if (typeof block.text === "string") tokens += this.text(block.text);
-      else if (isMedia(block)) tokens += MEDIA_TOKENS;
+      else if (isMedia(block)) tokens += this.#once(block, () => this.#attachment(block));
       else if (!/^tool_(use|call)|^functionCall/.test(block.type)) tokens += this.text(JSON.stringify(block));
     }
     return tokens;
+  }
+
+  /** By what is sent for it: a text file goes as its text. */
+  #attachment(block: object): number {
+    const [part] = readContent(block);
+    if (part?.kind === "text") return this.text(part.text);
+    if (part?.kind !== "file" || part.mimeType !== "application/pdf" || !part.data) return MEDIA_TOKENS;
+    return pdfPages(Buffer.from(part.data, "base64")) * PAGE_TOKENS;
   }
 }
 
