@@ -2,7 +2,6 @@ import type { BaseCache } from "@langchain/core/caches";
 import type { CallbackManagerForLLMRun, Callbacks } from "@langchain/core/callbacks/manager";
 import type { BaseLanguageModelInput, StructuredOutputMethodOptions } from "@langchain/core/language_models/base";
 import { BaseChatModel, type BindToolsInput, type LangSmithParams } from "@langchain/core/language_models/chat_models";
-import { convertChunksToEvents } from "@langchain/core/language_models/compat";
 import type { ModelProfile } from "@langchain/core/language_models/profile";
 import {
   type AIMessageChunk,
@@ -19,11 +18,12 @@ import { generateOnce, type Request, streamOnce } from "./attempt.js";
 import { digest } from "./cache/entries.js";
 import { RUN_OPTIONS } from "./cache/model-key.js";
 import { checkParameters, splitParameters } from "./check-options.js";
-import { numberBlocks } from "./number-blocks.js";
 import type { ModelParameters } from "./options.js";
 import type { ChatOptions } from "./providers/provider.js";
+import { replyEvents } from "./reply-events.js";
 import { hasExtras } from "./request/extras.js";
 import { MANAGED_MODEL_TYPE } from "./request/identify.js";
+import { exact } from "./request/portable-tools.js";
 import type { Route } from "./route.js";
 import { structuredPipeline } from "./structured/pipeline.js";
 import { warnOnce } from "./warn-once.js";
@@ -73,8 +73,10 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
     options?: Partial<ChatOptions>,
   ): Runnable<BaseLanguageModelInput, AIMessageChunk, ChatOptions> {
     // Every client reads OpenAI's form, and unlike a tool object it puts the schema in the cache key.
-    const portable = tools.map((tool) => ("extras" in tool && tool.extras ? tool : convertToOpenAITool(tool)));
-    return this.withConfig({ tools: portable, ...options });
+    const described = tools
+      .map(exact)
+      .map((tool) => ("extras" in tool && tool.extras ? tool : convertToOpenAITool(tool)));
+    return this.withConfig({ tools: described, ...options });
   }
 
   override withStructuredOutput<Output>(
@@ -161,9 +163,8 @@ export class ManagedChatModel extends BaseChatModel<ChatOptions> {
     messages: BaseMessage[],
     options: this["ParsedCallOptions"],
     runManager?: CallbackManagerForLLMRun,
-  ): ReturnType<typeof convertChunksToEvents> {
-    const chunks = this._streamResponseChunks(messages, options, runManager);
-    yield* convertChunksToEvents(numberBlocks(chunks), { signal: options.signal });
+  ): ReturnType<typeof replyEvents> {
+    yield* replyEvents(this._streamResponseChunks(messages, options, runManager), options.signal);
   }
 
   /** When every route fails, the error is the first one's, since that is the model that was asked for. */

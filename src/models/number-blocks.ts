@@ -16,11 +16,14 @@ export async function* numberBlocks(chunks: AsyncIterable<ChatGenerationChunk>):
   const indexOf = (key: string): number => indexes.get(key) ?? indexes.set(key, indexes.size).size - 1;
 
   const numberBlock = (block: ContentBlock): ContentBlock[] => {
-    if (CALL_BLOCK.test(block.type) || (block.type === "text" && !block.text)) return [];
+    const hosted = block.type === "input_json_delta" ? indexes.get(`server_tool_use ${block.index}`) : undefined;
+    if (hosted !== undefined) return [{ type: "server_tool_use", input: block.input, index: hosted }];
+    const cites = [block.citations ?? [], block.annotations ?? []].flat().length > 0;
+    if (CALL_BLOCK.test(block.type) || (block.type === "text" && !block.text && !cites)) return [];
     const key = `${block.type} ${block.index ?? (GROWING_BLOCK.test(block.type) ? "" : indexes.size)}`;
     // A block's first piece is reported as its start, and not as a token.
-    const start = block.type === "text" && !indexes.has(key) ? [{ ...block, text: "", index: indexOf(key) }] : [];
-    return [...start, { ...block, index: indexOf(key) }];
+    const start = block.type === "text" && !indexes.has(key) ? [{ type: "text", text: "", index: indexOf(key) }] : [];
+    return [...start, { ...block, ...(cites && { text: block.text ?? "" }), index: indexOf(key) }];
   };
   const numberCall = (call: ToolCallChunk): ToolCallChunk[] => {
     if (call.id) callAt.set(call.index, call.id);

@@ -7,6 +7,7 @@ import { isGraphBubbleUp } from "@langchain/langgraph";
 import { recordTokens, traced } from "../telemetry.js";
 import { toModelError } from "./errors.js";
 import { keepFinishReason, type Reply } from "./finish.js";
+import { mendGeminiUsage } from "./gemini-usage.js";
 import { MANAGED_MODEL_TYPE } from "./request/identify.js";
 
 interface Described {
@@ -20,13 +21,28 @@ export class ReplyCatcher extends BaseCallbackHandler {
   name = "mnemograph_reply";
   override awaitHandlers = true;
   reply?: Reply;
+  private chunks = 0;
+
+  override handleLLMNewToken(): void {
+    this.chunks++;
+  }
 
   override handleLLMEnd({ generations }: LLMResult): void {
     const generation = generations[0]?.[0] as ChatGeneration | undefined;
     if (!generation?.message) return;
     keepFinishReason(generation);
+    mendGeminiUsage(generation.message, this.chunks);
     this.reply = generation;
   }
+}
+
+/** A call's config with a `ReplyCatcher` beside the callbacks that it has or inherits. */
+export function catchingReply(config: RunnableConfig | undefined): RunnableConfig {
+  const inherited = config?.callbacks ?? ensureConfig().callbacks;
+  return {
+    ...config,
+    callbacks: mergeConfigs({ callbacks: inherited }, { callbacks: [new ReplyCatcher()] }).callbacks,
+  };
 }
 
 /**
@@ -65,12 +81,10 @@ export function invokeModel<T extends BaseMessage>(
   input: BaseLanguageModelInput,
   config?: RunnableConfig & { maxRetries?: number },
 ): Promise<T> {
-  const inherited = config?.callbacks ?? ensureConfig().callbacks;
-  const { callbacks } = mergeConfigs({ callbacks: inherited }, { callbacks: [new ReplyCatcher()] });
   return tracedModelCall(
     model,
     config?.signal ?? ensureConfig().signal,
-    () => model.invoke(input, { ...config, callbacks }),
+    () => model.invoke(input, catchingReply(config)),
     (reply) => reply,
   );
 }

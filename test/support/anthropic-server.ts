@@ -58,8 +58,10 @@ function* settingFaults({ body, headers }: RecordedRequest) {
     if (schema.type !== "object" || schema.anyOf || schema.oneOf || schema.allOf)
       yield "input_schema must be one object";
   }
-  const marks = JSON.stringify([body.tools, body.system, body.messages]).match(/"cache_control":\{[^}]*\}/g) ?? [];
-  if (marks.length + (body.cache_control ? 1 : 0) > 4) yield "at most 4 blocks may have cache_control";
+  const marks: string[] =
+    JSON.stringify([body.tools, body.system, body.messages]).match(/"cache_control":\{[^}]*\}/g) ?? [];
+  if (body.cache_control) marks.push(JSON.stringify(body.cache_control));
+  if (marks.length > 4) yield "at most 4 blocks may have cache_control";
   if (marks.some((mark, at) => mark.includes("1h") && at > 0 && !marks[at - 1].includes("1h")))
     yield "a 1h mark follows a 5m one";
 }
@@ -125,9 +127,14 @@ const inputUsage = ({ usage: { input, cacheRead = 0, cacheWrite = 0 } }: FullRep
   cache_creation_input_tokens: cacheWrite,
 });
 
-function blocksOf({ text, toolCalls, thinking = "" }: FullReply, body: Wire): Wire[] {
+function blocksOf({ text, toolCalls, thinking = "", searched }: FullReply, body: Wire): Wire[] {
   const thinks = body.thinking ? body.thinking.type !== "disabled" : BINDS_THINKING.test(body.model);
+  const search = [
+    { type: "server_tool_use", id: "srvtoolu_1", name: "web_search", input: { query: searched } },
+    { type: "web_search_tool_result", tool_use_id: "srvtoolu_1", content: [] },
+  ];
   const said = [
+    ...(searched ? search : []),
     ...(text ? [{ type: "text", text }] : []),
     ...toolCalls.map(({ name, args, id = `toolu_${randomUUID()}` }) => ({ type: "tool_use", id, name, input: args })),
   ];
@@ -139,11 +146,11 @@ function blocksOf({ text, toolCalls, thinking = "" }: FullReply, body: Wire): Wi
 function streamed(block: Wire): [object, object[]] {
   if (block.type === "text")
     return [{ ...block, text: "" }, tokensOf(block.text).map((text) => ({ type: "text_delta", text }))];
-  if (block.type === "tool_use") {
-    return [
-      { ...block, input: {} },
-      halves(JSON.stringify(block.input)).map((partial_json) => ({ type: "input_json_delta", partial_json })),
-    ];
+  if (block.type === "web_search_tool_result") return [block, []];
+  if (block.input) {
+    // A call without arguments is streamed as no text at all.
+    const json = JSON.stringify(block.input).replace(/^\{\}$/, "");
+    return [{ ...block, input: {} }, halves(json).map((partial_json) => ({ type: "input_json_delta", partial_json }))];
   }
   const thoughts = tokensOf(block.thinking).map((thinking) => ({ type: "thinking_delta", thinking }));
   return [

@@ -77,7 +77,7 @@ function partsOf(
 }
 
 /** Every event states the usage so far. An empty reply has no parts, and a withheld one no content. */
-const response = (parts: object[], { usage, withheld }: FullReply, finishReason?: string) => ({
+const response = (parts: object[], { usage, withheld, thinking }: FullReply, finishReason?: string) => ({
   candidates: [
     {
       index: 0,
@@ -88,7 +88,8 @@ const response = (parts: object[], { usage, withheld }: FullReply, finishReason?
   usageMetadata: {
     promptTokenCount: usage.input,
     cachedContentTokenCount: usage.cacheRead || undefined,
-    candidatesTokenCount: finishReason && usage.output,
+    candidatesTokenCount: finishReason && usage.output - (thinking ? 2 : 0),
+    thoughtsTokenCount: finishReason && thinking ? 2 : undefined,
     totalTokenCount: usage.input + (finishReason ? usage.output : 0),
   },
 });

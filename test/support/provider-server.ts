@@ -16,6 +16,8 @@ export interface ServerReply {
   usage?: { input: number; output: number; cacheRead?: number; cacheWrite?: number };
   /** What a model that reasons thought. Such a model sends its reasoning, or its signature, unasked. */
   thinking?: string;
+  /** The query of a web search that Claude ran before it replied. */
+  searched?: string;
   /** Stopped by the provider's filter. */
   withheld?: boolean;
   /** Sent as it is, with HTTP 200: as the whole body, or as the only event of a stream. */

@@ -1,5 +1,5 @@
 import type { BaseChatModel, BindToolsInput } from "@langchain/core/language_models/chat_models";
-import { AIMessage, type SystemMessage } from "@langchain/core/messages";
+import { AIMessage, type BaseMessage, type SystemMessage } from "@langchain/core/messages";
 import { StateSchema } from "@langchain/langgraph";
 import type { AgentMiddleware } from "langchain";
 import { type MemoryUseOptions, resolveSetup } from "../../agent/options.js";
@@ -17,8 +17,8 @@ import { asksToForget } from "../../memory/branches/said.js";
 import { spokenText } from "../../memory/messages/spoken.js";
 import { toolCallsOf } from "../../memory/messages/tool-calls.js";
 import { workingMemoryTool } from "../../memory/working/tool.js";
-import { forModel } from "../../models/request/for-model.js";
-import { toolsFor } from "../../models/request/tools.js";
+import { convertingOnCall } from "../../models/request/boundary.js";
+import { exact, portable } from "../../models/request/portable-tools.js";
 import type { Memory } from "../../open-memory.js";
 
 const stateSchema = new StateSchema(memoryFields);
@@ -28,14 +28,15 @@ export type MemoryMiddleware = AgentMiddleware<typeof stateSchema, typeof RunCon
 /** The memory of `createMemoryAgent`, for LangChain's `createAgent({ middleware: [memoryMiddleware(memory)] })`. */
 export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {}): MemoryMiddleware {
   const setup = resolveSetup({ ...options, memory });
-  const userTools = setup.memoryTools ? memoryTools(memory) : [];
+  const userTools = setup.memoryTools ? memoryTools(memory).map(portable) : [];
+  const otherTools = [...(setup.workingMemory ? [workingMemoryTool()] : []), ...setup.knowledge.tools].map(portable);
   // `wrapModelCall` knows the model and the tools but cannot always write state, so its summary waits for the turn's end.
   const pending = new WeakMap<Turn, Compaction>();
   return {
     name: "MnemographMemory",
     stateSchema,
     contextSchema: RunContextSchema,
-    tools: [...userTools, ...(setup.workingMemory ? [workingMemoryTool()] : []), ...setup.knowledge.tools],
+    tools: [...userTools, ...otherTools],
 
     async beforeAgent(state, runtime) {
       return (await beginTurn(setup, state, runtime)).update as never;
@@ -51,7 +52,7 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
       const tools = request.tools.filter((tool) => !hidden.includes(tool));
       const frame = {
         systemPrompt: request.systemMessage,
-        tools: tools as BindToolsInput[],
+        tools: tools.map(exact) as BindToolsInput[],
         model: request.model as BaseChatModel,
       };
       const earlier = pending.get(turn);
@@ -64,22 +65,24 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
         prompt = await buildPrompt(setup, turn, { ...state, summary: compaction.summary }, runtime, frame);
       announce(setup, prompt, runtime);
 
-      const model = bindingInItsForm(frame.model, frame.tools);
-      const reply = await send(setup, prompt, runtime, async (sent) => {
-        const [system, ...messages] = forModel(frame.model, sent.messages);
+      const result = await send(setup, prompt, runtime, async (sent) => {
+        // Later middleware reads these messages, and may give them to another model, so they stay in no provider's form.
+        const [system, ...messages] = sent.messages;
+        const model = convertingOnCall(frame.model, sent.messages);
         return turn.fenced(() =>
           handler({ ...request, model, tools, messages, systemMessage: system as SystemMessage }),
         );
       });
-      if (!AIMessage.isInstance(reply)) return reply;
+      const reply = replyIn(result);
+      if (!reply) return result;
       noteReply(setup, turn, reply);
       // The calls cannot be refused one by one: a `wrapToolCall` hook would make every tool's error end the run.
       if (isCutOff(reply) && toolCallsOf(reply).length > 0) return withoutCalls(reply);
       // The turn goes on, and other middleware may put a summary in place of its first messages before it ends.
-      if (toolCallsOf(reply).length > 0 && !asksToForget([reply]) && turn.threadId !== undefined) {
+      if (reply === result && toolCallsOf(reply).length > 0 && !asksToForget([reply]) && turn.threadId !== undefined) {
         await recordMessages(turn, saved, runtime);
       }
-      return reply;
+      return result;
     },
 
     async afterAgent(state, runtime) {
@@ -92,20 +95,12 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
   };
 }
 
+/** With `responseFormat`, the handler gives the parsed response and its messages, of which the model's comes first. */
+function replyIn(result: AIMessage | { messages?: BaseMessage[] }): AIMessage | undefined {
+  return AIMessage.isInstance(result) ? result : result.messages?.find(AIMessage.isInstance);
+}
+
 function withoutCalls({ id, content, response_metadata, usage_metadata }: AIMessage): AIMessage {
   const text = `${spokenText("ai", content)}\n\n[Stopped: the limit on output tokens cut off a tool call.]`;
   return new AIMessage({ id, content: text.trimStart(), response_metadata, usage_metadata });
-}
-
-/** `createAgent` lets no middleware replace a tool, so the schemas are converted where the model binds them. */
-function bindingInItsForm(model: BaseChatModel, tools: BindToolsInput[]): BaseChatModel {
-  if (toolsFor(model, tools).every((tool, index) => tool === tools[index])) return model;
-  const bindTools: BaseChatModel["bindTools"] = (given, options) =>
-    model.bindTools?.(toolsFor(model, given), options) ?? model;
-  return new Proxy(model, {
-    get(target, name) {
-      const value: unknown = name === "bindTools" ? bindTools : Reflect.get(target, name);
-      return typeof value === "function" && name !== "constructor" ? value.bind(target) : value;
-    },
-  });
 }

@@ -1,5 +1,5 @@
 import { ChatAnthropic } from "@langchain/anthropic";
-import type { BaseMessage } from "@langchain/core/messages";
+import { AIMessageChunk, type BaseMessage } from "@langchain/core/messages";
 import { type ClaudeTraits, claudeTraits } from "../families.js";
 import { marksIn } from "../request/cache-control.js";
 import { forAnthropic } from "../request/forms/anthropic.js";
@@ -31,7 +31,7 @@ export const provider: Provider = {
       model,
       bare,
       thinking: lenient,
-      marksElsewhere: marksIn(options as object),
+      ...marksIn({ ...Object(providerOptions?.invocationKwargs), ...options }),
     });
     // Gateways may not know the field, so it goes only with the blocks that need it.
     const thinking = messages.some(holdsThinking) ? lenient : asked;
@@ -53,7 +53,7 @@ export const provider: Provider = {
     if (!jsonOutput) {
       const tools = options.tools && withSchemas(options.tools, objectAtRoot);
       const tool_choice = forcible ? options.tool_choice : unforced(model, options.tool_choice);
-      return { client, messages, options: { ...options, stop, tools, tool_choice } };
+      return { client, messages, options: { ...options, stop, tools, tool_choice }, amend: withoutHostedCalls() };
     }
     const { name, schema } = jsonOutput;
     const tools = [
@@ -85,6 +85,17 @@ function sampling(given: ClientSettings, traits: ClaudeTraits, thinks: boolean):
   }
   const clash = settings.temperature !== undefined && !traits.takesTemperatureWithTopP;
   return clash ? without(settings, ["topP"], " beside a temperature") : settings;
+}
+
+/** The client takes the streamed input of a tool that Anthropic runs itself, such as web search, for a call to ours. */
+function withoutHostedCalls(): (chunk: BaseMessage) => void {
+  const ours = new Set<number | undefined>();
+  return (chunk) => {
+    if (!AIMessageChunk.isInstance(chunk) || !chunk.tool_call_chunks?.length) return;
+    for (const { id, index } of chunk.tool_call_chunks) if (id) ours.add(index);
+    if (chunk.tool_call_chunks.some(({ index }) => ours.has(index))) return;
+    Object.assign(chunk, { tool_call_chunks: [], tool_calls: [], invalid_tool_calls: [] });
+  };
 }
 
 function holdsThinking({ content }: BaseMessage): boolean {

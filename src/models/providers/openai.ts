@@ -4,8 +4,7 @@ import { badRequest } from "../../errors.js";
 import { type GptTraits, gptTraits, isDeepSeek } from "../families.js";
 import { forChatCompletions } from "../request/forms/openai-chat.js";
 import { forResponses } from "../request/forms/openai-responses.js";
-import { objectAtRoot } from "../request/schemas.js";
-import { asFunction, withSchemas } from "../request/tools.js";
+import { asFunction, forOpenAI } from "../request/tools.js";
 import { isStrict, type JsonOutput, schemaInstruction } from "../structured/schema.js";
 import { warnOnce } from "../warn-once.js";
 import { type Body, intercept, watchingForEnd } from "./openai-wire.js";
@@ -25,7 +24,7 @@ const MAX_STOPS = 4;
 export const provider: Provider = {
   chat(given, request) {
     const traits = gptTraits(given.model);
-    const tools = request.options.tools && withSchemas(request.options.tools, objectAtRoot);
+    const tools = request.options.tools && forOpenAI(request.options.tools, given.providerOptions, request.options);
     if (traits && tools && tools.length > MAX_TOOLS) {
       throw badRequest(`The model ${given.model} takes ${MAX_TOOLS} tools at most, and was given ${tools.length}.`);
     }

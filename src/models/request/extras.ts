@@ -1,5 +1,5 @@
 import type { BaseMessage } from "@langchain/core/messages";
-import { GEMINI_SIGNATURES } from "./forms/gemini.js";
+import { GEMINI_SIGNATURES, keptField } from "../kept-fields.js";
 import { marksOf } from "./marks.js";
 import { isText } from "./parts.js";
 import { readTurns } from "./turns.js";
@@ -13,12 +13,13 @@ export function hasExtras(messages: BaseMessage[], { fallback }: { fallback: boo
   const mediaCounts = fallback || !messages.some((message) => marksOf(message).cache);
   return readTurns(messages).some(({ open, parts, message }) => {
     if (!open) return mediaCounts && parts.some((part) => !isText(part) && part.kind !== "thinking");
-    const { reasoning, reasoning_content, [GEMINI_SIGNATURES]: signatures } = message?.additional_kwargs ?? {};
+    const items = [Object(message?.response_metadata).output ?? []].flat();
     return (
       parts.some(({ kind }) => kind === "thinking") ||
-      reasoning ||
-      reasoning_content ||
-      Object.keys(signatures ?? {}).length > 0
+      message?.additional_kwargs.reasoning ||
+      items.some((item) => item?.type === "reasoning") ||
+      keptField(message, "reasoning_content") ||
+      Object.keys(keptField(message, GEMINI_SIGNATURES) ?? {}).length > 0
     );
   });
 }

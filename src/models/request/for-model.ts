@@ -23,11 +23,16 @@ const FORMS = {
  * A request in the form that a model's provider accepts, with its cache marks. Call it last: the result is for the
  * client alone. A model from createModel gets the messages as they are, and converts them for each route that it tries.
  */
-export function forModel(model: BaseChatModel | undefined, messages: BaseMessage[]): BaseMessage[] {
+export function forModel(
+  model: BaseChatModel | undefined,
+  messages: BaseMessage[],
+  callOptions?: object,
+): BaseMessage[] {
   const { api, name, client, options } = identify(model);
   if (api === "managed") return messages;
   if (!api) return messages.flatMap(notEmpty);
-  return FORMS[api](messages, { model: name, thinking: client.thinking, marksElsewhere: marksIn(options) });
+  const marks = marksIn({ ...client.invocationKwargs, ...options, ...callOptions });
+  return FORMS[api](messages, { model: name, thinking: client.thinking, ...marks });
 }
 
 function notEmpty(message: BaseMessage): BaseMessage[] {

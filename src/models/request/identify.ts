@@ -15,6 +15,8 @@ export interface Client {
   numPredict?: number;
   numCtx?: number;
   thinking?: { type?: string };
+  invocationKwargs?: object;
+  supportsStrictToolCalling?: boolean;
   useResponsesApi?: boolean;
   _llmType?(): string;
   _useResponsesApi?(options: object): boolean;

@@ -25,3 +25,17 @@ export function mark<Message extends BaseMessage>(message: Message, given: Reque
 export function marksOf(message: BaseMessage): RequestMarks {
   return marks.get(message) ?? {};
 }
+
+/** Puts the marks of a request back on copies of its messages. LangChain's agent copies the system message, for one. */
+export function withMarksOf(built: BaseMessage[], messages: BaseMessage[]): BaseMessage[] {
+  const marked = built.filter((message) => marks.has(message));
+  return messages.map((message, at) => {
+    const isCopyOf = ({ id, type }: BaseMessage): boolean =>
+      type === message.type && (type === "system" ? at === 0 : id !== undefined && id === message.id);
+    const original = marks.has(message) ? undefined : marked.find(isCopyOf);
+    if (!original) return message;
+    const { cache, passing } = marksOf(original);
+    const sameEnd = passing && message.text.endsWith(original.text.slice(-passing));
+    return mark(withFields(message, {}), { cache, passing: sameEnd ? passing : undefined });
+  });
+}

@@ -1,5 +1,5 @@
 import { isPlainObject } from "../../support/arguments.js";
-import type { JsonSchema } from "../structured/schema.js";
+import { isStrict, type JsonSchema } from "../structured/schema.js";
 
 /** The keywords of Gemini's own Schema type that mean what they do in JSON Schema. */
 const GEMINI_KEYWORDS = new Set([
@@ -98,4 +98,27 @@ export function geminiSchema(schema: JsonSchema): JsonSchema {
     return result;
   };
   return convert(schema, 0);
+}
+
+/** OpenAI's strict mode has no optional fields. One that takes null can be required instead, and means the same. */
+export function strictForm(schema: JsonSchema): JsonSchema {
+  if (isStrict(schema)) return schema;
+  const changed = requiringNullable(schema);
+  return isStrict(changed) ? changed : schema;
+}
+
+function requiringNullable(node: JsonSchema): JsonSchema {
+  const result = { ...node };
+  if (node.anyOf) result.anyOf = schemasIn(node.anyOf).map(requiringNullable);
+  if (isPlainObject(node.items)) result.items = requiringNullable(node.items);
+  if (!isPlainObject(node.properties)) return result;
+  const fields = Object.entries(node.properties).map(
+    ([name, field]) => [name, requiringNullable(Object(field))] as const,
+  );
+  const required = fields.filter(([name, field]) => [node.required].flat().includes(name) || takesNull(field));
+  return { ...result, properties: Object.fromEntries(fields), required: required.map(([name]) => name) };
+}
+
+function takesNull({ type, anyOf }: JsonSchema): boolean {
+  return [type].flat().includes("null") || schemasIn(anyOf).some(takesNull);
 }

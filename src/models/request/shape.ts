@@ -13,6 +13,8 @@ export interface Target {
   thinking?: { type?: string; block_binding?: { prefix_mismatch_behavior?: unknown } | null };
   /** Cache marks that the user set outside the messages, on tools for instance. */
   marksElsewhere?: number;
+  /** Whether one of those is for the request as a whole, and lasts an hour. */
+  endsWithHourMark?: boolean;
 }
 
 export interface Accepts {

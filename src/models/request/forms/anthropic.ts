@@ -1,5 +1,6 @@
 import { AIMessage, type BaseMessage, HumanMessage, SystemMessage, ToolMessage } from "@langchain/core/messages";
 import { claudeTraits } from "../../families.js";
+import { GEMINI_SIGNATURES } from "../../kept-fields.js";
 import { cacheControls } from "../cache-control.js";
 import {
   type Block,
@@ -13,7 +14,6 @@ import {
 } from "../parts.js";
 import { keepAccepted, systemFirst, type Target, userFirst } from "../shape.js";
 import { asNote, GO_ON, readTurns, type Turn } from "../turns.js";
-import { GEMINI_SIGNATURES } from "./gemini.js";
 
 const MIME_TYPES = /^(image\/(jpeg|png|gif|webp)|application\/pdf)$/;
 const FROM_USER = /^(document|search_result|container_upload|tool_reference|tool_addition|tool_removal)$/;

@@ -1,10 +1,9 @@
 import { AIMessage, type BaseMessage, HumanMessage, SystemMessage, ToolMessage } from "@langchain/core/messages";
+import { GEMINI_SIGNATURES, keptField } from "../../kept-fields.js";
 import { type Block, isMedia, isText, joinText, type MediaPart, type Part } from "../parts.js";
 import { joinNeighbours, keepAccepted, mediaAfterResults, systemFirst, type Target, userFirst } from "../shape.js";
 import { GO_ON, readTurns, type Turn } from "../turns.js";
 
-/** Where LangChain's client keeps each call's thought signature, by the call's id. */
-export const GEMINI_SIGNATURES = "__gemini_function_call_thought_signatures__";
 /** What Google says to send for a call that another model made. */
 const NO_SIGNATURE = "skip_thought_signature_validator";
 const MIME_TYPES = /^(image\/(png|jpeg|webp|heic|heif)|audio\/.+|video\/.+|application\/pdf)$/;
@@ -46,7 +45,7 @@ function write({ role, parts, calls, message }: Turn, { model, bare }: Target): 
   }
   const content = parts.map(blockOf) as BaseMessage["content"];
   if (role !== "assistant") return role === "system" ? new SystemMessage({ content }) : new HumanMessage({ content });
-  const stored: Block = bare ? {} : Object(message?.additional_kwargs[GEMINI_SIGNATURES]);
+  const stored: Block = bare ? {} : Object(keptField(message, GEMINI_SIGNATURES));
   const needsOne = !/^(gemini-[12]|gemma)/.test(model);
   const signatures = calls.map(({ id, storedId = id }, at) => [
     id,

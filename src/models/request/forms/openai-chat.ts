@@ -1,5 +1,6 @@
 import type { BaseMessage } from "@langchain/core/messages";
 import { gptTraits, isDeepSeek, isMistral } from "../../families.js";
+import { keptField } from "../../kept-fields.js";
 import { cacheControls } from "../cache-control.js";
 import { type Block, isMedia, isText, isWebAddress, type MediaPart, type Part, urlOf } from "../parts.js";
 import {
@@ -99,7 +100,7 @@ function alternating(turns: Turn[], model: string): Turn[] {
 /** A server that sends its reasoning wants it back with the calls. Others refuse the field. */
 function reasoningOf({ message }: Turn, { model, bare }: Target): unknown {
   const own = (message?.response_metadata as Block | undefined)?.requested_model === model && !bare;
-  const { reasoning_content: reasoning } = message?.additional_kwargs ?? {};
+  const reasoning = keptField(message, "reasoning_content");
   return isDeepSeek(model) ? (reasoning ?? "") : own ? reasoning : undefined;
 }
 
