@@ -6,6 +6,7 @@ import type { EpisodeRecord } from "../episodes/record.js";
 import type { EpisodeHit } from "../episodes/types.js";
 import { type RankedFact, searchFacts } from "../facts/ranking.js";
 import { type FactRecord, statusAt } from "../facts/record.js";
+import { WITHDRAWAL } from "../facts/requests.js";
 import { allFacts } from "../facts/standing.js";
 import { findMessages, markOutdated, type Recallable } from "../recall.js";
 import { maskSecrets } from "../secrets/index.js";
@@ -42,7 +43,7 @@ export function worthOf(score: number): number {
 export function gather(memory: Recallable, request: Gathering): Promise<Gathered> {
   const { space, ranking } = memory;
   const { query, earlier, taskType, limits, isVisible, now, signal } = request;
-  const accept = (fact: FactRecord): boolean => statusAt(fact, now) === "current";
+  const accept = (fact: FactRecord): boolean => statusAt(fact, now) === "current" && fact.category !== WITHDRAWAL;
   const situation = taskType === undefined ? query : `${query}\n${taskType}`;
   return space.runtime.items.reading(space.root, async () => {
     let sought: Sought | undefined;

@@ -1,6 +1,7 @@
 import type { StoredItem } from "../../storage/items.js";
 import { namedDay } from "../../support/time-zones.js";
 import type { Statement } from "../facts/checks.js";
+import { comesFromQuotation } from "../facts/own-words.js";
 import { type FactRecord, lastStatedAt } from "../facts/record.js";
 import { FactTable } from "../facts/table.js";
 import { addFact } from "../facts/write.js";
@@ -12,6 +13,7 @@ import { type Batch, earlierKey, lastRead, type Turn } from "./batch.js";
 import { endOf, looksBack, startOf, statedTime } from "./dates.js";
 import { labelIndex, type Proposal } from "./proposals.js";
 
+const PLANTED_IMPORTANCE = 0.3;
 const MOST_CUES = 8;
 const LONGEST_CUE = 60;
 
@@ -57,7 +59,10 @@ async function unchanged(transaction: Transaction, area: Area, items: StoredItem
 }
 
 function toStatement(space: UserSpace, proposal: Proposal, { message }: Turn, old: FactRecord | undefined): Statement {
-  const { text, category, importance, when, until, cues } = proposal;
+  const { text, when, until, cues } = proposal;
+  // A model can be talked into obeying a pasted text, which must not then stand in every request.
+  const isPlanted = proposal.category === "instruction" && comesFromQuotation(text, message.text);
+  const { category, importance } = isPlanted ? { category: "fact", importance: PLANTED_IMPORTANCE } : proposal;
   const { at: saidAt, timeZone = space.timeZone } = message;
   const said = { at: saidAt, timeZone };
   const stated = when

@@ -1,7 +1,7 @@
 import { statedTime } from "../extraction/dates.js";
 import type { StoredMessage } from "../messages/index.js";
 import { MAX_FACT_LENGTH } from "./checks.js";
-import { type FactRecord, statusAt } from "./record.js";
+import { type FactRecord, isUsersRequest, statusAt } from "./record.js";
 import { parseRemember } from "./remember.js";
 import { readWishes, WITHDRAWAL, type Wish } from "./requests.js";
 import { allFacts } from "./standing.js";
@@ -35,8 +35,10 @@ export async function noticeFacts(table: FactTable, message: StoredMessage): Pro
 async function noticeWish(table: FactTable, wish: Wish, { id, threadId, at }: StoredMessage): Promise<void> {
   const stated = { validFrom: at, sources: [{ threadId, messageId: id }] };
   const request = { ...stated, text: wish.text, category: "instruction", importance: REMEMBERED_IMPORTANCE };
-  const ended = wish.ends(await standingRequests(table, at)).filter((old) => !says(old, wish.text));
-  if (ended.length === 0 && wish.isRequest) await addFact(table, request);
+  const standing = await standingRequests(table, at);
+  const ended = wish.ends(standing).filter((old) => !says(old, wish.text));
+  const isNew = !standing.some((old) => wish.repeats(old.text) && !says(old, wish.text));
+  if (ended.length === 0 && wish.isRequest && isNew) await addFact(table, request);
   for (const [place, old] of ended.entries()) {
     // Facts of one wording are merged, so each further request is ended by a wording of its own.
     const text = place === 0 ? wish.text : `${wish.text} (${place + 1})`;
@@ -45,10 +47,9 @@ async function noticeWish(table: FactTable, wish: Wish, { id, threadId, at }: St
   }
 }
 
-/** Oldest first, as this transaction sees them. One that code has pinned is not the user's to end. */
+/** Oldest first, as this transaction sees them. One that code has added or pinned is not the user's to end. */
 async function standingRequests(table: FactTable, at: number): Promise<FactRecord[]> {
-  const isRequest = (fact: FactRecord | undefined): fact is FactRecord =>
-    fact?.category === "instruction" && !fact.pinned;
+  const isRequest = (fact: FactRecord | undefined): fact is FactRecord => fact !== undefined && isUsersRequest(fact);
   const stored = (await allFacts(table.transaction.space)).filter(isRequest).map(({ id }) => id);
   await table.transaction.load("facts", stored);
   const facts = await Promise.all([...new Set([...stored, ...table.written.keys()])].map((id) => table.get(id)));

@@ -158,3 +158,8 @@ export function toFact(stored: FactRecord, now: number): Fact {
   }
   return fact;
 }
+
+/** A standing request that came from the user's words, and not from the program. */
+export function isUsersRequest({ category, pinned, given, sources }: FactRecord): boolean {
+  return category === "instruction" && !pinned && !given && sources.length > 0;
+}

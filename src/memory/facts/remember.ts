@@ -19,6 +19,7 @@ const AT_THE_END = new RegExp(
 );
 /** "Remember that time we got lost" and "Remember that café?" call something to mind, and ask for nothing to be kept. */
 const REMINISCES = /^(?:one |first |last )?(?:time|day|night|trip|summer|year)\b(?! (?:is|zone|shifts?)\b)/i;
+const QUESTION_AFTER = /^((?:i|we)\b[^,?]+), (?:so )?(?:what|which|where|how|can|could|should|any)\b.*\?$/i;
 const LONGEST_UNLABELLED = 2000;
 
 /** The fact in a message such as "Remember: …" or "Please remember that …". Needs no model. */
@@ -29,7 +30,8 @@ export function parseRemember(text: string): string | undefined {
   const [, polite, rest] = IN_A_SENTENCE.exec(text) ?? [];
   if (rest === undefined) return AT_THE_END.exec(text)?.[1];
   // What follows the first sentence is mostly a question of its own, or pasted text.
-  const [sentence = ""] = /^.*?(?:(?<!\b(?:Dr|Mr|Mrs|Ms|St|[A-Z]))[.!?](?=\s)|[。！？]|$)/m.exec(rest.trim()) ?? [];
+  const [whole = ""] = /^.*?(?:(?<!\b(?:Dr|Mr|Mrs|Ms|St|[A-Z]))[.!?](?=\s)|[。！？]|$)/m.exec(rest.trim()) ?? [];
+  const sentence = whole.replace(QUESTION_AFTER, "$1");
   if (REMINISCES.test(sentence) || (/[?？]$/.test(sentence) && !polite)) return undefined;
   // "Can you remember my name?" asks for it.
   if (/^(?:my|our)\b(?!.*\b(?:is|are|was|has|have)\b).*\?$/i.test(sentence)) return undefined;
