@@ -78,9 +78,9 @@ describe.each(Object.keys(BOTH))("the %s's requests", (kind) => {
     expect([model.calls.length, warnings]).toEqual([6, []]);
   });
 
-  it("never run a call that the token limit cut off", async () => {
+  it.each(["length", "error"])("never run a call that was cut off by %s", async (finishReason) => {
     const ran = [];
-    const script = { ...call("send", { text: "Pay only if" }), finishReason: "length" };
+    const script = { ...call("send", { text: "Pay only if" }), finishReason };
     const { agent, warnings } = await setUp(script, { tools: [makeTool("send", (args) => ran.push(args))] });
     expect(replyOf(await agent.invoke(say("Write to the bank"), on("t", "ann")))).toMatch(/^\[Stopped: .*cut off/);
     expect([ran, warnings.map(({ code }) => code)]).toEqual([[], ["invalid_output"]]);

@@ -101,6 +101,6 @@ function replyIn(result: AIMessage | { messages?: BaseMessage[] }): AIMessage | 
 }
 
 function withoutCalls({ id, content, response_metadata, usage_metadata }: AIMessage): AIMessage {
-  const text = `${spokenText("ai", content)}\n\n[Stopped: the limit on output tokens cut off a tool call.]`;
+  const text = `${spokenText("ai", content)}\n\n[Stopped: a tool call was cut off.]`;
   return new AIMessage({ id, content: text.trimStart(), response_metadata, usage_metadata });
 }

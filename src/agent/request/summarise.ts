@@ -88,6 +88,7 @@ function wholeText(message: AIMessage): string {
   const finish = finishOf({ message });
   const text = spokenText("ai", message.content).trim();
   if (finish === "cut-off") throw new MnemographError("invalid_output", "It was cut off: raise the model's maxTokens.");
+  if (finish === "failed") throw new MnemographError("invalid_output", "The provider broke it off.");
   if (finish === "withheld" || text === "") throw new MnemographError("invalid_output", "It came back empty.");
   return text;
 }

@@ -26,7 +26,7 @@ const PROVIDERS_OWN_CALL = /^(server|mcp)_tool_(use|call)/;
 
 const CUT_OFF_TWICE: Stop = {
   reason: "cut_off",
-  notice: "[Stopped: the model's limit on output tokens cut off its tool call twice.]",
+  notice: "[Stopped: the model's tool call was cut off twice.]",
 };
 
 /** One step of the model: summarise if need be, build the request, and reply or end the run at its budget. */

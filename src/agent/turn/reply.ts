@@ -1,15 +1,25 @@
 import type { AIMessage, BaseMessage } from "@langchain/core/messages";
 import { UNRECORDED } from "../../memory/branches/said.js";
-import { finishOf } from "../../models/finish.js";
+import { type Finish, finishOf } from "../../models/finish.js";
 import type { Setup } from "../options.js";
 import type { Turn } from "./turn.js";
 import { withCall } from "./usage.js";
 
 /** What the model is told in place of the result of a call whose arguments may be half written. */
-export const CALL_CUT_OFF = "Not run: the limit on output tokens cut off your reply. Call it again, with less text.";
+export const CALL_CUT_OFF = "Not run: your reply was cut off. Call it again, with less text.";
 
+const WARNINGS: Partial<Record<Finish, string>> = {
+  "cut-off": "The limit on output tokens cut off a reply. Raise the model's maxTokens.",
+  failed: "The provider broke off a reply.",
+};
+
+/** By the token limit, or by a failure that the model's client did not throw. */
 export function isCutOff(message: BaseMessage | undefined): boolean {
-  return message?.type === "ai" && finishOf({ message }) === "cut-off";
+  return message?.type === "ai" && warningFor(message) !== undefined;
+}
+
+function warningFor(message: BaseMessage): string | undefined {
+  return WARNINGS[finishOf({ message }) ?? "complete"];
 }
 
 /** Dates a new reply, and counts its tokens. The date tells later requests and memory when the turn took place. */
@@ -21,9 +31,6 @@ export function noteReply({ warnOnce }: Setup, turn: Turn, reply: AIMessage): vo
   };
   turn.usage = withCall(turn.usage, reply.usage_metadata);
   turn.attach([reply]);
-  if (!isCutOff(reply)) return;
-  warnOnce({
-    code: "invalid_output",
-    message: "The limit on output tokens cut off a reply. Raise the model's maxTokens.",
-  });
+  const message = warningFor(reply);
+  if (message) warnOnce({ code: "invalid_output", message });
 }

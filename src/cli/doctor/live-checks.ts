@@ -51,6 +51,7 @@ export async function checkReply({ memory }: Trial): Promise<Verdict> {
       detail: "the token limit cut the reply off",
       cure: "Raise the server's limit on output tokens.",
     };
+  if (finish === "failed") return { outcome: "failed", detail: "the provider broke the reply off", cure: "Try again." };
   if (reply?.type === "ai" && reply.text.trim()) return { outcome: "ok", detail: "a streamed reply arrived whole" };
   return { outcome: "failed", detail: "the reply was empty", cure: "Check that this is a chat model." };
 }

@@ -16,7 +16,7 @@ const ENDINGS: Record<string, string> = {
   max_steps: "The run reached its limit of steps.",
   max_tool_calls: "The run reached its limit of tool calls.",
   max_tokens: "The run reached its limit of tokens.",
-  cut_off: "The model's limit on output tokens cut this reply off.",
+  cut_off: "The model's limit on output tokens, or a failure at the provider, cut this reply off.",
 };
 
 type Answer = (approve: boolean | string[]) => void;
