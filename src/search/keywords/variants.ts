@@ -23,8 +23,12 @@ export function areOneSlipApart(a: string, b: string): boolean {
   if (Math.abs(a.length - b.length) > 1 || (a[0] !== b[0] && a.length < FREE_START_FROM) || a === b) return false;
   let start = 0;
   while (a[start] === b[start]) start++;
-  let [endA, endB] = [a.length, b.length];
-  while (endA > start && endB > start && a[endA - 1] === b[endB - 1]) [endA, endB] = [endA - 1, endB - 1];
+  let endA = a.length;
+  let endB = b.length;
+  while (endA > start && endB > start && a[endA - 1] === b[endB - 1]) {
+    endA--;
+    endB--;
+  }
   if (endA - start <= 1 && endB - start <= 1) return true;
   return endA === endB && endA === start + 2 && a[start] === b[start + 1] && a[start + 1] === b[start];
 }
@@ -36,6 +40,7 @@ export function respelt({ vocabulary, postings }: KeywordIndex, term: string): s
   const [first, last] = [term.charCodeAt(0), term.charCodeAt(term.length - 1)];
   for (let id = 0; id < terms.length; id++) {
     const other = terms[id] as string;
+    if (other.length > term.length + 1 || other.length < term.length - 1) continue;
     // One slip leaves one of the ends as it was.
     if (other.charCodeAt(0) !== first && other.charCodeAt(other.length - 1) !== last) continue;
     const frequency = postings.frequency[id] ?? 0;

@@ -7,11 +7,15 @@ const MAX_TERM_LENGTH = 128;
 const SYLLABIC = String.raw`\p{sc=Han}\p{sc=Hangul}`;
 const UNSPACED = String.raw`${SYLLABIC}\p{sc=Hiragana}\p{sc=Katakana}ー\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}\p{sc=Tibetan}`;
 const LETTERS = String.raw`[[\p{L}\p{N}]--[${UNSPACED}]][[\p{L}\p{N}\p{M}]--[${UNSPACED}]]{0,255}`;
-const COMPOUND = String.raw`${LETTERS}(?:(?:'|[_\-.\/\\:@]{1,3})${LETTERS}){0,31}`;
+const compoundOf = (letters: string): string =>
+  String.raw`${letters}(?:(?:'|[_\-.\/\\:@]{1,3})${letters}){0,31}(?:(?:\+\+|#)(?!\w))?`;
 const TOKEN = new RegExp(
-  String.raw`([[${UNSPACED}]--\p{P}]{1,1024})|${COMPOUND}(?:(?:\+\+|#)(?!\w))?|\p{Extended_Pictographic}`,
+  String.raw`([[${UNSPACED}]--\p{P}]{1,1024})|${compoundOf(LETTERS)}|\p{Extended_Pictographic}`,
   "gv",
 );
+/** Finds the same in ASCII, and spares a new process the time that compiling all of Unicode takes. */
+const ASCII_TOKEN = new RegExp(compoundOf("[a-zA-Z0-9]{1,256}"), "g");
+const PLAIN_WORD = /^[A-Z]?[a-z]+$/;
 const WORD_ALONE = new RegExp(`^[${SYLLABIC}]`, "u");
 const WORD_BOUNDARY = /[_\-./\\:@]+|(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})/u;
 // Between digits a separator has meaning: 1.5 is not 15.
@@ -56,14 +60,15 @@ export class Analyzer {
 
   /** In order of appearance. An identifier or path gives its parts and then itself as a whole. */
   terms(text: string): string[] {
-    const plain = NOT_ASCII.test(text) ? text.normalize("NFKC").replace(INVISIBLE, "").replace(/[’ʼ]/g, "'") : text;
+    const isAscii = !NOT_ASCII.test(text);
+    const plain = isAscii ? text : text.normalize("NFKC").replace(INVISIBLE, "").replace(/[’ʼ]/g, "'");
     const terms: string[] = [];
-    for (const [token, unspaced] of plain.matchAll(TOKEN)) {
+    for (const [token, unspaced] of plain.matchAll(isAscii ? ASCII_TOKEN : TOKEN)) {
       if (unspaced) {
         terms.push(...characterPairs(unspaced));
         continue;
       }
-      const parts = token.split(WORD_BOUNDARY);
+      const parts = PLAIN_WORD.test(token) ? [token] : token.split(WORD_BOUNDARY);
       for (const part of parts) terms.push(this.#term(part));
       if (parts.length > 1) terms.push(this.#term(token.replace(JOINER, "")));
     }

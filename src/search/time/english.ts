@@ -56,9 +56,15 @@ const RULES: [pattern: string, resolve: Resolve][] = [
   ["the other day", (_, today) => [today - 5, today - 1]],
 ];
 const ANY_RULE = new RegExp(String.raw`\b(?:${RULES.map(([pattern]) => pattern).join("|")})\b`, "gi");
+/** Every rule needs one of these. Most texts have none, and a new process then never compiles the rules. */
+const HINT = new RegExp(
+  String.raw`\d|day|week|month|year|night|morning|afternoon|evening|tomorrow|\b(?:${MONTH}|${SEASON})\b`,
+  "i",
+);
 const WHOLE_RULES = RULES.map(([pattern, resolve]) => [new RegExp(`^(?:${pattern})$`), resolve] as const);
 
 export function englishDates(text: string, time: number): { text: string; period: Period }[] {
+  if (!HINT.test(text)) return [];
   return (text.match(ANY_RULE) ?? []).flatMap((found) => {
     // In "these 2 may differ" it is a verb.
     if (/^\d+ may$/.test(found)) return [];
