@@ -63,6 +63,38 @@ describe("what always holds", () => {
 });
 
 describe("packing", () => {
+  test("facts that match nothing get much of the budget only when the answer may depend on who asks", async () => {
+    const { user, recalled } = await setUpTurns();
+    for (let n = 0; n < 100; n++) await user.facts.add({ text: `Likes the thing${n}` });
+    for (const query of [
+      "Write a haiku",
+      "What is 2+2?",
+      "gracias",
+      "谢谢",
+      "ok cool",
+      "What is the capital of Peru?",
+    ]) {
+      expect((await recalled(query)).tokens, query).toBeLessThan(260);
+    }
+    for (const query of ["Suggest a dinner", "Pick a film", "Was soll ich kochen?"]) {
+      expect((await recalled(query)).tokens, query).toBeGreaterThan(900);
+    }
+  });
+
+  test("a long message gives a passage for each thing asked, and a list the item asked for", async () => {
+    const { user, recalled } = await setUpTurns();
+    const filler = many(8, (n) => clauses(20 * n)).join("\n");
+    await user.record([said(`${filler} The boiler code is ZX-4471. ${filler} The plumber is Wojtek. ${filler}`)]);
+    const { included } = await recalled("What is my boiler code and who is the plumber?");
+    expect(texts(included)).toEqual([expect.stringContaining("4471"), expect.stringContaining("Wojtek")]);
+    const names = many(
+      60,
+      (n) => `${n + 1}. ${n === 46 ? "Ottoline" : "Ann"} is a baby name that means river in an old tongue`,
+    );
+    await user.record([replied(names.join("\n"))], { threadId: "names" });
+    expect((await recalled("What was the 47th baby name you gave me?")).text).toContain("Ottoline");
+  });
+
   test("a long message shows the passage that matches, word for word", async () => {
     const { user, recalled } = await setUpTurns();
     await user.record([said(LEASE)]);
@@ -196,6 +228,32 @@ test("with no model, the agent quotes the best matches, not the oldest", async (
 });
 
 describe("how people ask", () => {
+  test.each([
+    ["What could I cook when Maja visits?", "and her birthday"],
+    ["what could i cook when maja visits", "when is her birthday"],
+    [
+      "What could I cook when Maja visits?",
+      "Do you know how old she will be, as I want to buy the right number of candles?",
+    ],
+    ["Was könnte ich kochen, wenn Maja kommt?", "Wann hat sie Geburtstag?"],
+  ])("after %j, %j is about the same person", async (text, query) => {
+    const { user, recalled } = await setUpTurns();
+    await user.record([said("Maja: 40, 9.6.")], { threadId: "m" });
+    await user.record([said(text)], { threadId: "now" });
+    const isVisible = ({ threadId }) => threadId === "now";
+    expect((await recalled(query, { earlier: [{ role: "user", text }], isVisible })).text).toContain("9.6.");
+  });
+
+  test.each([
+    ["Was weißt du über mich?", "Meine Tochter heißt Lena.", "en"],
+    ["Was weißt du über mich?", "Meine Tochter heißt Lena.", "de"],
+    ["¿Qué sabes de mí?", "Vivo en Sevilla.", "en"],
+  ])("%j finds %j in a memory of language %s", async (query, text, language) => {
+    const { user, recalled } = await setUpTurns({ language });
+    await user.record([said(text), replied("OK.")]);
+    expect(texts((await recalled(query)).included)).toEqual([text]);
+  });
+
   test("a follow-up takes its subject from the turn before, and a new question does not", async () => {
     const { user, recalled } = await setUpTurns();
     await user.record([said("Maja turns 40 on 9 June.")], { threadId: "m" });

@@ -25,6 +25,8 @@ export interface Allowance {
   characters?: number;
   /** False leaves the entry out if it would have to be cut further to fit. */
   mayShrink?: boolean;
+  /** Cuts the passage, in place of the block's own. */
+  passages?: Passages;
 }
 
 type Placed = Line & { tokens: number; truncated: boolean };
@@ -54,12 +56,17 @@ export class Block {
     return this.#used;
   }
 
-  isCut(candidate: Candidate): boolean {
-    return this.#placed.get(candidate)?.truncated ?? false;
+  /** What is shown of an entry, if that is not all of it. */
+  cutOf(candidate: Candidate): string | undefined {
+    const entry = this.#placed.get(candidate);
+    return entry?.truncated ? entry.text : undefined;
   }
 
   /** Adds an entry, or gives one that is there a new length. False if there is no room for that. */
-  put(candidate: Candidate, { tokens = this.budget, characters, mayShrink = true }: Allowance = {}): boolean {
+  put(
+    candidate: Candidate,
+    { tokens = this.budget, characters, mayShrink = true, passages = this.#passages }: Allowance = {},
+  ): boolean {
     const { count, timeZone } = this.options;
     const { section, at, threadId } = candidate;
     const day = at && isoDay(at, timeZone);
@@ -68,7 +75,13 @@ export class Block {
     const overhead = shared.reduce((sum, [key, text]) => sum + (this.#shared.has(key) ? 0 : count(text)), 0);
     const before = this.#placed.get(candidate)?.tokens ?? 0;
     const room = this.room + before - overhead;
-    const entry = this.#cut({ ...candidate, day }, Math.min(room, tokens), characters, mayShrink || tokens < room);
+    const entry = this.#cut(
+      { ...candidate, day },
+      Math.min(room, tokens),
+      passages,
+      characters,
+      mayShrink || tokens < room,
+    );
     if (!entry) {
       this.omit(candidate);
       return false;
@@ -99,7 +112,13 @@ export class Block {
     }
   }
 
-  #cut(candidate: Line, room: number, wanted: number | undefined, mayShrink: boolean): Placed | undefined {
+  #cut(
+    candidate: Line,
+    room: number,
+    passages: Passages,
+    wanted: number | undefined,
+    mayShrink: boolean,
+  ): Placed | undefined {
     const { count, timeZone, askedBy } = this.options;
     const { kind, outdated } = candidate;
     if (room <= 0) return undefined;
@@ -114,7 +133,7 @@ export class Block {
       : whole.length;
     while (characters > 0) {
       const start = whole.length <= characters ? whole : excerpt(whole, characters);
-      const text = kind === "message" ? this.#passages.of(whole, characters) : start;
+      const text = kind === "message" ? passages.of(whole, characters) : start;
       const tokens = count(`${renderEntry({ ...masked, text }, timeZone, kind !== "message")}\n`);
       if (tokens <= room) return { ...masked, text, tokens, truncated: text !== whole };
       if (!mayCut || !mayShrink || room < SHORTEST_EXCERPT_TOKENS) break;

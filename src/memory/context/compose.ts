@@ -8,16 +8,17 @@ import { maskSecrets } from "../secrets/index.js";
 import { Block } from "./block.js";
 import { alwaysHolding, factCandidate, reasonFor } from "./facts.js";
 import { type Gathering, gather } from "./gather.js";
-import { needOf } from "./need.js";
+import { isPersonal, needOf } from "./need.js";
 import { offers } from "./offers.js";
 import { pack } from "./pack.js";
-import { Passages } from "./passage.js";
+import { listItemIn, Passages } from "./passage.js";
 import type { Candidate, IsVisible, Situation, TurnContext } from "./types.js";
 
 /** Shares of the budget. */
 const VITAL_SHARE = 0.3;
 const WORKING_SHARE = 0.5;
 const BACKGROUND_SHARE = 0.65;
+const IMPERSONAL_BACKGROUND_SHARE = 0.12;
 const CHAT_SHARE = 0.14;
 const LEAST_CHAT_TOKENS = 160;
 const LEAST_WORKING_TOKENS = 80;
@@ -73,7 +74,9 @@ export async function compose(memory: Recallable, request: Composition): Promise
   const isSeen = (fact: FactRecord): boolean =>
     request.settledAt !== undefined && hasVisibleSource(fact, request.isVisible);
   const room = budget - standing.tokens;
-  const block = new Block(room, { count, timeZone, askedBy: query, passages: new Passages(found.sought) });
+  const { aboutUser, ofAssistant } = readIntents(shortened(query));
+  const passages = new Passages(found.sought, ofAssistant ? listItemIn(query) : undefined);
+  const block = new Block(room, { count, timeZone, askedBy: query, passages });
   const late = hold(
     block,
     always.filter((fact) => fact.learnedAt > settledAt && !isSeen(fact)),
@@ -88,12 +91,13 @@ export async function compose(memory: Recallable, request: Composition): Promise
   block.budget = Math.min(room, block.used + spendable);
   const candidates = offers(found, {
     ...{ query: request.query, need, isSeen, ranking, now },
+    followsUp: request.earlier !== undefined,
     given: [...settled.filter((fact) => !isAskedFor(fact)), ...late],
     background: { limit: urgency === "high" ? URGENT.preferences : limits.facts, onlyPreferences: urgency === "high" },
   });
-  const { aboutUser, ofAssistant } = readIntents(shortened(query));
   const wantsAll = urgency === "low" || query.trim() === "" || aboutUser;
-  pack(block, candidates, { ofAssistant, backgroundTokens: wantsAll ? budget : budget * BACKGROUND_SHARE });
+  const share = wantsAll ? 1 : isPersonal(query) ? BACKGROUND_SHARE : IMPERSONAL_BACKGROUND_SHARE;
+  pack(block, candidates, { ofAssistant, passages, backgroundTokens: budget * share });
   const recalled = { ...block.finish(), budget: room };
 
   const isRequired = ({ why }: Pick<Candidate, "why">): boolean => why === "pinned" || why === "instruction";

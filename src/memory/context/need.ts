@@ -12,6 +12,8 @@ export type Need = "past" | "task" | "chat";
 const READ_CHARACTERS = 4000;
 const EARLIER_CHARACTERS = 600;
 const MOST_KEYWORDS = 4;
+/** In words that carry meaning. */
+const LONGEST_FOLLOW_UP = 20;
 
 const oneOf = (list: string): string => `(?:${list.trim().split(/\s+/).join("|")})`;
 const QUESTION_WORD = oneOf(String.raw`
@@ -43,7 +45,15 @@ const SECOND_PERSON = /\b(?:you|your|yours|ya)\b/i;
 /** After a comma, a name only says who is spoken to. */
 const NAME = /[a-zß-ÿа-я] [A-ZÀ-ÞА-Я][A-Za-zß-ÿа-я]/;
 const POINTS_BACK =
-  /\b(?:he|him|his|she|hers?|they|them|their|its?|there|that|those|this|these|the (?:same|other|first|second|last) one)\b|^\W*(?:and|also|what about|how about)\b/i;
+  /\b(?:he|him|his|she|hers?|they|them|their|its?|there|that|those|this|these|the (?:same|other|first|second|last) one)\b/i;
+
+const GOES_ON = /^\W*(?:and|also|what about|how about|und|y|et)\s/i;
+const PERSON = /\b(?:he|him|his|she|hers?)\b/i;
+const PERSON_ABROAD =
+  /(?:^|\s)(?:er|sie|ihre?[mnr]?|ih[mn]|él|ella|elle|lui|hij|zij|haar|она?|е[её]|его)(?=[\s?,.]|$)|[她他]/i;
+const SELF =
+  /\b(?:i|me|my|mine|we|us|our|ich|mi[cr]h?|mein\w*|yo|mis?|je|moi|mon|mes|ik|mijn?|eu|meu|minha|jeg|jag)\b|(?:^|\s)(?:я|мне|мо[йяи])\s|[我私]/i;
+const CHOICE = /\b(?:pick|choose|plans?|schedule|book|buy|should|best|good|ok|okay|safe|worth)\b/i;
 
 const isQuestion = (sentence: string): boolean => /[?？؟]\W*$/.test(sentence);
 
@@ -79,6 +89,12 @@ export function needOf(message: string): Need {
       : "chat";
 }
 
+/** Whether the answer may depend on who asks, as a choice does and a sum does not. */
+export function isPersonal(message: string): boolean {
+  const text = shortened(message, READ_CHARACTERS);
+  return SELF.test(text) || (CHOICE.test(text) && sentencesOf(text).some(asks)) || readIntents(text).advice;
+}
+
 /** "Gift ideas for the family" and "Refactor the parser." ask with no word that says so. */
 function isTerseRequest(sentence: string): boolean {
   const isHeading = !/[.!。！]\s*$/.test(sentence) && !FIRST_PERSON.test(sentence) && !SECOND_PERSON.test(sentence);
@@ -100,14 +116,20 @@ function areKeywords(text: string): boolean {
 /** The talk that a follow-up leans on: the last exchange. Undefined for a message that names its own subject. */
 export function talkBefore(message: string, earlier: readonly { role: string; text: string }[]): string | undefined {
   const { lastTime, aboutUser } = readIntents(message);
-  const { length } = tellingWords(message);
-  const leans = POINTS_BACK.test(message) ? length <= (NAME.test(message) ? 2 : 6) : wordsOf(message).length <= 5;
-  if (!leans || lastTime || aboutUser || !sentencesOf(message).some(asks)) return undefined;
-  if (!POINTS_BACK.test(message) && (FIRST_PERSON.test(message) || NAME.test(message))) return undefined;
+  if (lastTime || aboutUser || !leansBack(message)) return undefined;
   // A follow-up may follow another, so it reaches back to a message that stands by itself.
   const start = earlier.findLastIndex(
     ({ role, text }) => role === "user" && hasSubject(text) && (NAME.test(text) || !POINTS_BACK.test(text)),
   );
   const texts = earlier.slice(Math.max(start, 0)).map(({ text }) => shortened(text, EARLIER_CHARACTERS));
   return texts.join("\n") || undefined;
+}
+
+function leansBack(message: string): boolean {
+  if (!GOES_ON.test(message) && !sentencesOf(message).some(asks)) return false;
+  const { length } = tellingWords(message);
+  // German capitalises every noun, so a capital is no sign of a name there.
+  if (PERSON_ABROAD.test(message) || (PERSON.test(message) && !NAME.test(message))) return length <= LONGEST_FOLLOW_UP;
+  if (POINTS_BACK.test(message) || GOES_ON.test(message)) return length <= (NAME.test(message) ? 2 : 6);
+  return wordsOf(message).length <= 5 && !FIRST_PERSON.test(message) && !NAME.test(message);
 }

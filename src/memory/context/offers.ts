@@ -11,7 +11,9 @@ import type { Candidate } from "./types.js";
 const CHAT_IMPORTANCE = 0.7;
 /** A message with a lower score is left out, unless the question is about the past. */
 const LEAST_SCORE = 0.25;
-/** So is one that is this far behind the best. */
+/** A follow-up shares few words with what it is after. */
+const LEAST_FOLLOW_UP_SCORE = 0.1;
+/** Any message is left out that is this far behind the best. */
 const LEAST_LEAD = 0.15;
 /** A fact is checked and up to date, where a message may be neither. */
 const FACT_FACTOR = 2;
@@ -19,6 +21,7 @@ const FACT_FACTOR = 2;
 export interface Offering {
   query: string;
   need: Need;
+  followsUp: boolean;
   /** How many facts to offer that match nothing, and whether those must be preferences. */
   background: { limit: number; onlyPreferences: boolean };
   /** The facts that are in a block already. */
@@ -66,11 +69,11 @@ function factOffers(
   return [...matching, ...others.values()];
 }
 
-function messageOffers(messages: Candidate[], stated: FactRecord[], { query, need }: Offering): Candidate[] {
+function messageOffers(messages: Candidate[], stated: FactRecord[], { query, need, followsUp }: Offering): Candidate[] {
   const isStated = statesOneOf(stated);
   const fresh = withoutRepeats(messages, query);
   const least = Math.max(
-    need === "past" ? 0 : LEAST_SCORE,
+    need === "past" ? 0 : followsUp ? LEAST_FOLLOW_UP_SCORE : LEAST_SCORE,
     LEAST_LEAD * Math.max(0, ...fresh.map(({ score }) => score)),
   );
   return fresh.filter((message) => message.score >= least && (message.outdated || !isStated(message)));

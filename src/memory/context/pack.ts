@@ -1,4 +1,5 @@
 import type { Block } from "./block.js";
+import type { Passages } from "./passage.js";
 import type { Candidate } from "./types.js";
 
 /** A shorter passage is hard to understand without the rest of its message. */
@@ -17,19 +18,28 @@ const LINE_TOKENS = 12;
 const COST_POWER = 0.6;
 /** After so many entries have not fitted, the block is full. */
 const MOST_MISSES = 6;
+/** A message with this share of the worth of all may be quoted in several places. */
+const LEADING_SHARE = 0.2;
+const MOST_FURTHER_PASSAGES = 3;
 
 export interface Packing {
   /** The most that facts which match nothing may take. */
   backgroundTokens: number;
   /** Whether the question is about something that the assistant said. */
   ofAssistant: boolean;
+  passages: Passages;
 }
 
 /** Fills a block by worth for each token. */
-export function pack(block: Block, candidates: readonly Candidate[], { backgroundTokens, ofAssistant }: Packing): void {
+export function pack(
+  block: Block,
+  candidates: readonly Candidate[],
+  { backgroundTokens, ofAssistant, passages }: Packing,
+): void {
   const allowance = Math.max(block.budget * (ofAssistant ? LARGEST_SHARE_OF_ANSWER : LARGEST_SHARE), LEAST_ALLOWANCE);
   const total = candidates.reduce((sum, { kind, worth }) => sum + (kind === "message" ? worth : 0), 0);
   const quoted: Candidate[] = [];
+  const inPieces = new Set<Candidate>();
   let [misses, background] = [0, 0];
   for (const candidate of byWorthPerToken(candidates)) {
     const isBackground = candidate.why !== "match";
@@ -43,17 +53,31 @@ export function pack(block: Block, candidates: readonly Candidate[], { backgroun
     const characters = isMessage ? PASSAGE_CHARACTERS + Math.round(extra * share ** 1.3) : undefined;
     const { used } = block;
     if (!block.put(candidate, { tokens: allowance, characters, mayShrink: quoted.length === 0 })) misses++;
-    else if (isMessage) quoted.push(candidate);
+    else if (isMessage) {
+      quoted.push(candidate);
+      if (share >= LEADING_SHARE && quoteFurther(block, candidate, passages)) inPieces.add(candidate);
+    }
     if (isBackground) background += block.used - used;
   }
   if (misses >= MOST_MISSES) return;
   // Room that nothing else wants goes to more of the best passages.
   for (const candidate of quoted
-    .filter((each) => block.isCut(each))
+    .filter((each) => block.cutOf(each) !== undefined && !inPieces.has(each))
     .sort((a, b) => b.worth - a.worth)
     .slice(0, 3)) {
     if (block.room > LEAST_ALLOWANCE) block.put(candidate, { tokens: allowance });
   }
+}
+
+/** Adds passages on what the question names and the first passage lacks, each as an entry. False if there is none. */
+function quoteFurther(block: Block, message: Candidate, passages: Passages): boolean {
+  let [shown, count] = [block.cutOf(message), 0];
+  for (; shown !== undefined && count < MOST_FURTHER_PASSAGES; count++) {
+    const [further, again] = [passages.beyond(message.text, shown), { ...message }];
+    if (!further || !block.put(again, { passages: further, characters: PASSAGE_CHARACTERS, mayShrink: false })) break;
+    shown += `\n${block.cutOf(again)}`;
+  }
+  return count > 0;
 }
 
 function byWorthPerToken(candidates: readonly Candidate[]): Candidate[] {

@@ -12,6 +12,14 @@ const PARTS = /[\s\S]{1,200}?(?:[.!?]["')]?\s+|[\n。！？]\s*|$)|[\s\S]{1,160}
 /** Of two passages that match alike, the earlier is more likely to say what the text is about. */
 const OPENING_BONUS = 1.15;
 
+/** The share of a query's weight that earns a further passage. */
+const FURTHER_SHARE = 0.15;
+const ORDINALS = "third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth".split(" ");
+const LIST_ITEM = new RegExp(
+  String.raw`\bthe (\d{1,3})(?:st|nd|rd|th) (?!of\b)|\b(?:number|item) (\d{1,3})\b|\bthe (${ORDINALS.join("|")}) `,
+  "i",
+);
+
 interface Part {
   start: number;
   end: number;
@@ -32,10 +40,19 @@ export function soughtBy(query: string, analyzer: Analyzer): Sought {
   return { analyzer, terms: new Map(terms.map((term) => [term, analyzer.framing.has(term) ? 0.3 : 1])) };
 }
 
+/** 27, for "the 27th name" and "item 27". */
+export function listItemIn(query: string): number | undefined {
+  const [, ordinal, number, word] = LIST_ITEM.exec(query) ?? [];
+  return word ? ORDINALS.indexOf(word.toLowerCase()) + 3 : Number(ordinal ?? number) || undefined;
+}
+
 /** A short text whole. Of a long one, the part that best matches the query, in at most so many characters. */
 export async function passageOf(text: string, query: string, characters: number): Promise<string> {
   if (text.length <= characters) return text;
-  return new Passages(soughtBy(query, await plainAnalyzer())).of(text, Math.floor((characters - 2) / (1 + SLACK)));
+  return new Passages(soughtBy(query, await plainAnalyzer()), listItemIn(query)).of(
+    text,
+    Math.floor((characters - 2) / (1 + SLACK)),
+  );
 }
 
 /** Cuts passages for one query. */
@@ -44,18 +61,40 @@ export class Passages {
   readonly #partsByText = new Map<string, Part[]>();
   #suspects: RegExp | undefined;
 
-  constructor(private readonly sought: Sought | undefined) {}
+  /** `item` is the number of the item of a list that is asked for. */
+  constructor(
+    private readonly sought: Sought | undefined,
+    private readonly item?: number,
+  ) {}
+
+  /** For a further passage of a text: on the words that it holds and `shown` lacks, if they are much of the query. */
+  beyond(text: string, shown: string): Passages | undefined {
+    if (!this.sought) return undefined;
+    const termsIn = (part: string): Set<string> => new Set(this.#parts(part).flatMap(({ terms }) => terms));
+    const [held, seen] = [termsIn(text), termsIn(shown)];
+    const all = [...this.sought.terms];
+    const missing = all.filter(([term]) => held.has(term) && !seen.has(term));
+    const sum = (terms: [string, number][]): number => terms.reduce((total, [, weight]) => total + weight, 0);
+    return sum(missing) > FURTHER_SHARE * sum(all)
+      ? new Passages({ ...this.sought, terms: new Map(missing) })
+      : undefined;
+  }
 
   /** One stretch of the text, word for word and at least this long, with "…" where it was cut. */
   of(text: string, characters: number): string {
     const longest = Math.floor(characters * (1 + SLACK));
     if (text.length <= longest) return text;
     const parts = this.#parts(text);
-    const [from, to] = this.#bestSpan(parts, characters);
+    const [from, to] = this.#itemSpan(text, characters) ?? this.#bestSpan(parts, characters);
     const start = startOf(text, parts, from - Math.max(characters - (to - from), 0) / 3, from, characters);
     const end = endOf(text, parts, Math.max(start + characters, Math.min(to - 1, start + longest)), start + longest);
     const passage = text.slice(start, end).replace(/^[\udc00-\udfff]|[\ud800-\udbff]$/g, "");
     return `${start > 0 ? "…" : ""}${passage.trimEnd()}${end < text.length ? "…" : ""}`;
+  }
+
+  #itemSpan(text: string, characters: number): [from: number, to: number] | undefined {
+    const from = this.item === undefined ? -1 : text.search(new RegExp(`^[ #*]{0,8}${this.item}[.):]`, "m"));
+    return from < 0 ? undefined : [from, from + characters / 2];
   }
 
   /** From the first to the last matching part of the stretch whose terms weigh most. */

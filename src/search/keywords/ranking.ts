@@ -204,7 +204,9 @@ export class Ranking {
     const { speaker, byUser, personal } = this.index.documents.columns;
     if (onlyNames) return speakers.includes(speaker[slot] ?? NONE) ? totalWeight / 2 : 0;
     if (!byUser[slot]) return 0;
-    if (intents.aboutUser && personal[slot]) return totalWeight / 2;
+    // The first person is known only in English.
+    const isKnown = !this.query.asking.foreign && this.index.reading.analyzer.language.firstPerson !== undefined;
+    if (intents.aboutUser && (personal[slot] || !isKnown)) return totalWeight / 2;
     return intents.overview ? totalWeight * OVERVIEW_MATCH : 0;
   }
 
