@@ -45,6 +45,19 @@ describe("what always holds", () => {
     expect(seen.recalled.text).not.toContain("emojis");
   });
 
+  test("any number of the user's requests leave room for an allergy, old or new", async () => {
+    const { user, clock, turn, warnings } = await setUpTurns();
+    await user.facts.add({ text: "Has a peanut allergy", importance: 1 });
+    await user.record(many(150, (n) => said(`Never mention the garden of chapter ${n}.`)));
+    const settledAt = clock().getTime();
+    clock.advance(DAY);
+    await user.facts.add({ text: "Takes warfarin", importance: 1 });
+    const { standing, recalled } = await turn("Hello", { settledAt });
+    expect(standing.text).toMatch(/chapter 149.*peanut/s);
+    expect(recalled.text).toContain("warfarin");
+    expect(warnings).toMatchObject([{ code: "context_overflow" }]);
+  });
+
   test("many important facts leave room for the question", async () => {
     const { user, turn } = await setUpTurns();
     for (let n = 0; n < 80; n++) await user.facts.add({ text: `Takes medicine number ${n}`, importance: 0.9 });

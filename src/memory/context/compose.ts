@@ -1,7 +1,7 @@
 import { shortened } from "../../search/keywords/query.js";
 import { readIntents } from "../../search/text/intents.js";
 import { blend, type RankedFact } from "../facts/ranking.js";
-import { type FactRecord, isStanding } from "../facts/record.js";
+import { type FactRecord, isStanding, isUsersRequest } from "../facts/record.js";
 import { countUse } from "../facts/use.js";
 import type { Recallable } from "../recall.js";
 import { maskSecrets } from "../secrets/index.js";
@@ -16,6 +16,8 @@ import type { Candidate, IsVisible, Situation, TurnContext } from "./types.js";
 
 /** Shares of the budget. */
 const VITAL_SHARE = 0.3;
+/** The user's own requests are added until this much is used. */
+const REQUESTS_END = 0.7;
 const WORKING_SHARE = 0.5;
 const BACKGROUND_SHARE = 0.65;
 const IMPERSONAL_BACKGROUND_SHARE = 0.12;
@@ -122,11 +124,16 @@ function limitsFor(tokens: number, urgency: "low" | "normal"): Gathering["limits
 
 /** Puts what always holds into a block, and returns the facts that went in. Important ones have a share of the budget. */
 function hold(block: Block, facts: FactRecord[], budget: number, offer: (fact: FactRecord) => Candidate): FactRecord[] {
-  const held = facts.filter((fact) => isStanding(fact) && block.put(offer(fact)));
+  const held = facts.filter((fact) => isStanding(fact) && !isUsersRequest(fact) && block.put(offer(fact)));
   const end = Math.min(block.used + budget * VITAL_SHARE, block.budget);
   for (const fact of facts.filter((each) => !isStanding(each)).slice(0, MOST_CANDIDATES)) {
     if (block.used >= end) break;
     if (block.put(offer(fact), { tokens: budget * VITAL_SHARE })) held.push(fact);
+  }
+  // A user can make any number of requests, which must not push out an allergy or all of recall.
+  for (const fact of facts.filter(isUsersRequest)) {
+    if (block.used >= budget * REQUESTS_END) block.omit(offer(fact));
+    else if (block.put(offer(fact))) held.push(fact);
   }
   return held;
 }

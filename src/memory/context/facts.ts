@@ -1,7 +1,6 @@
 import { best } from "../../search/columns.js";
 import { blend, type RankedFact, recencyOf } from "../facts/ranking.js";
 import { type FactRecord, isStanding } from "../facts/record.js";
-import { WITHDRAWAL } from "../facts/requests.js";
 import type { Ranking } from "../facts/types.js";
 import { tellingWords } from "../words.js";
 import type { Candidate, Reason, Section } from "./types.js";
@@ -58,14 +57,14 @@ export function backgroundFacts(
   const scale = BACKGROUND_WORTH / (ranking.importance + ranking.recency || 1);
   const [worths, places] = [new Float64Array(facts.length), new Int32Array(facts.length)];
   facts.forEach((fact, place) => {
-    const factor = fact.category === WITHDRAWAL ? 0 : fact.category === "preference" ? PREFERENCE_FACTOR : 1;
+    const factor = fact.category === "preference" ? PREFERENCE_FACTOR : 1;
     const score = ranking.importance * fact.importance + ranking.recency * recencyOf(fact, now);
     worths[place] = scale * factor * fact.importance * score;
     places[place] = place;
   });
   const seen = new Set<string>();
   return best(places, 2 * limit, worths, places)
-    .filter((place) => facts[place]?.category !== WITHDRAWAL && accept(facts[place] as FactRecord))
+    .filter((place) => accept(facts[place] as FactRecord))
     .map((place) => {
       const [fact, worth] = [blend(facts[place] as FactRecord, 0, ranking, now), worths[place] ?? 0];
       const words = tellingWords(fact.record.text.slice(0, 1000));

@@ -18,8 +18,8 @@ const LINE_TOKENS = 12;
 const COST_POWER = 0.6;
 /** After so many entries have not fitted, the block is full. */
 const MOST_MISSES = 6;
-/** A message with this share of the worth of all may be quoted in several places. */
-const LEADING_SHARE = 0.2;
+/** So many of the best messages may be quoted in several places. */
+const LEADING_MESSAGES = 2;
 const MOST_FURTHER_PASSAGES = 3;
 
 export interface Packing {
@@ -55,7 +55,7 @@ export function pack(
     if (!block.put(candidate, { tokens: allowance, characters, mayShrink: quoted.length === 0 })) misses++;
     else if (isMessage) {
       quoted.push(candidate);
-      if (share >= LEADING_SHARE && quoteFurther(block, candidate, passages)) inPieces.add(candidate);
+      if (quoted.length <= LEADING_MESSAGES && quoteFurther(block, candidate, passages)) inPieces.add(candidate);
     }
     if (isBackground) background += block.used - used;
   }
