@@ -219,7 +219,7 @@ describe("export and import", () => {
         message: expect.not.stringContaining("secret"),
       });
     }
-    await expect(user.import(edit(0, { version: 2 }))).rejects.toMatchObject({ code: "not_supported" });
+    await expect(user.import(edit(0, { version: 99 }))).rejects.toMatchObject({ code: "not_supported" });
     expect([await memory.users(), (await memory.threads.list()).threads]).toEqual([[], []]);
   });
 });
