@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { MemorySaver } from "@langchain/langgraph";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { tempFile } from "../support/temp.js";
 import { call, collect, latch, makeTool, on, replyOf, say, stuckTool, testAgent, types } from "./support.js";
@@ -257,4 +258,11 @@ describe("budgets", () => {
     expect(signal.aborted).toBe(true);
     expect(replyOf(await agent.invoke(say("hello"), on("t", "ann")))).toBe("Hi.");
   });
+});
+
+it("refuses another user also on a checkpointer that is not ours", async () => {
+  const { agent } = await testAgent("Ok.");
+  agent.checkpointer = new MemorySaver();
+  await agent.invoke(say("Hello"), on("t", "ann"));
+  await expect(agent.invoke(say("Hello"), on("t", "bob"))).rejects.toMatchObject({ code: "auth" });
 });

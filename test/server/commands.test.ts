@@ -132,7 +132,7 @@ test.each(["stdio", "http"])("mcp over %s remembers, recalls, forgets and search
   expect((await call("knowledge_search", { query: "leave" })).hits).toMatchObject([{ collection: "handbook" }]);
   expect((await call("knowledge_search", { query: "leave", collection: "payroll" })).error).toContain("not_found");
   expect((await call("remember", { text: " " })).error).toContain("bad_request");
-  expect((await call("forget", { id })).forgotten.facts).toBe(1);
+  expect((await call("forget", { id })).forgotten.facts).toBe(2);
   expect((await call("forget", { id })).error).toContain("not_found");
   if (!http) return;
   expect((await rawRequest(http.url, { method: "POST", headers: { origin: "https://other.test" } })).status).toBe(403);

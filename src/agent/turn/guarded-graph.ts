@@ -6,7 +6,7 @@ type Config = LangGraphRunnableConfig;
 
 export interface Guard {
   /** Wraps a run. `start` runs it to its end, with these changes to its config. */
-  run(input: unknown, config: Config, start: (changes: Config) => Promise<void>): Promise<void>;
+  run(input: unknown, config: Config, saver: unknown, start: (changes: Config) => Promise<void>): Promise<void>;
   update<T>(config: Config, write: () => Promise<T>): Promise<T>;
   /** Resolves once a run that was aborted has let go of its thread. */
   aborted(config: Config): Promise<void>;
@@ -24,7 +24,10 @@ export function guardGraph<G extends object>(graph: G, guard: Guard): G {
       // The run goes on by itself and its chunks wait in a queue, so a reader who walks away holds no lock.
       const events = new EventEmitter();
       const chunks = on(events, "chunk", { close: ["end"] });
-      const run = guard.run(input, this.#merged(options), async (changes) => {
+      const config = this.#merged(options);
+      // Studio's server puts its own checkpointer in place of the one that the graph was compiled with.
+      const saver = config.configurable?.__pregel_checkpointer ?? this.checkpointer;
+      const run = guard.run(input, config, saver, async (changes) => {
         for await (const chunk of super._streamIterator(input, { ...options, ...changes })) events.emit("chunk", chunk);
       });
       const end = (): unknown => events.emit("end");

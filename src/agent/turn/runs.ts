@@ -47,7 +47,7 @@ export class Runs implements Guard {
     return current.getStore() ?? { meter: new Meter() };
   }
 
-  run(input: unknown, config: Config, start: (changes: Config) => Promise<void>): Promise<void> {
+  run(input: unknown, config: Config, saver: unknown, start: (changes: Config) => Promise<void>): Promise<void> {
     const userId = contextOf(config).userId;
     return traced("run", userAttribute(typeof userId === "string" ? userId : undefined), async (span) => {
       const removed = checkInput(input);
@@ -57,8 +57,8 @@ export class Runs implements Guard {
       await this.update(config, async () => {
         const threadId = this.#thread(config);
         const { threads, checkpointer } = this.setup.memory;
-        // A run with a user claims its thread in its first read. One without must be refused a thread that has an owner.
-        const claims = userIdOf(config) !== undefined && !isSubgraph(config);
+        // Our checkpointer checks a run's user in its first read. Any other run has the thread's owner checked here.
+        const claims = userIdOf(config) !== undefined && !isSubgraph(config) && saver === checkpointer;
         if (threadId !== undefined && !claims) await threads.create(threadId, { userId: userIdOf(config) });
         const run: Run = { meter: new Meter(budget), removed };
         const recursionLimit = Math.max(config.recursionLimit ?? 0, graphSteps(budget.steps));
