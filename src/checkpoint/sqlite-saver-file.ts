@@ -1,6 +1,7 @@
 import { type CheckpointPendingWrite, type CheckpointTuple, JsonPlusSerializer } from "@langchain/langgraph-checkpoint";
 import Database from "better-sqlite3";
 import { MnemographError } from "../errors.js";
+import { refuseLiveSideFile } from "../storage/live-files.js";
 import type { CheckpointAddress, CheckpointSource } from "./import.js";
 import { undecodable } from "./reader.js";
 
@@ -22,6 +23,7 @@ interface SavedWrite {
 
 /** Reads the file of LangGraph's SqliteSaver one checkpoint at a time, and never writes to it. */
 export function openSqliteSaverFile(path: string): CheckpointSource & { close(): void } {
+  refuseLiveSideFile(path);
   const { db, addresses, checkpoint, writes } = prepare(path);
   const serializer = new JsonPlusSerializer();
   const load = (type: string | null, bytes: Buffer | string): ReturnType<JsonPlusSerializer["loadsTyped"]> =>

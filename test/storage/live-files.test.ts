@@ -67,3 +67,24 @@ test("export does not write over a database's log, and restore does not read one
   }
   expect((await mnemograph(["facts", "--user", "ann"], { cwd })).stdout).toContain("I keep bees");
 });
+
+test("an import refuses the side files of a live database, under any name", async () => {
+  const url = join(tempDir(), "memory.db");
+  const { threads } = await testMemory({ url });
+  const link = join(tempDir(), "checkpoints.sqlite");
+  linkSync(`${url}-shm`, link);
+  for (const path of [`${url}-shm`, `${url}-wal`, link])
+    await expect(threads.import(path)).rejects.toThrow("SQLite database that is in use");
+});
+
+test.each(["CREATE TABLE t (x); BEGIN IMMEDIATE", "BEGIN IMMEDIATE"])(
+  "ingesting leaves a database with a rollback journal alone after %s",
+  async (statements) => {
+    const folder = tempDir();
+    const app = new Database(join(folder, "app.db"));
+    onTestFinished(() => app.close());
+    app.exec(statements);
+    const { skipped } = await (await testMemory()).knowledge("docs").ingest(folder);
+    expect(skipped.find(({ path }) => basename(path) === "app.db").reason).toContain("SQLite database that is in use");
+  },
+);
