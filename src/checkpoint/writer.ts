@@ -57,8 +57,16 @@ export class ThreadWriter {
     this.fenced = fenced(storage);
   }
 
-  /** Saves steps of one namespace in one transaction. Each checkpoint but the first must be the child of the one before. */
+  /** Saves steps of one namespace, in one transaction for each chain of checkpoints. */
   async save(threadId: string, steps: Step[], options: SaveOptions): Promise<void> {
+    let { head } = options;
+    for (const chain of inChains(steps, this.storage.prefersBatches === true)) {
+      await this.#saveChain(threadId, chain, { ...options, head });
+      if (head !== undefined) head = chain.filter(isCheckpoint).at(-1)?.id;
+    }
+  }
+
+  async #saveChain(threadId: string, steps: Step[], options: SaveOptions): Promise<void> {
     const first = steps.find(isCheckpoint);
     if (!first) return this.#addWrites(threadId, steps.flat() as NewWrite[], options);
     const cached = this.cache.get(threadId, first.namespace);
@@ -179,6 +187,20 @@ export class ThreadWriter {
       if (!MnemographError.isInstance(error)) throw error;
     }
   }
+}
+
+/** Parallel calls of a subgraph with `checkpointer: true` share a namespace, so their checkpoints arrive mixed. */
+function inChains(steps: Step[], takesSeveral: boolean): Step[][] {
+  const chains: Step[][] = [[]];
+  let lastId: string | undefined;
+  for (const step of steps) {
+    if (isCheckpoint(step)) {
+      if (lastId !== undefined && !(takesSeveral && step.parentId === lastId)) chains.push([]);
+      lastId = step.id;
+    }
+    chains.at(-1)?.push(step);
+  }
+  return chains;
 }
 
 function isBulky(write: WriteRow): boolean {

@@ -139,7 +139,7 @@ export class Run {
     let newestId = isRoot ? this.#newestId : null;
     for (const { id, parentId } of steps.filter(isCheckpoint)) {
       if (id < (newestId ?? parentId ?? "")) throw clockBehind(threadId);
-      newestId = id;
+      if (isRoot) newestId = id;
     }
     const now = this.parts.clock().getTime();
     if (Math.abs(now - this.#usedAt) >= TIME_OF_USE_STEP_MS) this.#usedAt = now;
