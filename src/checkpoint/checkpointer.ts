@@ -22,11 +22,13 @@ import {
   storedThreadId,
 } from "./address.js";
 import { announce, type ThreadListener } from "./events.js";
+import { Backlogs } from "./fence/backlogs.js";
 import { Batches } from "./fence/batches.js";
+import { Branches } from "./fence/branches.js";
 import { outwait } from "./fence/clock.js";
 import { countTasks } from "./fence/outbox.js";
 import { Run, type RunStart } from "./fence/run.js";
-import { comesFromNode, comesFromRun, Runs, savesInBackground } from "./fence/runs.js";
+import { comesFromNode, comesFromRun, Runs, rootCheckpointOf, savesInBackground } from "./fence/runs.js";
 import { type Reading, Updates } from "./fence/updates.js";
 import { channelHistories, inOrder } from "./history.js";
 import { KnownMessages } from "./known-messages.js";
@@ -56,7 +58,9 @@ export class Checkpointer extends BaseCheckpointSaver {
   readonly #cache = new StateCache();
   readonly #runs = new Runs();
   readonly #queues = new ThreadQueues();
+  readonly #backlogs = new Backlogs(this.#queues);
   readonly #batches = new Batches();
+  readonly #branches = new Branches((threadId) => this.tuples(threadId));
   readonly #writer: ThreadWriter;
   readonly #updates: Updates;
   #lastCodec = new Codec();
@@ -81,11 +85,26 @@ export class Checkpointer extends BaseCheckpointSaver {
   async getTuple(config: RunnableConfig): Promise<CheckpointTuple | undefined> {
     if (config.configurable?.thread_id === undefined) return undefined;
     const address = addressOf(config);
-    const { threadId, namespace, id } = address;
-    const run = this.#runs.of(config, address);
-    const mayStartRun = !run && namespace === "" && comesFromRun(config);
-    if (mayStartRun && !comesFromNode(config)) return this.#startRun(config, address);
+    const run = this.#runOf(config, address);
+    if (run) return run.probation.during(() => this.#look(config, address, run));
+    if (!comesFromRun(config) || comesFromNode(config)) return this.#look(config, address);
+    const starting = this.#newRun(config, address);
+    return starting.probation.during(() => this.#startRun(config, address, starting));
+  }
 
+  /** The run that a call belongs to. A nested graph that has none on its thread becomes a guest there. */
+  #runOf(config: RunnableConfig, address: Address): Run | undefined {
+    const run = this.#runs.of(config, address);
+    if (run || address.namespace === "" || !comesFromRun(config)) return run;
+    const guest = this.#newRun(config, address);
+    guest.probation.pass();
+    this.#runs.suspect(config, guest);
+    return guest;
+  }
+
+  /** Any read but a run's first. */
+  async #look(config: RunnableConfig, address: Address, run?: Run): Promise<CheckpointTuple | undefined> {
+    const { threadId, namespace, id } = address;
     // A subgraph builds on the graphs around it, and need not wait for those beside it.
     const isSubgraph = run !== undefined && namespace !== "";
     if (isSubgraph) run.outbox("").send();
@@ -95,32 +114,36 @@ export class Checkpointer extends BaseCheckpointSaver {
     const [found, tuple] = await this.#read(address, runUser(config));
     this.#updates.noteRead(address, found, tuple);
     if (isSubgraph) {
-      run.throwIfFailed();
+      if (!run.isStraggler(rootCheckpointOf(config))) run.throwIfFailed();
       if (!found && id !== undefined) throw noCheckpoint(threadId, id);
       await outwait(threadId, found?.checkpoint.id);
-    } else if (mayStartRun) {
+    } else if (!run && comesFromRun(config)) {
       const newestId = id === undefined ? (found?.checkpoint.id ?? null) : undefined;
       this.#runs.suspect(config, this.#newRun(config, address, newestId));
     }
     return tuple;
   }
 
-  async #startRun(config: RunnableConfig, address: Address): Promise<CheckpointTuple | undefined> {
+  async #startRun(config: RunnableConfig, address: Address, run: Run): Promise<CheckpointTuple | undefined> {
     const earlierSaves = this.settled(address.threadId);
-    const run = this.#newRun(config, address);
     this.#runs.add(config, run);
     if (run.start.known) this.#batches.add(run);
     if (earlierSaves) await earlierSaves;
     if (this.codec.custom) await this.codec.checkKey();
-    const [, tuple, tree] = await this.#read(address, undefined, run);
+    // The caller of a stopped run has its answer, and may have started the next run elsewhere.
+    if (config.signal?.aborted) throw config.signal.reason;
+    const claimed = this.#read(address, undefined, run);
+    run.probation.watch();
+    const [, tuple, tree] = await claimed;
     // Sealed messages are left to the codec, which knows whether their key is the present one.
     if (tuple && !this.codec.custom) run.start.known?.learn(tuple.checkpoint, tree);
     await run.clockCaughtUp();
+    if (config.signal?.aborted) throw config.signal.reason;
     return tuple;
   }
 
-  #newRun(config: RunnableConfig, { threadId, id }: Address, newestId?: string | null): Run {
-    const isBatched = this.#batches.awaitsRun(threadId) && !comesFromNode(config);
+  #newRun(config: RunnableConfig, { threadId, namespace, id }: Address, newestId?: string | null): Run {
+    const isBatched = namespace === "" && this.#batches.awaitsRun(threadId) && !comesFromNode(config);
     const remotePace = isBatched && savesInBackground(config) ? "lingering" : "remote";
     const start: RunStart = {
       threadId,
@@ -129,8 +152,11 @@ export class Checkpointer extends BaseCheckpointSaver {
       metadata: () => labelsJson(this.codec, threadId, runLabels(config)),
       pace: this.#storage.prefersBatches ? remotePace : "local",
       known: isBatched ? new KnownMessages() : undefined,
+      startsBranch: id === undefined ? undefined : () => readSteadily(() => this.#branches.starts(threadId, id)),
+      guest: namespace === "" ? undefined : { host: this.#runs.around(config) },
     };
-    return new Run({ writer: this.#writer, queues: this.#queues, clock: this.#clock }, start, newestId);
+    const parts = { storage: this.#storage, writer: this.#writer, queues: this.#queues, clock: this.#clock };
+    return new Run(parts, start, newestId);
   }
 
   /** With `starting`, the first read is that run's claim. */
@@ -187,7 +213,7 @@ export class Checkpointer extends BaseCheckpointSaver {
   ): Promise<RunnableConfig> {
     const address = addressOf(config);
     const { threadId, namespace } = address;
-    const run = this.#runs.of(config, address);
+    const run = this.#runOf(config, address);
     const reading = run && !comesFromNode(config) ? undefined : this.#updates.readingOf(address, metadata);
     const given = { config, checkpoint, metadata, newVersions };
     // A run's first checkpoint looks like that of an update which found nothing.
@@ -195,7 +221,8 @@ export class Checkpointer extends BaseCheckpointSaver {
     if (reading && !isRuns) return this.#update(reading, address, given);
     if (!run) return this.#putUnfenced(address, given);
 
-    if (namespace === "") this.#runs.add(config, run);
+    if (namespace === "" || (run.start.guest && metadata?.source !== "update")) this.#runs.add(config, run);
+    this.#backlogs.note(threadId, checkpoint.id);
     try {
       // A run's last checkpoint is compared in full, so that a change in place is late at worst, and never lost.
       const known = namespace === "" && run.start.known && countTasks(checkpoint) > 0 ? run.start.known : undefined;
@@ -203,7 +230,7 @@ export class Checkpointer extends BaseCheckpointSaver {
       const outbox = run.outbox(namespace);
       await this.#batches.acknowledged(run, outbox, outbox.addCheckpoint(step, checkpoint, metadata));
     } catch (error) {
-      throw run.fail(error);
+      run.refuse(error, namespace === "" ? undefined : rootCheckpointOf(config));
     }
     return configOf(threadId, { namespace, id: escapeName(checkpoint.id) });
   }
@@ -240,17 +267,19 @@ export class Checkpointer extends BaseCheckpointSaver {
   async putWrites(config: RunnableConfig, writes: PendingWrite[], taskId: string, taskPath = ""): Promise<void> {
     const address = addressOf(config);
     if (address.id === undefined) throw badRequest("Writes need a checkpoint_id in config.configurable.");
-    const run = this.#runs.of(config, address);
+    const run = this.#runOf(config, address);
     const task = { id: taskId, path: taskPath };
     try {
       const step = encodeWrites(this.codec, address, task, writes);
       const mayBeUpdate = !run || (address.namespace === "" && this.#runs.around(config) !== run);
       if (mayBeUpdate && this.#updates.keepsWrites(config, address, task, step)) return;
       if (!run) return await this.#saveUnfenced(address, [step]);
+      if (writes[0]?.[0] === "__interrupt__") this.#backlogs.note(address.threadId, address.id);
       const outbox = run.outbox(address.namespace);
       await this.#batches.acknowledged(run, outbox, outbox.addWrites(step, address.id, writes));
     } catch (error) {
-      throw run?.fail(error) ?? error;
+      if (!run) throw error;
+      run.refuse(error, address.namespace === "" ? undefined : rootCheckpointOf(config));
     }
   }
 
@@ -282,12 +311,12 @@ export class Checkpointer extends BaseCheckpointSaver {
     await this.#runs.around(config)?.confirm();
   }
 
-  /** By stored id. Resolves after every save that was asked for on the thread, and those of a run that was stopped. */
+  /** By stored id. Resolves when the steps that the thread's runs have finished are saved, even if a run was stopped. */
   settled(threadId: string): Promise<unknown> | undefined {
     this.#batches.send(threadId);
     const stopped = this.#runs.stopped(threadId);
-    const drained = this.#queues.drained(threadId);
-    return stopped ? Promise.all([stopped, drained]) : drained;
+    const cleared = this.#backlogs.cleared(threadId);
+    return stopped ? Promise.all([stopped, cleared]) : cleared;
   }
 
   async deleteThread(threadId: string): Promise<void> {
@@ -298,8 +327,9 @@ export class Checkpointer extends BaseCheckpointSaver {
     config: RunnableConfig;
     channels: string[];
   }): Promise<Record<string, DeltaChannelHistory>> {
-    const { threadId, namespace, id } = addressOf(options.config);
-    return readSteadily(async () => {
+    const address = addressOf(options.config);
+    const { threadId, namespace, id } = address;
+    const read = async (): Promise<Record<string, DeltaChannelHistory>> => {
       const tuples = this.tuples(threadId);
       const target = { namespace, id: id ?? (await tuples.reader.page(namespace, undefined, 1))[0]?.id ?? "" };
       const result: Record<string, DeltaChannelHistory> = {};
@@ -318,7 +348,9 @@ export class Checkpointer extends BaseCheckpointSaver {
         };
       }
       return result;
-    });
+    };
+    const run = this.#runs.of(options.config, address);
+    return run ? run.probation.during(() => readSteadily(read)) : readSteadily(read);
   }
 
   /** By stored id. True when the thread was there. */

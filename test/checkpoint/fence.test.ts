@@ -1,14 +1,5 @@
 import { AIMessage } from "@langchain/core/messages";
-import {
-  Annotation,
-  entrypoint,
-  interrupt,
-  MessagesAnnotation,
-  Send,
-  START,
-  StateGraph,
-  task,
-} from "@langchain/langgraph";
+import { entrypoint, interrupt, MessagesAnnotation, Send, START, StateGraph, task } from "@langchain/langgraph";
 import { install } from "@sinonjs/fake-timers";
 import Database from "better-sqlite3";
 import { afterAll, expect, onTestFinished, test, vi } from "vitest";
@@ -17,29 +8,10 @@ import { collect, echoGraph, say, texts, thread } from "../support/graphs.js";
 import { testMemory } from "../support/memory.js";
 import { startPostgres } from "../support/postgres.js";
 import { tempFile } from "../support/temp.js";
+import { chain, gate, State, writes } from "./chains.js";
 
 const postgres = await startPostgres({ fsync: "off" });
 afterAll(postgres.close);
-
-const State = Annotation.Root({ log: Annotation({ reducer: (all, more) => all.concat(more), default: () => [] }) });
-const chain = (checkpointer, nodes, state = State) =>
-  new StateGraph(state)
-    .addSequence(nodes.map((node, index) => [`n${index}`, node]))
-    .addEdge(START, "n0")
-    .compile({ checkpointer });
-const writes = (word) => () => ({ log: [word] });
-
-function gate() {
-  const [reached, opened] = [0, 1].map(() => {
-    let resolve = () => {};
-    return Object.assign(new Promise((given) => (resolve = given)), { resolve });
-  });
-  const wait = () => {
-    reached.resolve();
-    return opened;
-  };
-  return { reached, open: opened.resolve, wait };
-}
 
 test.each([false, true])(
   "a run or an update that names a missing checkpoint is not_found (delta: %s)",

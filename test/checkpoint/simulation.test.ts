@@ -40,7 +40,12 @@ test.each(seeds("13-14"))("a back end without claimThread does so for one handle
 test("a seed gives the same events again, on any back end", async () => {
   const { trace, outcomes } = await on(tempFile(), 15);
   expect(outcomes).toEqual(expect.arrayContaining(["run ok", "update conflict"]));
-  expect((await on(postgres.newUrl(), 15)).trace).toEqual(trace);
+  // A back end that prefers batches is sent fewer saves, which would change the order of events.
+  const unbatched = (storage) => {
+    storage.threads.prefersBatches = false;
+    return storage;
+  };
+  expect((await on(postgres.newUrl(), 15, { change: unbatched })).trace).toEqual(trace);
 });
 
 test("the oracle notices a back end that lets an overtaken run's writes through", async () => {

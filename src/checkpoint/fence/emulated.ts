@@ -15,7 +15,11 @@ import { Turns } from "../../storage/turns.js";
 
 export type FencedStorage = Required<
   Pick<ThreadStorage, "claimThread" | "addCheckpoint" | "addWrites" | "deleteThread">
->;
+> &
+  Pick<ThreadStorage, "unclaimThread">;
+
+/** In a fence: whichever writer the thread has. Such a save only needs the thread to exist. */
+export const ANY_WRITER = 0;
 
 export function fenced(storage: ThreadStorage): FencedStorage {
   return storage.claimThread ? (storage as FencedStorage) : new EmulatedFence(storage);
@@ -42,11 +46,18 @@ class EmulatedFence implements FencedStorage {
       const { userId } = needsRow ? await this.storage.ensureThread(row) : read;
       if (row.userId !== null && userId !== row.userId) return "not-owner";
       const newestId = checkpointId === undefined ? (read?.checkpoint.id ?? null) : await this.#newestId(row.id);
-      const previous = this.#writers.get(row.id)?.writer ?? 0;
-      const shared = previous < 0 ? previous : -writer;
-      const claim = { writer: (checkpointId ?? newestId) === newestId ? writer : shared, newestId };
+      const previous = this.#writers.get(row.id)?.writer;
+      const shared = previous !== undefined && previous < 0 ? previous : -Math.abs(writer);
+      const claim = { writer: writer > 0 && (checkpointId ?? newestId) === newestId ? writer : shared, newestId };
       this.#writers.set(row.id, { ...claim });
-      return { ...claim, read };
+      return { ...claim, previous, read };
+    });
+  }
+
+  unclaimThread(id: string, { writer, previous }: { writer: number; previous: number }): Promise<void> {
+    return this.#turns.run(id, async () => {
+      const known = this.#writers.get(id);
+      if (known?.writer === writer) known.writer = previous;
     });
   }
 
@@ -88,6 +99,7 @@ class EmulatedFence implements FencedStorage {
   }
 
   async #holds(threadId: string, { writer }: Fence, saveChecksHead = false): Promise<boolean> {
+    if (writer === ANY_WRITER) return (await this.storage.getThread(threadId)) !== undefined;
     const known = this.#writers.get(threadId);
     if (known?.writer !== writer) return false;
     if (saveChecksHead) return true;

@@ -1,18 +1,21 @@
 import { randomInt } from "node:crypto";
-import type { CheckpointRead } from "../../storage/port/index.js";
+import { codeOf } from "../../errors.js";
+import type { CheckpointRead, ThreadRow, ThreadStorage } from "../../storage/port/index.js";
 import type { KnownMessages } from "../known-messages.js";
 import type { ThreadQueues } from "../queues.js";
-import { clockBehind, noCheckpoint, notOwner } from "../refusals.js";
+import { clockBehind, noCheckpoint, notOwner, overtaken } from "../refusals.js";
 import { isCheckpoint, type Step, type ThreadWriter } from "../writer.js";
 import { outwait } from "./clock.js";
+import { ANY_WRITER } from "./emulated.js";
+import { soon } from "./jobs.js";
 import { Outbox, type Pace, type PendingStep } from "./outbox.js";
+import { Probation } from "./probation.js";
 
 /** Rewriting the index of a thread's time of use at every step would double a step's cost. */
 const TIME_OF_USE_STEP_MS = 1000;
-/** The promise jobs in which LangGraph, after an abort or a save, hands over whatever is next. */
-const JOBS_UNTIL_QUIET = 300;
 
 export interface RunParts {
+  storage: ThreadStorage;
   writer: ThreadWriter;
   queues: ThreadQueues;
   clock: () => Date;
@@ -28,6 +31,13 @@ export interface RunStart {
   pace: Pace;
   /** Given when the root's nodes change no message in place. */
   known?: KnownMessages;
+  /** Whether the run shares the thread with other branches, even if its checkpoint is the newest. */
+  startsBranch?(): Promise<boolean>;
+  /**
+   * For a graph that a node calls with another thread's id. It keeps to its own namespaces, so it leaves that thread's
+   * writer alone, and only needs the thread to stay. `host` is the node's run, if this checkpointer saves it.
+   */
+  guest?: { host: Run | undefined };
 }
 
 export function newWriter(): number {
@@ -39,9 +49,18 @@ export function newWriter(): number {
  * another run or an update has taken that place, or the thread is deleted. After one failure it saves nothing more.
  */
 export class Run {
+  readonly probation = new Probation(
+    (work) => this.parts.queues.run(this.start.threadId, "", work),
+    () => this.#unclaim(),
+  );
   readonly #outboxes = new Map<string, Outbox>();
   #claimed: Promise<CheckpointRead | undefined> | undefined;
-  #writer = 0;
+  #writer: number | undefined;
+  #previousWriter: number | undefined;
+  /** Tells a guest's thread from a later one with the same id. */
+  #createdAt: number | undefined;
+  /** The root has saved the outcome of the tasks of each checkpoint whose id is less than this. */
+  #doneBefore = "";
   /** The root's newest checkpoint. Checking it too catches writers that name no fence, such as a plain `put`. */
   #newestId: string | null | undefined;
   #failure: { error: unknown } | undefined;
@@ -87,8 +106,23 @@ export class Run {
     return error;
   }
 
+  /** True for a graph that a node started at this root checkpoint and did not wait for, once that node is saved. */
+  isStraggler(rootId: string | undefined): boolean {
+    const { guest } = this.start;
+    if (guest) return guest.host?.isStraggler(rootId) ?? false;
+    return rootId !== undefined && rootId < this.#doneBefore;
+  }
+
+  /** Records a failed save, and throws. A straggler whose thread has moved on or is gone goes on unsaved instead. */
+  refuse(error: unknown, rootId: string | undefined): void {
+    this.fail(error);
+    const lostThread = codeOf(error) === "conflict" || codeOf(error) === "not_found";
+    if (!lostThread || !this.isStraggler(rootId)) throw error;
+  }
+
   /** Saves what is waiting, and rejects if the run no longer has its thread. */
   async confirm(): Promise<void> {
+    await this.start.guest?.host?.confirm();
     const saved = this.outbox("").addWrites([], "", []);
     this.outbox("").send();
     await saved;
@@ -100,7 +134,7 @@ export class Run {
       seen = this.#saves;
       this.outbox("").send();
       await this.parts.queues.drained(this.start.threadId);
-      for (let jobs = 0; jobs < JOBS_UNTIL_QUIET && seen === this.#saves; jobs++) await undefined;
+      await soon(() => seen !== this.#saves);
     }
   }
 
@@ -108,16 +142,40 @@ export class Run {
     const { threadId, userId = null, checkpointId } = this.start;
     const now = this.parts.clock().getTime();
     const thread = { id: threadId, userId, metadata: await this.start.metadata(), createdAt: now, updatedAt: now };
-    const claim = await this.parts.writer.fenced.claimThread(thread, { writer: newWriter(), checkpointId });
+    if (this.start.guest) return this.#visit(thread);
+    const writer = this.start.startsBranch && (await this.start.startsBranch()) ? -newWriter() : newWriter();
+    const claim = await this.parts.writer.fenced.claimThread(thread, { writer, checkpointId });
     if (claim === "not-owner") throw notOwner(threadId);
     if (claim === "no-checkpoint") throw noCheckpoint(threadId, checkpointId as string);
     this.#writer = claim.writer;
+    this.#previousWriter = claim.previous;
     if (this.#newestId === undefined) this.#newestId = claim.newestId;
     this.#usedAt = now;
     return claim.read;
   }
 
+  /** Gives the thread back to the run that had it. Should this one save after all, it claims the thread again. */
+  async #unclaim(): Promise<void> {
+    const [writer, previous] = [this.#writer, this.#previousWriter];
+    // A shared writer may have been joined by other runs since.
+    if (writer === undefined || writer < 0 || previous === undefined) return;
+    this.#writer = this.#claimed = undefined;
+    await this.parts.writer.fenced.unclaimThread?.(this.start.threadId, { writer, previous });
+  }
+
+  async #visit(thread: ThreadRow): Promise<undefined> {
+    const { storage } = this.parts;
+    // A node whose user was erased must not make a new thread for them.
+    const hostId = this.start.guest?.host?.start.threadId;
+    if (hostId !== undefined && !(await storage.getThread(hostId))) throw overtaken(hostId);
+    const { userId, createdAt } = await storage.ensureThread(thread);
+    if (thread.userId !== null && userId !== thread.userId) throw notOwner(thread.id);
+    this.#writer = ANY_WRITER;
+    this.#createdAt = createdAt;
+  }
+
   #enqueue(namespace: string, take: () => Promise<PendingStep[]>): Promise<void> {
+    this.probation.pass();
     this.#saves++;
     return this.parts.queues.run(this.start.threadId, namespace, async () => {
       const pending = await take();
@@ -125,7 +183,8 @@ export class Run {
         const steps: Step[] = [];
         for (const step of pending) steps.push(step instanceof Promise ? await step : step);
         this.throwIfFailed();
-        if (this.#writer === 0) await this.claim();
+        if (this.#writer === undefined) await this.claim();
+        else if (this.start.guest) await this.#requireSameThread();
         await this.#save(namespace, steps);
       } catch (error) {
         throw this.fail(error);
@@ -133,8 +192,14 @@ export class Run {
     });
   }
 
+  async #requireSameThread(): Promise<void> {
+    const { threadId } = this.start;
+    if ((await this.parts.storage.getThread(threadId))?.createdAt !== this.#createdAt) throw overtaken(threadId);
+  }
+
   async #save(namespace: string, steps: Step[]): Promise<void> {
     const { threadId } = this.start;
+    const writer = this.#writer as number;
     const isRoot = namespace === "";
     let newestId = isRoot ? this.#newestId : null;
     for (const { id, parentId } of steps.filter(isCheckpoint)) {
@@ -144,8 +209,13 @@ export class Run {
     const now = this.parts.clock().getTime();
     if (Math.abs(now - this.#usedAt) >= TIME_OF_USE_STEP_MS) this.#usedAt = now;
     // Runs from the past share their writer, and each has a branch of its own.
-    const head = isRoot && this.#writer > 0 ? this.#newestId : undefined;
-    await this.parts.writer.save(threadId, steps, { now: this.#usedAt, head, fence: { writer: this.#writer } });
-    if (isRoot) this.#newestId = newestId;
+    const head = isRoot && writer > 0 ? this.#newestId : undefined;
+    await this.parts.writer.save(threadId, steps, { now: this.#usedAt, head, fence: { writer } });
+    if (!isRoot) return;
+    this.#newestId = newestId;
+    for (const step of steps) {
+      if (isCheckpoint(step)) this.#doneBefore = step.id;
+      else if (step[0]?.channel === "__interrupt__") this.#doneBefore = `${step[0].checkpointId}+`;
+    }
   }
 }

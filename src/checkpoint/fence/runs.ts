@@ -13,8 +13,9 @@ export class Runs {
   readonly #stopping = new Map<string, Promise<unknown>>();
 
   of(config: RunnableConfig, { threadId, namespace }: Address): Run | undefined {
-    const run = namespace === "" ? config.metadata && this.#runs.get(config.metadata) : this.around(config);
-    return run?.start.threadId === threadId ? run : undefined;
+    const own = config.metadata && this.#runs.get(config.metadata);
+    const candidates = namespace === "" ? [own] : [this.around(config), own];
+    return candidates.find((run) => run?.start.threadId === threadId && (namespace !== "" || !run.start.guest));
   }
 
   /** The run whose node or subgraph was given this config. */
@@ -33,7 +34,12 @@ export class Runs {
     if (this.around(config) === run) return;
     const token = {};
     this.#runs.set(token, run);
-    (config.metadata as Marked)[this.#mark] = token;
+    // LangGraph copies the metadata for each task, which shows that a run has begun even if it saves nothing yet.
+    const get = (): object => {
+      run.probation.pass();
+      return token;
+    };
+    Object.defineProperty(config.metadata, this.#mark, { get, enumerable: true, configurable: true });
     const { signal } = config;
     if (signal?.aborted) this.#stop(run);
     else if (signal instanceof EventTarget) {
@@ -70,6 +76,11 @@ export function comesFromRun(config: RunnableConfig): boolean {
 /** A node may pass its config on to `getState` as well as to `invoke`, so a read with it need not start a run. */
 export function comesFromNode(config: RunnableConfig): boolean {
   return config.metadata?.langgraph_node !== undefined || "executionInfo" in config;
+}
+
+/** For a subgraph's config: the root's checkpoint whose task called it. */
+export function rootCheckpointOf(config: RunnableConfig): string | undefined {
+  return config.configurable?.checkpoint_map?.[""];
 }
 
 export function savesInBackground(config: RunnableConfig): boolean {

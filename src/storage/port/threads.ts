@@ -67,6 +67,8 @@ export interface ThreadQuery {
 export interface ThreadClaim {
   /** The thread's writer now, which the run names in each save. */
   writer: number;
+  /** The writer before, if the thread had one. */
+  previous?: number;
   /** The greatest checkpoint id of the root namespace. */
   newestId: string | null;
   /** The checkpoint that was asked for. Absent in a thread that has none. */
@@ -75,6 +77,7 @@ export interface ThreadClaim {
 
 /** A save that carries this is "overtaken" unless the thread exists and `writer` is its writer. */
 export interface Fence {
+  /** 0 stands for whichever writer the thread has, or none, and leaves it as it is. */
   writer: number;
   /**
    * For a checkpoint: makes `writer` the thread's writer instead of requiring it. With `parentWrites`, the save is
@@ -135,15 +138,17 @@ export interface ThreadStorage {
   deleteThread(id: string, options?: { idleBefore?: number }): Promise<boolean>;
 
   /**
-   * Starts a run: does as `ensureThread`, sets `updatedAt`, makes `writer` (a positive integer below 2^47) the thread's
-   * writer, and reads the root checkpoint `checkpointId`, or the greatest. Runs from the past share a thread: when
-   * `checkpointId` is not the greatest, a negative writer stays, and any other is replaced by `-writer`.
+   * Starts a run: does as `ensureThread`, sets `updatedAt`, makes `writer` (an integer within ±2^47, not 0) the thread's
+   * writer, and reads the root checkpoint `checkpointId`, or the greatest. Runs on branches share a thread: when `writer`
+   * is negative or `checkpointId` is not the greatest, a negative writer stays, and any other is replaced by `-|writer|`.
    * A refusal changes nothing. Without this method, runs in different processes are checked less strictly.
    */
   claimThread?(
     thread: ThreadRow,
     claim: { writer: number; checkpointId?: string },
   ): Promise<ThreadClaim | "not-owner" | "no-checkpoint">;
+  /** Undoes the claim of a run that never began: if the thread's writer is still `writer`, it becomes `previous`. */
+  unclaimThread?(id: string, claim: { writer: number; previous: number }): Promise<void>;
 
   /** One checkpoint with its writes; without `id`, the namespace's greatest. */
   readCheckpoint(threadId: string, namespace: string, id?: string): Promise<CheckpointRead | undefined>;

@@ -88,10 +88,21 @@ export class PostgresThreads implements ThreadStorage {
     { id, userId, metadata, createdAt, updatedAt }: ThreadRow,
     { writer, checkpointId }: { writer: number; checkpointId?: string },
   ): Promise<ThreadClaim | "not-owner" | "no-checkpoint"> {
-    type Found = (Omit<ThreadClaim, "read"> & { read?: ReadRecord | null }) | "not-owner" | "no-checkpoint";
+    type Claimed = Pick<ThreadClaim, "writer" | "newestId"> & { previous?: number | null; read?: ReadRecord | null };
+    type Found = Claimed | "not-owner" | "no-checkpoint";
     const values = [id, userId, metadata, createdAt, updatedAt, writer, checkpointId];
     const found = await this.#call<Found>("claim_thread($1, $2, $3, $4, $5, $6, $7)", () => values);
-    return typeof found === "string" ? found : { ...found, read: toRead(found.read) };
+    return typeof found === "string"
+      ? found
+      : { ...found, previous: found.previous ?? undefined, read: toRead(found.read) };
+  }
+
+  async unclaimThread(id: string, { writer, previous }: { writer: number; previous: number }): Promise<void> {
+    await this.sql.query(`UPDATE ${this.#threads} SET writer = $3 WHERE id = $1 AND writer = $2`, [
+      id,
+      writer,
+      previous,
+    ]);
   }
 
   async readCheckpoint(threadId: string, namespace: string, id?: string): Promise<CheckpointRead | undefined> {

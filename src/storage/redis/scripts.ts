@@ -47,15 +47,19 @@ export const CLAIM_THREAD = threadScript(`
   local owner, previous = unpack(call('HMGET', thread, 'user', 'writer'))
   if user and owner and owner ~= user then return 'not-owner' end
   local newest = greatest('')
-  if wanted and wanted ~= newest then
-    if call('HEXISTS', thread, join('c', '', wanted)) == 0 then return 'no-checkpoint' end
-    writer = previous and tonumber(previous) < 0 and previous or '-' .. writer
+  if tonumber(writer) < 0 or (wanted and wanted ~= newest) then
+    if wanted and call('HEXISTS', thread, join('c', '', wanted)) == 0 then return 'no-checkpoint' end
+    writer = previous and tonumber(previous) < 0 and previous or '-' .. writer:match('%d+')
   end
   create(created, metadata)
   call('HSET', thread, 'writer', writer)
   if user then call('HSET', thread, 'user', user) end
   touch(time)
-  return { writer, newest or false, read_checkpoint('', wanted or newest) or false }`);
+  return { writer, newest or false, read_checkpoint('', wanted or newest) or false, previous or false }`);
+
+export const UNCLAIM_THREAD = threadScript(`
+  if call('HGET', thread, 'writer') == ARGV[4] then call('HSET', thread, 'writer', ARGV[5]) end
+  return 1`);
 
 export const READ_CHECKPOINT = threadScript("return read_checkpoint(ARGV[4], optional(ARGV[5]) or greatest(ARGV[4]))");
 
@@ -77,7 +81,7 @@ export const ADD_CHECKPOINT = threadScript(`
   local owner, current, stored = unpack(call('HMGET', thread, 'user', 'writer', key))
   if user and owner and owner ~= user then return 'not-owner' end
   if repeated == 'true' and revision(stored) == revision(header) then return 'added' end
-  if writer and take_over ~= 'true' and current ~= writer then return 'overtaken' end
+  if writer and take_over ~= 'true' and current ~= writer and not (writer == '0' and exists()) then return 'overtaken' end
   if check_head == 'true' and greatest(namespace) ~= optional(head) then return 'overtaken' end
   if parent_writes ~= '' and tonumber(parent_writes) ~= (parent and #write_keys(namespace, parent, parent) or 0) then
     return 'overtaken'
@@ -90,13 +94,14 @@ export const ADD_CHECKPOINT = threadScript(`
   create(time)
   save_rows(14, false)
   if user then call('HSET', thread, 'user', user) end
-  if writer then call('HSET', thread, 'writer', writer) end
+  if take_over == 'true' then call('HSET', thread, 'writer', writer) end
   touch(time)
   return 'added'`);
 
 /** Arguments: the time, whether to create and whether to replace, the writer, then a key, header and data for each row. */
 export const ADD_WRITES = threadScript(`
-  if optional(ARGV[7]) and call('HGET', thread, 'writer') ~= optional(ARGV[7]) then return 'overtaken' end
+  local writer = optional(ARGV[7])
+  if writer and call('HGET', thread, 'writer') ~= writer and not (writer == '0' and exists()) then return 'overtaken' end
   if ARGV[5] ~= 'true' and not exists() then return 'no-thread' end
   if any_lacks_base(8) then return 'stale-base' end
   create(ARGV[4])

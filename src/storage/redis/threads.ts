@@ -78,10 +78,17 @@ export class RedisThreads implements ThreadStorage {
     { id, userId, metadata, createdAt, updatedAt }: ThreadRow,
     { writer, checkpointId }: { writer: number; checkpointId?: string },
   ): Promise<ThreadClaim | "not-owner" | "no-checkpoint"> {
-    type Found = [writer: string, newestId: string | null, read: StoredRead | null] | "not-owner" | "no-checkpoint";
+    type Claimed = [writer: string, newestId: string | null, read: StoredRead | null, previous: string | null];
+    type Found = Claimed | "not-owner" | "no-checkpoint";
     const values = [optional(userId), metadata, stamp(createdAt), stamp(updatedAt), writer, optional(checkpointId)];
     const found = await this.#run<Found>(scripts.CLAIM_THREAD, id, values);
-    return typeof found === "string" ? found : { writer: Number(found[0]), newestId: found[1], read: toRead(found[2]) };
+    if (typeof found === "string") return found;
+    const [granted, newestId, read, previous] = found;
+    return { writer: Number(granted), previous: previous ? Number(previous) : undefined, newestId, read: toRead(read) };
+  }
+
+  async unclaimThread(id: string, { writer, previous }: { writer: number; previous: number }): Promise<void> {
+    await this.#run(scripts.UNCLAIM_THREAD, id, [writer, previous]);
   }
 
   async readCheckpoint(threadId: string, namespace: string, id?: string): Promise<CheckpointRead | undefined> {

@@ -117,11 +117,18 @@ export class SqliteThreads implements ThreadStorage {
       const read = this.#read(row.id, userId, "", checkpointId);
       if (checkpointId !== undefined && !read) return "no-checkpoint";
       const newestId = thread.newest?.id ?? null;
-      const shared = (thread.writer ?? 0) < 0 ? (thread.writer as number) : -writer;
-      const granted = (checkpointId ?? newestId) === newestId ? writer : shared;
+      const previous = thread.writer ?? undefined;
+      const shared = previous !== undefined && previous < 0 ? previous : -Math.abs(writer);
+      const granted = writer > 0 && (checkpointId ?? newestId) === newestId ? writer : shared;
       const update = "UPDATE threads SET writer = ?, user_id = ?, updated_at = ? WHERE key = ?";
       this.sql.run(update, granted, userId, row.updatedAt, thread.key);
-      return { writer: granted, newestId, read };
+      return { writer: granted, previous, newestId, read };
+    });
+  }
+
+  unclaimThread(id: string, { writer, previous }: { writer: number; previous: number }): Promise<void> {
+    return this.sql.write(() => {
+      this.sql.run("UPDATE threads SET writer = ? WHERE id = ? AND writer = ?", previous, id, writer);
     });
   }
 
@@ -176,7 +183,9 @@ export class SqliteThreads implements ThreadStorage {
     { now, userId, head, writes = [], fence }: AddCheckpointOptions,
   ): Promise<AddCheckpointResult> {
     return this.sql.write(() => {
-      const thread = this.#touch(threadId, now, this.#find(threadId, row.namespace));
+      const found = this.#find(threadId, row.namespace);
+      if (fence && !fence.takeOver && !found) return "overtaken";
+      const thread = this.#touch(threadId, now, found);
       if (userId !== undefined && thread.userId !== userId) {
         if (thread.userId !== null) throw new Rollback("not-owner");
         this.sql.run("UPDATE threads SET user_id = ? WHERE key = ?", userId, thread.key);
@@ -200,7 +209,7 @@ export class SqliteThreads implements ThreadStorage {
   addWrites(threadId: string, rows: WriteRow[], options: AddWritesOptions): Promise<AddWritesResult> {
     return this.sql.write(() => {
       const thread = this.#find(threadId);
-      if (options.fence && thread?.writer !== options.fence.writer) return "overtaken";
+      if (options.fence && !admits(thread, options.fence)) return "overtaken";
       if (!options.create && !thread) return "no-thread";
       this.#addWrites(this.#touch(threadId, options.now, thread).key, rows, options.replace ?? false);
       return "added";
@@ -241,7 +250,7 @@ export class SqliteThreads implements ThreadStorage {
     newestId: string | undefined,
   ): void {
     const { namespace, parentId } = row;
-    if (!takeOver && thread.writer !== writer) throw new Rollback("overtaken");
+    if (!takeOver && !admits(thread, { writer })) throw new Rollback("overtaken");
     if (takeOver?.parentWrites !== undefined) {
       const count = "SELECT count(*) AS n FROM writes WHERE thread = ? AND namespace = ? AND checkpoint_id = ?";
       if (this.sql.get<{ n: number }>(count, thread.key, namespace, parentId)?.n !== takeOver.parentWrites)
@@ -363,4 +372,8 @@ export class SqliteThreads implements ThreadStorage {
       [row.namespace, row.checkpointId, row.channel, row.taskId, row.index, row.taskPath, row.data],
     );
   }
+}
+
+function admits(thread: ThreadHandle | undefined, { writer }: Fence): boolean {
+  return thread !== undefined && (writer === 0 || thread.writer === writer);
 }

@@ -129,6 +129,7 @@ export function checkpointTests(subject: Subject): void {
     expect(await threads.addCheckpoint("t", first, as(1))).toBe("added");
     expect(await claim(2)).toEqual({
       writer: 2,
+      previous: 1,
       newestId: "1",
       read: { checkpoint: first, writes: [], userId: "ann" },
     });
@@ -141,9 +142,19 @@ export function checkpointTests(subject: Subject): void {
     expect([await takeOver(0), await takeOver(1)]).toEqual(["overtaken", "added"]);
     expect(await threads.addWrites("t", [], as(2))).toBe("overtaken");
     for (const writer of [4, 5]) expect(await claim(writer, "1")).toMatchObject({ writer: -4, newestId: "2" });
+    expect(await claim(-5, "2")).toMatchObject({ writer: -4 });
     expect(await claim(6, "2")).toMatchObject({ writer: 6 });
+    expect(await threads.addCheckpoint("t", { ...first, namespace: "inner" }, as(0))).toBe("added");
+    expect(await threads.addWrites("t", [], as(0))).toBe("added");
+    await threads.unclaimThread?.("t", { writer: 5, previous: 1 });
+    expect(await threads.addWrites("t", [], as(6))).toBe("added");
+    await threads.unclaimThread?.("t", { writer: 6, previous: -4 });
+    expect(await threads.addWrites("t", [], as(threads.unclaimThread ? -4 : 6))).toBe("added");
     await threads.deleteThread("t");
-    expect(await threads.addCheckpoint("t", first, as(6))).toBe("overtaken");
+    for (const writer of [6, 0]) {
+      expect(await threads.addCheckpoint("t", first, as(writer))).toBe("overtaken");
+      expect(await threads.addWrites("t", [], as(writer))).toBe("overtaken");
+    }
     expect(await threads.getThread("t")).toBeUndefined();
   });
 

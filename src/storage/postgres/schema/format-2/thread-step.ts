@@ -19,12 +19,14 @@ export const THREADS_STEP = `
     END LOOP;
     IF _thread.user_id <> _user THEN RETURN '"not-owner"'; END IF;
     SELECT id INTO _newest FROM checkpoints WHERE (thread, namespace) = (_thread.key, '') ORDER BY id DESC LIMIT 1;
-    IF _checkpoint IS NOT NULL AND _checkpoint IS DISTINCT FROM _newest THEN
-      IF NOT has_checkpoint(_thread.key, '', _checkpoint) THEN RETURN '"no-checkpoint"'; END IF;
-      _writer := CASE WHEN _thread.writer < 0 THEN _thread.writer ELSE -_writer END;
+    IF _writer < 0 OR (_checkpoint IS NOT NULL AND _checkpoint IS DISTINCT FROM _newest) THEN
+      IF _checkpoint IS NOT NULL AND NOT has_checkpoint(_thread.key, '', _checkpoint) THEN RETURN '"no-checkpoint"'; END IF;
+      _writer := CASE WHEN _thread.writer < 0 THEN _thread.writer ELSE -abs(_writer) END;
     END IF;
     UPDATE threads SET writer = _writer, user_id = coalesce(user_id, _user), updated_at = _now WHERE key = _thread.key;
-    RETURN json_build_object('writer', _writer, 'newestId', _newest, 'read', read_checkpoint(_id, '', _checkpoint));
+    RETURN json_build_object(
+      'writer', _writer, 'previous', _thread.writer, 'newestId', _newest, 'read', read_checkpoint(_id, '', _checkpoint)
+    );
   END $$;
 
   CREATE FUNCTION has_checkpoint(_thread bigint, _namespace text, _id text) RETURNS boolean ${FUNCTION} AS $$
@@ -47,6 +49,7 @@ export const THREADS_STEP = `
     IF _thread.user_id <> _user THEN RETURN 'not-owner'; END IF;
     IF _repeated AND _first.id IS NOT NULL AND NOT lacks_base(_thread.key, _first.namespace, _first.id, _first.revision)
       THEN RETURN 'added'; END IF;
+    IF _writer = 0 AND _thread.key IS NOT NULL THEN _writer := _thread.writer; END IF;
     IF NOT _take_over AND _thread.writer IS DISTINCT FROM _writer THEN RETURN 'overtaken'; END IF;
     IF _check_head AND _head IS DISTINCT FROM (
       SELECT id FROM checkpoints WHERE (thread, namespace) = (_thread.key, _first.namespace) ORDER BY id DESC LIMIT 1
