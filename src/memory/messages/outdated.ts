@@ -1,7 +1,7 @@
 import { type FactRecord, statusAt } from "../facts/record.js";
 import { allFacts } from "../facts/standing.js";
 import type { MessageRef } from "../facts/types.js";
-import { ForgottenPhrases, phrasesOf } from "../privacy/phrases.js";
+import { ForgottenPhrases, type Phrase, phrasesOf } from "../privacy/phrases.js";
 import type { UserSpace } from "../space.js";
 
 /** Restatements are looked for among this many of the facts that ended last. */
@@ -22,13 +22,54 @@ export async function findOutdated(
 ): Promise<(Outdated | undefined)[]> {
   if (messages.length === 0) return [];
   const facts = await allFacts(space);
-  const endOf = (fact: FactRecord): number | undefined =>
-    (fact.validTo ?? fact.expiresAt) !== undefined && ["superseded", "expired"].includes(statusAt(fact, now))
-      ? Math.min(fact.validTo ?? Infinity, fact.expiresAt ?? Infinity)
-      : fact.correctedAt;
-  const ended = facts.filter((fact) => endOf(fact) !== undefined);
+  const ended = facts.filter((fact) => endOf(fact, now) !== undefined);
   if (ended.length === 0) return messages.map(() => undefined);
+  const { bySource, stated, any } = endingsOf(ended, now);
+  let byId: Map<string, FactRecord> | undefined;
+  return messages.map(({ threadId, messageId, text = "", at }) => {
+    // The message that ends a fact often names it, and is as old as that end.
+    const saidAt = (at?.getTime() ?? Infinity) + 1;
+    const restates = ({ phrases }: Stated): boolean => new ForgottenPhrases(phrases).isIn(text, saidAt);
+    const source = bySource.get(`${threadId}\0${messageId}`);
+    const isLater =
+      source?.correctedAt !== undefined && statusAt(source, now) === "current" && saidAt > source.correctedAt + 1 && at;
+    const fact =
+      (isLater ? undefined : source) ?? (any.isIn(text, saidAt) ? stated.findLast(restates)?.fact : undefined);
+    if (!fact) return undefined;
+    byId ??= new Map(facts.filter(({ timeline }) => timeline !== undefined).map((version) => [version.id, version]));
+    const successor = currentVersion(fact, byId, now)?.text;
+    return { since: new Date(endOf(fact, now) as number), ...(successor !== undefined && { now: successor }) };
+  });
+}
 
+function endOf(fact: FactRecord, now: number): number | undefined {
+  const { validTo, expiresAt, correctedAt } = fact;
+  if (validTo === undefined && expiresAt === undefined) return correctedAt;
+  const status = statusAt(fact, now);
+  return status === "superseded" || status === "expired"
+    ? Math.min(validTo ?? Infinity, expiresAt ?? Infinity)
+    : correctedAt;
+}
+
+interface Stated {
+  fact: FactRecord;
+  phrases: Phrase[];
+}
+
+interface Endings {
+  bySource: Map<string, FactRecord>;
+  stated: Stated[];
+  any: ForgottenPhrases;
+}
+
+/** Under the first of the ended facts. They seldom change from one question to the next. */
+const known = new WeakMap<FactRecord, Endings & { ended: FactRecord[]; statuses: string }>();
+
+function endingsOf(ended: FactRecord[], now: number): Endings {
+  const first = ended[0] as FactRecord;
+  const statuses = ended.map((fact) => statusAt(fact, now)[0]).join("");
+  const last = known.get(first);
+  if (last?.statuses === statuses && ended.every((fact, place) => fact === last.ended[place])) return last;
   const bySource = new Map<string, FactRecord>();
   for (const fact of ended) {
     for (const source of fact.sources)
@@ -37,23 +78,10 @@ export async function findOutdated(
   const stated = ended
     .filter((fact) => statusAt(fact, now) !== "current")
     .slice(-MOST_RESTATED)
-    .map((fact) => ({ fact, phrases: phrasesOf(fact.text).map((phrase) => ({ ...phrase, at: endOf(fact) })) }));
-  const any = new ForgottenPhrases(stated.flatMap(({ phrases }) => phrases));
-  const byId = new Map(facts.map((fact) => [fact.id, fact]));
-  return messages.map(({ threadId, messageId, text = "", at }) => {
-    // The message that ends a fact often names it, and is as old as that end.
-    const saidAt = (at?.getTime() ?? Infinity) + 1;
-    const restates = ({ phrases }: (typeof stated)[number]): boolean =>
-      new ForgottenPhrases(phrases).isIn(text, saidAt);
-    const source = bySource.get(`${threadId}\0${messageId}`);
-    const isLater =
-      source?.correctedAt !== undefined && statusAt(source, now) === "current" && saidAt > source.correctedAt + 1 && at;
-    const fact =
-      (isLater ? undefined : source) ?? (any.isIn(text, saidAt) ? stated.findLast(restates)?.fact : undefined);
-    if (!fact) return undefined;
-    const successor = currentVersion(fact, byId, now)?.text;
-    return { since: new Date(endOf(fact) as number), ...(successor !== undefined && { now: successor }) };
-  });
+    .map((fact) => ({ fact, phrases: phrasesOf(fact.text).map((phrase) => ({ ...phrase, at: endOf(fact, now) })) }));
+  const endings = { bySource, stated, any: new ForgottenPhrases(stated.flatMap(({ phrases }) => phrases)) };
+  known.set(first, { ...endings, ended, statuses });
+  return endings;
 }
 
 function currentVersion(

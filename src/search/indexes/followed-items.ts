@@ -7,6 +7,7 @@ import { Turns } from "../../storage/turns.js";
 import { type Cursor, follow } from "./change-feed.js";
 
 const BYTES_PER_ITEM = 400;
+const FEW_CHANGES = 500;
 const CACHE_BYTES = 256 * 2 ** 20;
 
 /** The items of the prefixes that were asked for last. */
@@ -81,12 +82,14 @@ class FollowedItems {
   }
 
   #put(rows: ItemRow[]): void {
+    // A copy, since callers keep what they were given. Counting a use changes a few items in every turn.
+    this.#sorted = rows.length === 0 ? this.#sorted : rows.length <= FEW_CHANGES ? this.#sorted?.slice() : undefined;
     for (const row of rows) {
       const entry = { item: decodeItem(row), scopeId: row.scopeId, bytes: BYTES_PER_ITEM + 2 * row.value.length };
       this.bytes += entry.bytes - (this.#items.get(row.id)?.bytes ?? 0);
       this.#items.set(row.id, entry);
       this.#firstExpiry = Math.min(this.#firstExpiry, row.expiresAt ?? Number.POSITIVE_INFINITY);
-      this.#sorted = undefined;
+      if (this.#sorted) placeById(this.#sorted, entry.item);
     }
   }
 
@@ -94,4 +97,15 @@ class FollowedItems {
     this.bytes -= this.#items.get(id)?.bytes ?? 0;
     if (this.#items.delete(id)) this.#sorted = undefined;
   }
+}
+
+function placeById(sorted: StoredItem[], item: StoredItem): void {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((sorted[middle] as StoredItem).id < item.id) low = middle + 1;
+    else high = middle;
+  }
+  if (sorted[low]?.id === item.id) sorted[low] = item;
+  else sorted.splice(low, 0, item);
 }
