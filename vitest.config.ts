@@ -15,6 +15,7 @@ export default defineConfig({
     include: ["test/**/*.test.ts"],
     // LangGraph's validation suite expects describe and it as globals.
     globals: true,
+    globalSetup: "test/support/compiled.ts",
     testTimeout: 120_000,
     hookTimeout: 120_000,
     maxWorkers: 2,

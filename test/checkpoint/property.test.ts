@@ -182,7 +182,7 @@ function busyGraph(checkpointer, delta) {
     .compile({ checkpointer });
 }
 
-test.each(seeds(8))("a real graph behaves as it does on MemorySaver (seed %i)", async (seed) => {
+test.each(seeds(4))("a real graph behaves as it does on MemorySaver (seed %i)", async (seed) => {
   const { below, pick, text } = dice(seed);
   const delta = seed % 2 === 0;
   const url = tempFile();

@@ -4,6 +4,7 @@ import { readFile } from "node:fs/promises";
 import { basename, join, relative } from "node:path";
 import { promisify } from "node:util";
 import { describe, expect, test, vi } from "vitest";
+import { commandFile } from "../support/command.js";
 import { testMemory } from "../support/memory.js";
 import { tempFile } from "../support/temp.js";
 import { folderOf, pdfOf } from "./support.js";
@@ -168,8 +169,7 @@ describe("ingest", () => {
 });
 
 describe("the command", () => {
-  const mnemograph = (...args: string[]) =>
-    promisify(execFile)(process.execPath, ["--import", "tsx", "src/cli/main.ts", ...args]);
+  const mnemograph = (...args: string[]) => promisify(execFile)(process.execPath, [commandFile(), ...args]);
 
   test("ingests from two processes at once, and searches", { timeout: 120_000 }, async () => {
     const root = folderOf({ ...many(300), "guide.md": "# Bow\nUse rosin.", "bad.json": "{" });

@@ -1,6 +1,7 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { expect, onTestFinished, test } from "vitest";
+import { compiled } from "../support/compiled.js";
 import { scriptedModel } from "../support/scripted-model.js";
 import { tempFile } from "../support/temp.js";
 import { filesHolding, proposing, setUp, texts } from "./support.js";
@@ -9,9 +10,7 @@ const USER = "quuxington";
 const REPLY = proposing({ text: "Keeps a zorblax" });
 
 function start(url: string, mode = "extract") {
-  const child = fork(new URL("extracting-process.ts", import.meta.url), [url, USER, mode], {
-    execArgv: ["--import", "tsx"],
-  });
+  const child = fork(compiled(new URL("extracting-process.ts", import.meta.url)), [url, USER, mode], { execArgv: [] });
   onTestFinished(() => void child.kill());
   return child;
 }

@@ -8,7 +8,7 @@ import { Client } from "@langchain/langgraph-sdk";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import { expect, onTestFinished, test } from "vitest";
 import { stringify } from "yaml";
-import { mnemograph } from "../support/command.js";
+import { commandFile, mnemograph } from "../support/command.js";
 import { testMemory } from "../support/memory.js";
 import { openaiServer } from "../support/openai-server.js";
 import { startPostgres } from "../support/postgres.js";
@@ -17,7 +17,7 @@ import { tempDir, tempFile } from "../support/temp.js";
 import { api, eventsIn, KEYS, mcpClient, mcpOverHttp, rawRequest, said, textOf } from "./support.js";
 
 const beside = (path) => fileURLToPath(new URL(path, import.meta.url));
-const COMMAND = ["--import", "tsx", beside("../../src/cli/main.ts")];
+const COMMAND = [commandFile()];
 
 async function start(args, env = {}) {
   const running = spawn(process.execPath, [...COMMAND, ...args, "--port", "0"], {
@@ -73,7 +73,7 @@ test("a file declares storage, models, collections, MCP servers, graphs, keys an
     telemetry: { module: beside("modules/telemetry.ts") },
   };
   writeFileSync(join(folder, "server.yaml"), stringify(config));
-  const env = { PROVIDER_KEY: provider.apiKey, SPANS_FILE: join(folder, "spans.json") };
+  const env = { PROVIDER_KEY: provider.apiKey, SPANS_FILE: join(folder, "spans.json"), NODE_OPTIONS: "--import tsx" };
   const { url, stop } = await start(["serve", "--config", join(folder, "server.yaml")], env);
   const { get, events } = api(url, KEYS.acme);
   expect(await get("/v1/me")).toMatchObject({ models: ["default", "fast"], collections: ["handbook"], keyed: true });

@@ -1,12 +1,12 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
-import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
+import { compiled } from "./compiled.js";
 
 /** Runs a TypeScript file in its own process, optionally under a wrapper command, and reads its output by line. */
 export function child(script: URL, args: string[], wrapper: string[] = []) {
-  const [command, ...rest] = [...wrapper, process.execPath, "--import", "tsx", fileURLToPath(script), ...args];
+  const [command, ...rest] = [...wrapper, process.execPath, compiled(script), ...args];
   const running = spawn(command, rest, { stdio: ["pipe", "pipe", "inherit"] });
   const exited = once(running, "close");
   const lines = createInterface({ input: running.stdout })[Symbol.asyncIterator]();
