@@ -1,5 +1,5 @@
 // npm run bench: the checkpointer beside LangGraph's SqliteSaver, plain and with its delta channel.
-import { copyFileSync, statSync } from "node:fs";
+import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { RunnableConfig } from "@langchain/core/runnables";
@@ -101,7 +101,8 @@ const PARTS = {
     await repeat(Number(threads), (index) => writeTurns(original.checkpointer, `thread-${index}`, Number(turns)));
     await original.close();
     for (const name of ["prune", "expire"]) {
-      copyFileSync(path, `${path}.${name}`);
+      // Flushed, or the first checkpoint would wait for the whole copy to reach the disk.
+      writeFileSync(`${path}.${name}`, readFileSync(path), { flush: true });
       const memory = await openMemory({ url: `${path}.${name}` });
       let [last, longest] = [performance.now(), 0];
       const note = (): void => {
