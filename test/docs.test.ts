@@ -91,7 +91,7 @@ test("the command's page names every command and option", () => {
     ...command.options.map(({ long }) => long),
     ...command.commands.flatMap(names),
   ];
-  const page = read("docs/command.md");
+  const page = read("docs/reference/command.md");
   expect(names(buildProgram()).filter((name) => !page.includes(name))).toEqual([]);
 });
 
@@ -102,6 +102,6 @@ test("the API page names every export", async () => {
     import("mnemograph/server"),
     import("mnemograph/testing"),
   ]);
-  const page = read("docs/api.md");
+  const page = read("docs/reference/api.md");
   expect(entries.flatMap(Object.keys).filter((name) => !page.includes(`\`${name}`))).toEqual([]);
 });
