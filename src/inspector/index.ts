@@ -45,7 +45,7 @@ function sendPage(context: Context): Promise<Response> {
 /** The prebuilt page. It holds no data, and reaches the API by relative URLs, so it works under any mount path. */
 export function inspectorRoutes(): Hono {
   const app = new Hono();
-  app.get("/", (context) => {
+  app.get("/", async (context) => {
     const { pathname } = new URL(context.req.url);
     // Mounted at /memory, Hono routes only the path without a slash, where relative URLs would leave the mount.
     return pathname.endsWith("/") ? sendPage(context) : context.redirect(`./${pathname.split("/").at(-1)}/index.html`);
