@@ -1,2 +1,1 @@
-export { createMemoryServer, type MemoryServer } from "./create-server.js";
-export type { MemoryServerOptions } from "./service.js";
+export * from "../serve/index.js";

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { createServer, IncomingMessage } from "node:http";
+import { createServer, IncomingMessage, type Server } from "node:http";
 import { type AddressInfo, isIPv6 } from "node:net";
 import { getRequestListener } from "@hono/node-server";
+import type { Hono } from "hono";
 import { badRequest, MnemographError } from "../errors.js";
-import type { MemoryServer } from "./create-server.js";
 import { errorResponse, HttpError } from "./http/errors.js";
 import { isLoopback } from "./http/gate.js";
 
@@ -48,7 +48,7 @@ class WebSocketAwareMessage extends IncomingMessage {
 }
 
 export async function listen(
-  server: Pick<MemoryServer, "app" | "close"> & Partial<MemoryServer>,
+  server: { app: Hono; attach?(server: Server): void; close(): Promise<void> },
   { host, port }: Address,
 ): Promise<Listening> {
   const unreadable = new HttpError(400, "bad_request", "The request's URL or Host cannot be read.");

@@ -5,7 +5,7 @@ import type { Collection } from "../knowledge/index.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
 import { plainObject } from "../support/arguments.js";
 import { Activity } from "./activity.js";
-import { BUILT_IN_GRAPH, type Graph, type GraphSource, openGraphs } from "./langgraph/graphs.js";
+import { BUILT_IN_GRAPH, type Graph, type GraphSource, openGraphs } from "./graphs.js";
 import { ModelCatalog, type ModelSource } from "./models.js";
 import { type Settings, type SettingsInput, settingsSchema } from "./settings.js";
 import { Tenant } from "./tenant.js";

@@ -3,7 +3,7 @@ import { request } from "node:http";
 import { serve } from "@hono/node-server";
 import { Hono } from "hono";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { createMemoryServer } from "../../src/server/index.js";
+import { createMemoryServer } from "../../src/serve/index.js";
 import { testMemory } from "../support/memory.js";
 import { api, bearer, eventsIn, KEYS, keys, openSocket, rawRequest, said, scriptedServer, textOf } from "./support.js";
 

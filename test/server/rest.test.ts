@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { ROUTES } from "../../src/server/routes/index.js";
+import { ROUTES } from "../../src/serve/routes.js";
 import { said, scriptedServer, textOf, typesOf, wipeTool } from "./support.js";
 
 test("facts are added, followed through time, corrected, traced and forgotten", async () => {

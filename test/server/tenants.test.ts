@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { z } from "zod";
 import { userNamespace } from "../../src/index.js";
 import { runtimeOf } from "../../src/open-memory.js";
-import { ROUTES } from "../../src/server/routes/index.js";
+import { ROUTES } from "../../src/serve/routes.js";
 import { Tenant } from "../../src/server/tenant.js";
 import { TenantStore } from "../../src/server/tenant-store.js";
 import { collect } from "../support/graphs.js";

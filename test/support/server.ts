@@ -1,5 +1,5 @@
 import { onTestFinished } from "vitest";
-import { createMemoryServer } from "../../src/server/index.js";
+import { createMemoryServer } from "../../src/serve/index.js";
 import { listen } from "../../src/server/listen.js";
 import { testMemory } from "./memory.js";
 

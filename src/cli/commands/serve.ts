@@ -1,5 +1,5 @@
 import { setFlagsFromString } from "node:v8";
-import { createMemoryServer } from "../../server/index.js";
+import { createMemoryServer } from "../../serve/index.js";
 import { checkAddress, listen } from "../../server/listen.js";
 import { type ServerCommandOptions, withServerOptions } from "../config/open.js";
 import { readConfig } from "../config/read.js";

@@ -6,7 +6,7 @@ import { definitionFromEnv } from "../../models/env.js";
 import { createEmbeddings, createModels } from "../../models/index.js";
 import type { ModelDefinition } from "../../models/options.js";
 import { DEFAULT_URL, type MemoryOptions } from "../../open-memory.js";
-import type { GraphSource } from "../../server/langgraph/graphs.js";
+import type { GraphSource } from "../../server/graphs.js";
 import type { Address } from "../../server/listen.js";
 import type { MemoryServerOptions } from "../../server/service.js";
 import { settingsSchema } from "../../server/settings.js";

@@ -1,6 +1,6 @@
 import type { CompiledStateGraph } from "@langchain/langgraph";
-import { badRequest, MnemographError } from "../../errors.js";
-import type { Memory } from "../../open-memory.js";
+import { badRequest, MnemographError } from "../errors.js";
+import type { Memory } from "../open-memory.js";
 
 export const BUILT_IN_GRAPH = "agent";
 

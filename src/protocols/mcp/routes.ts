@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { MnemographError } from "../../errors.js";
-import { HttpError } from "../http/errors.js";
-import { type Route, route } from "../http/route.js";
+import { HttpError } from "../../server/http/errors.js";
+import { type Route, route } from "../../server/http/route.js";
 
 export const mcpRoutes: Route[] = [
   route({
@@ -16,7 +16,7 @@ export const mcpRoutes: Route[] = [
       if (!mcp) throw new MnemographError("not_found", "MCP is off. Set mcp.user, or run `mnemograph mcp --http`.");
       const [{ createMcpHandler }, { buildMcpServer }] = await Promise.all([
         import("@modelcontextprotocol/server"),
-        import("../mcp.js"),
+        import("./tools.js"),
       ]);
       return createMcpHandler(() => buildMcpServer(call, mcp)).fetch(call.request, { parsedBody: call.body });
     },

@@ -1,9 +1,9 @@
 import { Command, type LangGraphRunnableConfig, Send } from "@langchain/langgraph";
 import { z } from "zod";
 import { badRequest } from "../../errors.js";
-import type { Call } from "../http/route.js";
-import { id, json, memoryAccess, timeZone } from "../routes/shapes.js";
-import { validate } from "../validate.js";
+import type { Call } from "../../server/http/route.js";
+import { id, json, memoryAccess, timeZone } from "../../server/routes/shapes.js";
+import { validate } from "../../server/validate.js";
 import { checkpointRef } from "./wire.js";
 
 const streamMode = z.enum([

@@ -2,9 +2,9 @@ import { BaseMessage } from "@langchain/core/messages";
 import type { RunnableConfig } from "@langchain/core/runnables";
 import type { StateSnapshot } from "@langchain/langgraph";
 import { z } from "zod";
-import { messageOf } from "../http/errors.js";
-import { id } from "../routes/shapes.js";
-import type { Tenant } from "../tenant.js";
+import { messageOf } from "../../server/http/errors.js";
+import { id } from "../../server/routes/shapes.js";
+import type { Tenant } from "../../server/tenant.js";
 
 export const TASK_FAILED = "The task failed.";
 const ID_FIELDS = new Set(["thread_id", "threadId", "user_id", "userId"]);

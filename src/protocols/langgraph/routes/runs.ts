@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { MnemographError } from "../../errors.js";
-import { type Route, route } from "../http/route.js";
-import { dataLine, SERVER_SENT_EVENTS, type StreamFormat, stream } from "../http/streams.js";
-import { runRequest } from "../langgraph/request.js";
-import { type Part, runGraph } from "../langgraph/run.js";
-import { toWire } from "../langgraph/wire.js";
-import type { Tenant } from "../tenant.js";
-import { id, json } from "./shapes.js";
+import { MnemographError } from "../../../errors.js";
+import { type Route, route } from "../../../server/http/route.js";
+import { dataLine, SERVER_SENT_EVENTS, type StreamFormat, stream } from "../../../server/http/streams.js";
+import { id, json } from "../../../server/routes/shapes.js";
+import type { Tenant } from "../../../server/tenant.js";
+import { runRequest } from "../request.js";
+import { type Part, runGraph } from "../run.js";
+import { toWire } from "../wire.js";
 
 function namedEvents(tenant: Tenant): StreamFormat<Part> {
   const encode = ({ event, data }: Part): string =>

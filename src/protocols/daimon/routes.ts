@@ -1,13 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import { approvalEvent, type ChatEvent, textEvent, toolCallEvent } from "../chat/events.js";
-import { clientTool, message, resume } from "../chat/request.js";
-import { runTurn, type Turn } from "../chat/run.js";
-import { findDocuments } from "../find-documents.js";
-import { errorEvent } from "../http/errors.js";
-import { type Call, type Route, route } from "../http/route.js";
-import { dataLine, SERVER_SENT_EVENTS, stream } from "../http/streams.js";
-import { id, json, MOST_PER_PAGE } from "./shapes.js";
+import { approvalEvent, type ChatEvent, textEvent, toolCallEvent } from "../../server/chat/events.js";
+import { clientTool, message, resume } from "../../server/chat/request.js";
+import { runTurn, type Turn } from "../../server/chat/run.js";
+import { errorEvent } from "../../server/http/errors.js";
+import { type Call, type Route, route } from "../../server/http/route.js";
+import { dataLine, SERVER_SENT_EVENTS, stream } from "../../server/http/streams.js";
+import { id, json, MOST_PER_PAGE } from "../../server/routes/shapes.js";
+import { findDocuments } from "./find-documents.js";
 
 const DEFAULT_HITS = 5;
 

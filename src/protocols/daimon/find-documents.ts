@@ -1,6 +1,6 @@
-import type { Collection, KnowledgeHit } from "../knowledge/index.js";
-import { type ChunkRecord, Shelf } from "../knowledge/shelf.js";
-import { type Memory, runtimeOf } from "../open-memory.js";
+import type { Collection, KnowledgeHit } from "../../knowledge/index.js";
+import { type ChunkRecord, Shelf } from "../../knowledge/shelf.js";
+import { type Memory, runtimeOf } from "../../open-memory.js";
 
 /** A document of more passages than this is a manual rather than a note, and is not returned whole. */
 const MOST_PASSAGES = 32;

@@ -1,13 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import { matchesMetadata } from "../../checkpoint/runs.js";
-import type { ThreadInfo } from "../../checkpoint/thread-info.js";
-import { badRequest, MnemographError } from "../../errors.js";
-import { type Call, type Route, route } from "../http/route.js";
-import { BUILT_IN_GRAPH, type Graph, graphNamed } from "../langgraph/graphs.js";
-import { checkData } from "../langgraph/request.js";
-import { checkpointRef, threadConfig, toCheckpoint, toThreadState, toWire } from "../langgraph/wire.js";
-import { flag, id, json, MOST_PER_PAGE } from "./shapes.js";
+import { matchesMetadata } from "../../../checkpoint/runs.js";
+import type { ThreadInfo } from "../../../checkpoint/thread-info.js";
+import { badRequest, MnemographError } from "../../../errors.js";
+import { BUILT_IN_GRAPH, type Graph, graphNamed } from "../../../server/graphs.js";
+import { type Call, type Route, route } from "../../../server/http/route.js";
+import { flag, id, json, MOST_PER_PAGE } from "../../../server/routes/shapes.js";
+import { checkData } from "../request.js";
+import { checkpointRef, threadConfig, toCheckpoint, toThreadState, toWire } from "../wire.js";
 
 const status = z.enum(["idle", "busy", "interrupted", "error"]);
 const sdkThread = z

@@ -1,17 +1,16 @@
 import { z } from "zod";
-import { packageVersion } from "../../support/version.js";
-import { type Route, route } from "../http/route.js";
-import { openApiDocument } from "../openapi.js";
-import { collectionRoutes } from "./collections.js";
-import { daimonRoutes } from "./daimon.js";
-import { episodeRoutes } from "./episodes.js";
-import { factRoutes } from "./facts.js";
-import { mcpRoutes } from "./mcp.js";
-import { sdkRunRoutes } from "./sdk-runs.js";
-import { sdkThreadRoutes } from "./sdk-threads.js";
-import { json } from "./shapes.js";
-import { threadRoutes } from "./threads.js";
-import { userRoutes } from "./users.js";
+import { daimonRoutes } from "../protocols/daimon/routes.js";
+import { langGraphRoutes } from "../protocols/langgraph/index.js";
+import { mcpRoutes } from "../protocols/mcp/routes.js";
+import { type Route, route } from "../server/http/route.js";
+import { openApiDocument } from "../server/openapi.js";
+import { collectionRoutes } from "../server/routes/collections.js";
+import { episodeRoutes } from "../server/routes/episodes.js";
+import { factRoutes } from "../server/routes/facts.js";
+import { json } from "../server/routes/shapes.js";
+import { threadRoutes } from "../server/routes/threads.js";
+import { userRoutes } from "../server/routes/users.js";
+import { packageVersion } from "../support/version.js";
 
 let document: Record<string, unknown> | undefined;
 
@@ -73,7 +72,7 @@ const GROUPS: Record<string, Route[]> = {
   Threads: threadRoutes,
   Collections: collectionRoutes,
   Daimon: daimonRoutes,
-  "LangGraph SDK": [...sdkThreadRoutes, ...sdkRunRoutes],
+  "LangGraph SDK": langGraphRoutes,
   MCP: mcpRoutes,
 };
 

@@ -2,11 +2,11 @@ import { randomUUID } from "node:crypto";
 import { type BaseMessage, BaseMessageChunk } from "@langchain/core/messages";
 import type { StreamMode } from "@langchain/langgraph";
 import { throwIfAborted } from "../../errors.js";
-import { RunWatcher } from "../chat/run-watcher.js";
-import type { Call } from "../http/route.js";
-import type { Sink } from "../http/sink.js";
-import { TenantStore } from "../tenant-store.js";
-import { graphNamed } from "./graphs.js";
+import { RunWatcher } from "../../server/chat/run-watcher.js";
+import { graphNamed } from "../../server/graphs.js";
+import type { Call } from "../../server/http/route.js";
+import type { Sink } from "../../server/http/sink.js";
+import { TenantStore } from "../../server/tenant-store.js";
 import { configOf, inputOf, type RunRequest } from "./request.js";
 import { checkpointRef, TASK_FAILED, threadConfig, toCheckpoint } from "./wire.js";
 

@@ -1,11 +1,11 @@
 import type { Server } from "node:http";
 import type { Hono } from "hono";
 import { inspectorRoutes } from "../inspector/index.js";
-import { buildApp } from "./http/dispatch.js";
-import { Gate } from "./http/gate.js";
-import { ROUTES } from "./routes/index.js";
-import { type MemoryServerOptions, Service } from "./service.js";
-import { Sockets } from "./socket/sockets.js";
+import { buildApp } from "../server/http/dispatch.js";
+import { Gate } from "../server/http/gate.js";
+import { type MemoryServerOptions, Service } from "../server/service.js";
+import { Sockets } from "../server/socket/sockets.js";
+import { ROUTES } from "./routes.js";
 
 export interface MemoryServer {
   /** Mount it with `yours.route("/memory", app)`, or serve `app.fetch`. */

@@ -1,0 +1,2 @@
+export type { MemoryServerOptions } from "../server/service.js";
+export { createMemoryServer, type MemoryServer } from "./create-server.js";
