@@ -14,12 +14,16 @@ export function toHit(chunk: ChunkRecord, score: number, signals: Record<string,
   };
 }
 
-function cite(documentId: string, { path, source, heading, page, row }: Metadata): string {
+function cite(documentId: string, metadata: Metadata): string {
+  const { path, source, attachment, sheet, heading } = metadata;
   return [
     [path, source].find((name) => typeof name === "string" && name) ?? documentId,
+    typeof attachment === "string" && `attachment ${attachment}`,
+    typeof sheet === "string" && `sheet ${sheet}`,
     typeof heading === "string" && heading,
-    typeof page === "number" && `page ${page}`,
-    typeof row === "number" && `row ${row}`,
+    ...["page", "slide", "cell", "row"].map(
+      (unit) => typeof metadata[unit] === "number" && `${unit} ${metadata[unit]}`,
+    ),
   ]
     .filter(Boolean)
     .join(", ");

@@ -48,7 +48,7 @@ export function revise(document: Omit<DocumentRecord, "chunks">, chunks: Chunk[]
   if (JSON.stringify([document.id, document.metadata]).length * chunks.length > MAX_REPEATED_BYTES) {
     throw tooLarge(`The id and metadata, repeated on each chunk, pass the limit of ${MAX_REPEATED_BYTES / MIB} MiB.`);
   }
-  const content = chunks.map(({ text, headings, page, row }, index): ChunkRecord => {
+  const content = chunks.map(({ text, headings, ...place }, index): ChunkRecord => {
     const heading = headings.join(" > ");
     // A heading that opens the text is searched there already.
     const above = headings.filter((name) => !text.includes(`# ${name}\n`));
@@ -57,7 +57,7 @@ export function revise(document: Omit<DocumentRecord, "chunks">, chunks: Chunk[]
       index,
       context: [title, ...above].filter(Boolean).join("\n"),
       text,
-      metadata: { heading: heading || undefined, page, row, ...document.metadata },
+      metadata: { heading: heading || undefined, ...place, ...document.metadata },
     };
   });
   return { id: document.id, record: { ...document, chunks: chunks.length }, content };

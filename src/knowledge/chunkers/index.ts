@@ -3,7 +3,7 @@ import type { Runtime } from "../../memory/runtime.js";
 import type { Embedder } from "../../search/types.js";
 import { wholeNumber } from "../../support/arguments.js";
 import { checkExtent } from "../checks.js";
-import type { Section } from "../readers/types.js";
+import type { Sections } from "../readers/types.js";
 import type { ChunkingOptions } from "../types.js";
 import { type Block, blocksOf } from "./blocks.js";
 import { passagesOf, topicChanges } from "./semantic.js";
@@ -34,11 +34,11 @@ export class Chunker {
   }
 
   /** `provisional`: the embedder failed, so the chunks follow structure alone and should be cut again next time. */
-  async cut(sections: Iterable<Section>, signal?: AbortSignal): Promise<{ chunks: Chunk[]; provisional: boolean }> {
+  async cut(sections: Sections, signal?: AbortSignal): Promise<{ chunks: Chunk[]; provisional: boolean }> {
     const chunks: Chunk[] = [];
     let provisional = false;
     let length = 0;
-    for (const section of sections) {
+    for await (const section of sections) {
       length += section.text.length;
       checkExtent(length);
       let blocks = [...blocksOf(section.text, section.markdown ?? false)];

@@ -1,18 +1,16 @@
-import type { Section } from "../readers/types.js";
+import type { Place, Section } from "../readers/types.js";
 import { type Block, titleOf } from "./blocks.js";
 import { splitBlock } from "./split.js";
 
-export interface Chunk {
+export interface Chunk extends Place {
   text: string;
   /** From the outermost inwards. */
   headings: string[];
-  page?: number;
-  row?: number;
 }
 
 /** Fills chunks with whole blocks. A chunk ends at a heading, when it is full, and before each block in `cuts`. */
 export function pack(section: Section, blocks: Block[], maxLength: number, cuts?: ReadonlySet<Block>): Chunk[] {
-  const { text, page, row } = section;
+  const { text, attachment, sheet, page, slide, cell, row } = section;
   const chunks: Chunk[] = [];
   let path: Block[] = [];
   let open: { start: number; end: number; onlyHeadings: boolean } | undefined;
@@ -22,7 +20,11 @@ export function pack(section: Section, blocks: Block[], maxLength: number, cuts?
     chunks.push({
       text: piece,
       headings: [...outer, ...path.map((block) => block.title ?? "")].filter(Boolean),
+      attachment,
+      sheet,
       page,
+      slide,
+      cell,
       row,
     });
   };

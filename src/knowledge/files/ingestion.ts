@@ -8,7 +8,7 @@ import { type Batch, inGroups } from "../batch.js";
 import { checkMetadata, MIB, tooLarge } from "../checks.js";
 import type { Chunker } from "../chunkers/index.js";
 import { checkEncoding } from "../readers/decode.js";
-import { formatOf, readSections } from "../readers/index.js";
+import { formatOf, sectionsOf } from "../readers/index.js";
 import { type DocumentRecord, digestOf, type Revision, revise, type Shelf } from "../shelf.js";
 import type { IngestOptions, IngestReport, Metadata } from "../types.js";
 import { type Entry, fileError, isWithin, walk } from "./walk.js";
@@ -127,11 +127,12 @@ export class Ingestion {
     const format = formatOf(extension, bytes);
     const { encoding, signal } = this.options;
     const notes: string[] = [];
-    const sections = await readSections(format, bytes, {
+    const sections = sectionsOf(format, bytes, {
       extension,
       encoding,
       signal,
-      note: (note) => notes.push(note),
+      note: (note) => notes.includes(note) || notes.push(note),
+      unread: () => {},
     });
     const { chunks, provisional } = await this.chunker.cut(sections, signal);
     const version = provisional ? { digest: digestOf(digest), stamp: stamp && null } : { digest, stamp };
