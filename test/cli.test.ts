@@ -108,3 +108,41 @@ test("in .env an empty value sets nothing, and a misread one is refused", async 
     stderr: expect.stringContaining("MNEMOGRAPH_USER in .env"),
   });
 });
+
+test("chat says how to leave, and its commands are not sent to the model", async () => {
+  const cwd = tempDir();
+  const input = "/help\nRemember: I keep bees\n/new\n/facts\n/etc/hosts is a file\n/exit\nnever read\n";
+  const { stdout, stderr } = await mnemograph(["chat"], { cwd, input });
+  expect(stderr).toContain("Type /exit or press Ctrl-D to leave");
+  expect(stdout).toMatch(/^\/help .*\n\d{4}-\d\d-\d\d {2}I keep bees/s);
+  const said = await (await testMemory({ url: join(cwd, "mnemograph.db") })).user("local").messages.list();
+  expect(said.map(({ text }) => text)).toEqual(["Remember: I keep bees", "/etc/hosts is a file"]);
+  expect(said[0].threadId).not.toBe(said[1].threadId);
+});
+
+test("users and collections list what is there, and a user who is not there is named", async () => {
+  const cwd = tempDir();
+  const memory = await testMemory({ url: join(cwd, "mnemograph.db") });
+  for (const text of ["Lives in Rome", "Lives in Oslo"]) await memory.user("ann.w").facts.add({ text, key: "home" });
+  await memory.user("bob").record([{ role: "user", content: "Hello" }], { threadId: "t" });
+  await memory.knowledge("handbook").add([{ text: "Leave is 25 days." }]);
+  const [first, rest, collections, facts] = await Promise.all(
+    [["users", "--limit", "1"], ["users", "--after", "ann.w", "--json"], ["collections"], ["facts"]].map((args) =>
+      mnemograph(args, { cwd }),
+    ),
+  );
+  expect(first).toMatchObject({
+    stdout: "ann.w  1 fact, 0 messages, 0 episodes\n",
+    stderr: 'There are more: --after "ann.w"\n',
+  });
+  expect([JSON.parse(rest.stdout), rest.stderr]).toEqual([[{ id: "bob", facts: 0, messages: 1, episodes: 0 }], ""]);
+  expect(collections.stdout).toBe("handbook  1 document, 1 chunk\n");
+  expect(facts).toMatchObject({ code: 0, stderr: expect.stringMatching(/about the user "local".*--user/) });
+});
+
+test("a command that reads warns of a database that is not there, and creates none", async () => {
+  const cwd = tempDir();
+  const { code, stdout, stderr } = await mnemograph(["recall", "bees", "--json", "--db", "typo/memory.db"], { cwd });
+  expect([code, JSON.parse(stdout), readdirSync(cwd)]).toEqual([0, [], []]);
+  expect(stderr).toMatch(/^warning: There is no memory at .*memory\.db\. Name yours with --db.*\n$/);
+});

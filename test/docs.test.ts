@@ -39,7 +39,7 @@ test("every TypeScript example type-checks", { timeout: 300_000 }, () => {
   const entries = {
     "": "index",
     "/langchain": "adapters/langchain/index",
-    "/server": "server/index",
+    "/server": "serve/index",
     "/testing": "testing/index",
   };
   const paths = Object.fromEntries(

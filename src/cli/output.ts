@@ -35,3 +35,7 @@ export function progressLine(): { update(text: string): void; end(): void } {
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
+
+export function warn(message: string): void {
+  console.error(printable(`warning: ${message}`));
+}

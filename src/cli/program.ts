@@ -60,6 +60,9 @@ function addConversation(program: Command): void {
 }
 
 function addUserMemory(program: Command): void {
+  command(program, "users", "list the users about whom something is remembered", () => import("./commands/users.js"))
+    .option("--limit <n>", "how many", count, 100)
+    .option("--after <id>", "continue an earlier list");
   command(program, "remember <text...>", "store a fact", () => import("./commands/remember.js"))
     .addOption(userOption())
     .option("--key <key>", "facts with one key follow each other in time")
@@ -102,6 +105,7 @@ function addUserMemory(program: Command): void {
 }
 
 function addKnowledge(program: Command): void {
+  command(program, "collections", "list the collections and their sizes", () => import("./commands/collections.js"));
   command(
     program,
     "ingest <paths...>",

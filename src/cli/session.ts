@@ -1,7 +1,12 @@
+import { codeOf } from "../errors.js";
+import type { UserMemory } from "../memory/user.js";
 import { modelFromEnv } from "../models/env.js";
 import { createEmbeddings, createModel } from "../models/index.js";
-import { type Memory, type MemoryOptions, openMemory } from "../open-memory.js";
-import type { GlobalOptions } from "./options.js";
+import { type Memory, type MemoryOptions, openMemory, runtimeOf } from "../open-memory.js";
+import { userNamespace } from "../storage/namespaces.js";
+import { openStorage } from "../storage/registry.js";
+import type { GlobalOptions, UserOptions } from "./options.js";
+import { oneLine, warn } from "./output.js";
 
 /** The memory options that the command line and the environment ask for. A model is loaded only when it is wanted. */
 export async function memoryOptions(options: GlobalOptions, { withModel = false } = {}): Promise<MemoryOptions> {
@@ -16,7 +21,7 @@ export async function memoryOptions(options: GlobalOptions, { withModel = false 
     threads: { url: options.threadsDb },
     model: withModel ? await (options.model ? createModel(options.model) : modelFromEnv(process.env)) : undefined,
     embeddings: options.embeddings ? await createEmbeddings(options.embeddings) : undefined,
-    onWarning: ({ message }) => console.error(`warning: ${message}`),
+    onWarning: ({ message }) => warn(message),
   };
 }
 
@@ -32,4 +37,29 @@ export async function withMemory<T>(
   } finally {
     await memory.close();
   }
+}
+
+/** For a command that needs something to be stored. A mistyped path gets a warning and an empty memory, not a new file. */
+export const withStoredMemory: typeof withMemory = async (options, work, extra) => {
+  try {
+    await (await openStorage(options.db, { schema: options.schema, mustExist: true })).close();
+  } catch (error) {
+    if (codeOf(error) !== "not_found") throw error;
+    warn(`${(error as Error).message} Name yours with --db or MNEMOGRAPH_DB.`);
+    return withMemory({ ...options, db: ":memory:", schema: undefined }, work, extra);
+  }
+  return withMemory(options, work, extra);
+};
+
+/** For a command that reads one user's memory. A forgotten --user should not look like an empty memory. */
+export function withStoredUser<T>(options: UserOptions, work: (user: UserMemory) => Promise<T>): Promise<T> {
+  return withStoredMemory(options, async (memory) => {
+    const user = memory.user(options.user);
+    const isUnknown = (await runtimeOf(memory).items.namespaces(userNamespace(options.user))).length === 0;
+    if (isUnknown && (await memory.users({ limit: 1 })).length > 0) {
+      const name = JSON.stringify(oneLine(options.user));
+      warn(`Nothing is remembered about the user ${name}. Choose one with --user; "mnemograph users" lists them.`);
+    }
+    return work(user);
+  });
 }

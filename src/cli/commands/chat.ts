@@ -7,6 +7,7 @@ import { type Memory, runtimeOf } from "../../open-memory.js";
 import type { UserOptions } from "../options.js";
 import { printable } from "../output.js";
 import { withMemory } from "../session.js";
+import { printFacts } from "./facts.js";
 
 interface Options extends UserOptions {
   thread?: string;
@@ -16,21 +17,31 @@ interface Options extends UserOptions {
 
 const INTERRUPTED = 130;
 const SETTLE_MS = 20_000;
+const HELP = `/help    show this list
+/new     start a new thread, with the same memory
+/facts   list what is known about you
+/exit    leave; so do /quit and Ctrl-D
+Ctrl-C stops a reply. A message that begins with "Remember:" is stored as a fact at once.`;
 
 export async function run(words: string[], options: Options): Promise<void> {
   await withMemory(options, (memory) => converse(memory, words, options), { withModel: true });
 }
 
 async function converse(memory: Memory, words: string[], options: Options): Promise<void> {
-  const threadId = options.thread ?? randomUUID();
+  let threadId = options.thread ?? randomUUID();
+  const announce = (): void =>
+    console.error(printable(`Thread ${threadId}, user ${options.user}. Resume it with --thread.`));
   const knowledge = options.collection ?? (await memory.collections()).map(({ name }) => name);
   const agent = createMemoryAgent({ memory, knowledge, systemPrompt: options.system });
   if (!options.json) {
-    console.error(printable(`Thread ${threadId}, user ${options.user}. Resume it with --thread.`));
+    announce();
     if (!runtimeOf(memory).model)
       console.error("No model is set (OPENAI_API_KEY or --model), so replies quote what was recalled.");
+    if (words.length === 0) console.error("Type /exit or press Ctrl-D to leave, or /help for more.");
   }
   const interactive = words.length === 0 && process.stdin.isTTY === true;
+  // A program that reads JSON expects one reply for each line that it sends.
+  const takesCommands = interactive || (words.length === 0 && !options.json);
   const input =
     words.length > 0
       ? undefined
@@ -51,10 +62,16 @@ async function converse(memory: Memory, words: string[], options: Options): Prom
 
   if (interactive) input?.prompt();
   for await (const line of input ?? [words.join(" ")]) {
-    if (stop.signal.aborted || (interactive && /^\/(exit|quit)$/.test(line.trim()))) break;
+    const command = takesCommands ? line.trim() : undefined;
+    if (stop.signal.aborted || command === "/exit" || command === "/quit") break;
     turn = new AbortController();
     try {
-      if (line.trim() !== "") await reply(agent, line, threadId, options, turn.signal);
+      if (command === "/help") console.log(HELP);
+      else if (command === "/facts") printFacts(options, await memory.user(options.user).facts.list());
+      else if (command === "/new") {
+        threadId = randomUUID();
+        announce();
+      } else if (line.trim() !== "") await reply(agent, line, threadId, options, turn.signal);
     } catch (error) {
       if (turn.signal.aborted) console.error("\nCancelled.");
       else if (interactive && MnemographError.isInstance(error))

@@ -1,13 +1,13 @@
 import type { ConsolidationReport } from "../../memory/consolidation/report.js";
 import type { GlobalOptions } from "../options.js";
 import { oneLine, plural, print } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredMemory } from "../session.js";
 
 const SHOWN_CHANGES = 20;
 
 export async function run(options: GlobalOptions & { user?: string; dryRun?: boolean }): Promise<void> {
   const { user, dryRun } = options;
-  const reports = await withMemory(
+  const reports = await withStoredMemory(
     options,
     async (memory) =>
       user === undefined ? memory.consolidate({ dryRun }) : [await memory.user(user).consolidate({ dryRun })],

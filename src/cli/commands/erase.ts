@@ -2,11 +2,11 @@ import { createInterface } from "node:readline";
 import { badRequest, MnemographError } from "../../errors.js";
 import type { UserOptions } from "../options.js";
 import { oneLine, plural, print, printable } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredMemory } from "../session.js";
 
 export async function run(options: UserOptions & { yes?: boolean }): Promise<void> {
   if (!options.yes) await confirm(options.user);
-  const report = await withMemory(options, (memory) => memory.user(options.user).erase());
+  const report = await withStoredMemory(options, (memory) => memory.user(options.user).erase());
   const counts = Object.entries(report).map(([nouns, count]) => plural(count, nouns.slice(0, -1)));
   print(options, report, `Erased ${counts.join(", ")}.`);
 }

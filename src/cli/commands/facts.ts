@@ -2,13 +2,15 @@ import type { Fact } from "../../memory/facts/types.js";
 import { isoDay } from "../../support/time-zones.js";
 import type { UserOptions } from "../options.js";
 import { oneLine, print } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredUser } from "../session.js";
 
 export async function run(options: UserOptions & { asOf?: Date; history?: boolean; category?: string }): Promise<void> {
   const { asOf, history, category } = options;
-  const facts = await withMemory(options, (memory) =>
-    memory.user(options.user).facts.list({ asOf, history, category }),
-  );
+  const facts = await withStoredUser(options, (user) => user.facts.list({ asOf, history, category }));
+  printFacts(options, facts);
+}
+
+export function printFacts(options: UserOptions, facts: Fact[]): void {
   print(
     options,
     facts,

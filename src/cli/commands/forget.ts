@@ -1,10 +1,10 @@
 import { MnemographError } from "../../errors.js";
 import type { UserOptions } from "../options.js";
 import { plural, print } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredMemory } from "../session.js";
 
 export async function run(id: string, options: UserOptions & { thread?: string; history?: boolean }): Promise<void> {
-  const report = await withMemory(options, async (memory) => {
+  const report = await withStoredMemory(options, async (memory) => {
     const { facts, episodes, messages } = memory.user(options.user);
     if (options.thread !== undefined) return messages.forget({ threadId: options.thread, messageId: id });
     return (await facts.get(id)) ? facts.forget(id, { history: options.history }) : episodes.forget(id);

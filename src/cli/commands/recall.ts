@@ -2,14 +2,14 @@ import type { MemoryKind } from "../../memory/index.js";
 import { isoDay } from "../../support/time-zones.js";
 import type { UserOptions } from "../options.js";
 import { oneLine, print } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredUser } from "../session.js";
 
 export async function run(
   words: string[],
   options: UserOptions & { limit: number; kind?: MemoryKind[] },
 ): Promise<void> {
-  const hits = await withMemory(options, (memory) =>
-    memory.user(options.user).recall(words.join(" "), { limit: options.limit, kinds: options.kind }),
+  const hits = await withStoredUser(options, (user) =>
+    user.recall(words.join(" "), { limit: options.limit, kinds: options.kind }),
   );
   const lines = hits.map(({ score, kind, at, text, id, threadId }) => {
     const address = kind === "message" ? `${id} --thread ${threadId}` : id;

@@ -2,11 +2,11 @@ import { badRequest } from "../../errors.js";
 import { runtimeOf } from "../../open-memory.js";
 import type { GlobalOptions } from "../options.js";
 import { plural, print, progressLine } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredMemory } from "../session.js";
 
 export async function run(options: GlobalOptions & { force?: boolean }): Promise<void> {
   const progress = progressLine();
-  const result = await withMemory(options, (memory) => {
+  const result = await withStoredMemory(options, (memory) => {
     if (!runtimeOf(memory).embeddings) {
       throw badRequest("Name the embedding model with --embeddings. Search by keyword never needs a reindex.");
     }

@@ -4,7 +4,7 @@ import type { KnowledgeHit } from "../../knowledge/index.js";
 import type { Memory } from "../../open-memory.js";
 import type { GlobalOptions } from "../options.js";
 import { oneLine, print } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredMemory } from "../session.js";
 
 interface Options extends GlobalOptions {
   collection: string;
@@ -31,7 +31,7 @@ function explanation({ signals }: KnowledgeHit): string {
 
 export async function run(words: string[], options: Options): Promise<void> {
   const query = words.join(" ");
-  const hits = await withMemory(options, async (memory) => {
+  const hits = await withStoredMemory(options, async (memory) => {
     const found = await memory
       .knowledge(options.collection)
       .search(query, { limit: options.limit, filter: options.filter });

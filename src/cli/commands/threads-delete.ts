@@ -2,10 +2,10 @@ import { storedThreadId } from "../../checkpoint/address.js";
 import { noThread } from "../../checkpoint/refusals.js";
 import type { GlobalOptions } from "../options.js";
 import { print } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredMemory } from "../session.js";
 
 export async function run(id: string, options: GlobalOptions & { forget?: boolean }): Promise<void> {
-  if (!(await withMemory(options, ({ threads }) => threads.delete(id, { forget: options.forget }))))
+  if (!(await withStoredMemory(options, ({ threads }) => threads.delete(id, { forget: options.forget }))))
     throw noThread(storedThreadId(id));
   print(options, { deleted: id }, "Deleted.");
 }

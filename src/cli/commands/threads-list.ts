@@ -1,10 +1,10 @@
 import type { GlobalOptions } from "../options.js";
 import { oneLine, print } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredMemory } from "../session.js";
 
 export async function run(options: GlobalOptions & { user?: string; limit: number; cursor?: string }): Promise<void> {
   const { user: userId, limit, cursor } = options;
-  const page = await withMemory(options, (memory) => memory.threads.list({ userId, limit, cursor }));
+  const page = await withStoredMemory(options, (memory) => memory.threads.list({ userId, limit, cursor }));
   const lines = page.threads.map(
     ({ id, updatedAt, userId = "-" }) => `${updatedAt.toISOString()}  ${oneLine(id)}  ${oneLine(userId)}`,
   );

@@ -1,10 +1,10 @@
 import { toolCallsOf } from "../../memory/messages/tool-calls.js";
 import type { GlobalOptions } from "../options.js";
 import { print } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredMemory } from "../session.js";
 
 export async function run(id: string, options: GlobalOptions): Promise<void> {
-  const [messages, thread] = await withMemory(options, ({ threads }) =>
+  const [messages, thread] = await withStoredMemory(options, ({ threads }) =>
     Promise.all([threads.messages(id), threads.get(id)]),
   );
   const lines = messages.map((message) => {
