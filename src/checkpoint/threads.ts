@@ -6,6 +6,7 @@ import type { LockOptions, Locks } from "../storage/locks.js";
 import { storedName, storedUserId, unescapeName } from "../storage/names.js";
 import type { Storage, ThreadRow, ThreadStorage } from "../storage/port/index.js";
 import { validDate, wholeNumber } from "../support/arguments.js";
+import { expandHome } from "../support/home-path.js";
 import { pacer } from "../support/pacer.js";
 import { storedThreadId } from "./address.js";
 import type { Checkpointer } from "./checkpointer.js";
@@ -196,7 +197,7 @@ export class Threads {
         throw badRequest("The source must be a checkpointer or the path of a SqliteSaver file.");
       return importCheckpoints(saverSource(source), this.#checkpointer, this.#rows, options);
     }
-    const file = (await import("./sqlite-saver-file.js")).openSqliteSaverFile(source);
+    const file = (await import("./sqlite-saver-file.js")).openSqliteSaverFile(expandHome(source));
     try {
       return await importCheckpoints(file, this.#checkpointer, this.#rows, options);
     } finally {

@@ -1,4 +1,7 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import { badRequest, MnemographError } from "../errors.js";
+import { expandHome } from "../support/home-path.js";
 import type { Storage, StorageOptions } from "./port/index.js";
 
 export type OpenStorage = (url: string, options: StorageOptions) => Promise<Storage>;
@@ -7,12 +10,25 @@ const postgres: OpenStorage = async (url, options) => (await import("./postgres/
 const redis: OpenStorage = async (url, options) => (await import("./redis/index.js")).openRedis(url, options);
 
 const backends = new Map<string, OpenStorage>([
-  ["sqlite", async (url, options) => (await import("./sqlite/index.js")).openSqlite(url, options)],
+  ["sqlite", async (url, options) => (await import("./sqlite/index.js")).openSqlite(inHomeFolder(url), options)],
   ["postgres", postgres],
   ["postgresql", postgres],
   ["redis", redis],
   ["rediss", redis],
 ]);
+
+/** A SQLite URL with its `~` expanded, unless a database already lies in a folder that is really named so. */
+function inHomeFolder(url: string): string {
+  const path = url.replace(/^sqlite:(\/\/)?/i, "");
+  const expanded = expandHome(path);
+  if (expanded === path) return url;
+  if (!existsSync(path)) return expanded;
+  process.emitWarning(`The database ${resolve(path)} is used because it exists. Move its files to ${expanded}.`, {
+    type: "MnemographWarning",
+    code: "database_outside_home",
+  });
+  return url;
+}
 
 /** Makes URLs that start with `<scheme>:` open this back end. */
 export function registerBackend(scheme: string, open: OpenStorage): void {

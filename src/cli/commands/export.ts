@@ -4,12 +4,13 @@ import { realpath, rename, rm, stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { badRequest, MnemographError } from "../../errors.js";
 import { isLiveDatabaseFile } from "../../storage/live-files.js";
+import { expandHome } from "../../support/home-path.js";
 import type { UserOptions } from "../options.js";
 import { print } from "../output.js";
 import { withMemory } from "../session.js";
 
 export function run(options: UserOptions & { out?: string }): Promise<void> {
-  const { out } = options;
+  const out = options.out && expandHome(options.out);
   return withMemory(options, async (memory) => {
     const lines = memory.user(options.user).export();
     if (out === undefined || out === "-") return pipeline(lines, process.stdout, { end: false });

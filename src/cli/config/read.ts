@@ -2,33 +2,40 @@ import { LineCounter, parseDocument } from "yaml";
 import { badRequest } from "../../errors.js";
 import { keyPath, validate } from "../../server/validate.js";
 import { isPlainObject } from "../../support/arguments.js";
+import { expandHome } from "../../support/home-path.js";
 import { readSettingsText } from "../dot-env.js";
+import { type Expansion, expandVariables } from "../variables.js";
 import { type Config, configSchema } from "./schema.js";
 
-const VARIABLE = /\$(\$)(?=\{)|\$\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
+const PROSE_KEY = /^(systemPrompt|instructions|description)$/;
+/** Databases are not among these, since the storage expands their paths. */
+const PATH_KEY = /^(telemetry\.module|graphs\..+|(mcpServers|models)\..+\.(command|cwd)|mcpServers\..+\.args\.\d+)$/;
 /** A variable is text, so that a secret of digits stays one. These are the keys that hold numbers. */
 const NUMERIC_KEY = /^(port|per(Address|Key)|nesting|[a-z][A-Za-z]*(Ms|Bytes|Tokens))$/;
 
 /** The checked settings of a YAML file. Without a file, the defaults. */
 export function readConfig(path: string | undefined, env: NodeJS.ProcessEnv = process.env): Config {
   if (path === undefined) return configSchema.parse({});
-  const expand = (value: unknown, at: PropertyKey[]): unknown => {
-    if (Array.isArray(value)) return value.map((entry, index) => expand(entry, [...at, index]));
+  const expand = (value: unknown, at: PropertyKey[], previous?: unknown): unknown => {
+    if (Array.isArray(value)) return value.map((entry, index) => expand(entry, [...at, index], value[index - 1]));
     if (isPlainObject(value)) {
       // A section with nothing under it, as when its lines are commented out, is as if absent.
       const given = Object.entries(value).filter(([, entry]) => entry !== null || at.length > 0);
       return Object.fromEntries(given.map(([key, entry]) => [key, expand(entry, [...at, key])]));
     }
     if (typeof value !== "string") return value;
-    const text = value.replace(VARIABLE, (_, dollar?: string, name = "", fallback?: string) => {
-      const found = dollar ?? (env[name] || fallback);
-      if (found === undefined)
-        throw badRequest(`${path}: ${keyPath(at)}: the environment variable ${name} is not set.`);
-      return found;
-    });
+    const kind = kindOf(at.at(-1), previous);
+    const expanded = expandVariables(value, { env, where: `${path}: ${keyPath(at)}`, kind });
+    const text = PATH_KEY.test(at.join(".")) ? expandHome(expanded) : expanded;
     return NUMERIC_KEY.test(String(at.at(-1))) && /^\d+$/.test(text) ? Number(text) : text;
   };
   return validate(configSchema, expand(parse(path) ?? {}, []), path);
+}
+
+/** `previous` is the entry before this one in a list: what follows `sh -c` or `node -e` is a script. */
+function kindOf(key: PropertyKey | undefined, previous: unknown): Expansion["kind"] {
+  if (typeof previous === "string" && /^(-[a-z]?c|-e|--eval|\/c|-Command)$/i.test(previous)) return "script";
+  return PROSE_KEY.test(String(key)) ? "prose" : "value";
 }
 
 function parse(path: string): unknown {

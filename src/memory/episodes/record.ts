@@ -15,7 +15,11 @@ export interface EpisodeRecord extends Omit<Episode, "at" | "events"> {
 export const EPISODE_FIELDS = ["title", "situation", "tags", "participants", "lessons", "events[*].text"];
 
 /** Any item with a `title` is an episode. Other items are passed over. */
-export function readEpisode({ key, value, createdAt }: StoredItem): EpisodeRecord | undefined {
+export function readEpisode({
+  key,
+  value,
+  createdAt,
+}: Pick<StoredItem, "key" | "value" | "createdAt">): EpisodeRecord | undefined {
   const title = storedString(value?.title);
   if (title === undefined) return undefined;
   const at = storedTime(value.at) ?? createdAt;

@@ -4,6 +4,7 @@ import { type ItemPut, MAX_VALUE_BYTES } from "../../storage/items.js";
 import { storedName, storedNamespace } from "../../storage/names.js";
 import { searchableText } from "../../storage/searchable-text.js";
 import { shelfKey } from "../branches/shelf.js";
+import { readEpisode } from "../episodes/record.js";
 import { readFact } from "../facts/record.js";
 import { FactTable } from "../facts/table.js";
 import { graft } from "../facts/timeline.js";
@@ -24,7 +25,7 @@ export interface ImportReport {
   facts: number;
   episodes: number;
   messages: number;
-  /** Those that were there already, or that were forgotten since the export. */
+  /** Those that were there already, were forgotten since the export, or lack their text. */
   skipped: number;
   threads: number;
   /** Threads whose id belongs to someone else here, and the ids that their copies got. */
@@ -132,7 +133,12 @@ async function addMissing(
   for (const [index, line] of lines.entries()) {
     const onShelf = shelved[index];
     const hasLeft = onShelf === undefined ? derived.has(line.key) : await transaction.get("shelf", onShelf);
-    if (hasLeft || (await transaction.get(area, line.key)) || (await isForgotten(transaction, area, line))) {
+    if (
+      hasLeft ||
+      !isReadable(area, line) ||
+      (await transaction.get(area, line.key)) ||
+      (await isForgotten(transaction, area, line))
+    ) {
       skipped.push(line);
       continue;
     }
@@ -149,6 +155,12 @@ async function addMissing(
     });
   }
   return skipped;
+}
+
+/** A fact without text, for one, would be counted as restored and never be seen again. */
+function isReadable(area: Area, line: ItemLine): boolean {
+  if (area === "facts") return readFact(line) !== undefined;
+  return area === "episodes" ? readEpisode(line) !== undefined : isStoredMessage(line.value);
 }
 
 async function isForgotten(

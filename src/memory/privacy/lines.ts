@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { badRequest, MnemographError } from "../../errors.js";
 import { isPlainObject } from "../../support/arguments.js";
+import { encodingByStart } from "../../support/utf16.js";
 
 export const FORMAT = "mnemograph-user";
 export const FORMAT_VERSION = 2;
@@ -91,7 +92,7 @@ async function* jsonValues(source: ExportSource): AsyncGenerator<unknown> {
   if (!(Symbol.iterator in Object(chunks) || Symbol.asyncIterator in Object(chunks))) {
     throw badRequest("An export must be a string, or lines or bytes to iterate over.");
   }
-  const decoder = new TextDecoder("utf-8", { fatal: true });
+  const decode = streamDecoder();
   let [open, count] = ["", 0];
   const parse = (text: string): unknown => {
     const value = tryParse(text);
@@ -100,7 +101,7 @@ async function* jsonValues(source: ExportSource): AsyncGenerator<unknown> {
     return value;
   };
   for await (const chunk of chunks) {
-    const pieces = (typeof chunk === "string" ? chunk : decode(decoder, chunk)).split("\n");
+    const pieces = (typeof chunk === "string" ? chunk : decode(chunk)).split("\n");
     pieces[0] = open + pieces[0];
     open = pieces.pop() as string;
     for (const piece of pieces) if (piece.trim() !== "") yield parse(piece);
@@ -114,12 +115,21 @@ async function* jsonValues(source: ExportSource): AsyncGenerator<unknown> {
   if (open.trim() !== "") yield parse(open);
 }
 
-function decode(decoder: TextDecoder, bytes: Uint8Array): string {
-  try {
-    return decoder.decode(bytes, { stream: true });
-  } catch {
-    throw badRequest("An export must be text, or its bytes in UTF-8.");
-  }
+/** Windows PowerShell writes UTF-16 when output is sent to a file. */
+function streamDecoder(): (bytes: Uint8Array) => string {
+  let decoder: TextDecoder | undefined;
+  let start: Uint8Array = new Uint8Array();
+  return (bytes) => {
+    try {
+      if (decoder) return decoder.decode(bytes, { stream: true });
+      start = Buffer.concat([start, bytes]);
+      if (start.length < 2) return "";
+      decoder = new TextDecoder(encodingByStart(start), { fatal: true });
+      return decoder.decode(start, { stream: true });
+    } catch {
+      throw badRequest("An export must be text, or its bytes in UTF-8 or UTF-16.");
+    }
+  };
 }
 
 // The parser's own error quotes the text, so it is dropped. Trimming also removes a byte-order mark.

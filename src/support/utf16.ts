@@ -1,0 +1,5 @@
+/** The encoding of a file that starts with a byte-order mark or with ASCII, by its first two bytes. */
+export function encodingByStart([first, second]: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
+  if (first === 0xff || second === 0) return "utf-16le";
+  return first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
+}
