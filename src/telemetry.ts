@@ -1,29 +1,32 @@
 import { createHash, createHmac } from "node:crypto";
-import { createRequire } from "node:module";
-import type { Attributes, Histogram, MeterProvider, Span } from "@opentelemetry/api";
+import type {
+  Attributes,
+  ContextManager,
+  Histogram,
+  MeterProvider,
+  Span,
+  SpanStatusCode,
+  TracerProvider,
+} from "@opentelemetry/api";
 import { codeOf } from "./errors.js";
 
 const SCOPE = "mnemograph";
 const SECONDS = [0.0001, 0.0005, 0.001, 0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300];
 const TOKENS = Array.from({ length: 11 }, (_, power) => 4 ** power);
 
-type Api = typeof import("@opentelemetry/api");
+/** What an SDK has registered. All 1.x copies of the API share it, so it works in any bundle and costs no import. */
+interface Registered {
+  trace?: TracerProvider;
+  context?: ContextManager;
+  metrics?: MeterProvider;
+}
 
-/** Where every copy of the API keeps what an SDK registers. */
 const REGISTRY = Symbol.for("opentelemetry.js.api.1");
-let loadedApi: Api | null | undefined;
+const ACTIVE_SPAN = Symbol.for("OpenTelemetry Context Key SPAN");
+const STATUS_ERROR: SpanStatusCode.ERROR = 2;
 
-/** The API, once an SDK is registered. Loading it takes a third of this package's start-up, so it waits until then. */
-function api(): Api | undefined {
-  if (loadedApi === undefined && REGISTRY in globalThis) {
-    try {
-      loadedApi = createRequire(import.meta.url)("@opentelemetry/api") as Api;
-    } catch {
-      loadedApi = null;
-      process.emitWarning("Mnemograph sends no telemetry: @opentelemetry/api cannot be found from its files.");
-    }
-  }
-  return loadedApi ?? undefined;
+function api(): Registered | undefined {
+  return (globalThis as Record<symbol, Registered | undefined>)[REGISTRY];
 }
 
 interface Instruments {
@@ -35,7 +38,7 @@ const instrumentsByProvider = new WeakMap<MeterProvider, Instruments>();
 
 // Looked up per call: the API has no proxy meter, and an SDK may be registered after this module loads.
 function instruments(): Instruments | undefined {
-  const provider = api()?.metrics.getMeterProvider();
+  const provider = api()?.metrics;
   if (!provider) return undefined;
   let found = instrumentsByProvider.get(provider);
   if (!found) {
@@ -62,21 +65,21 @@ export class Operation {
   private readonly labels: Attributes;
 
   constructor(name: string, attributes: Attributes) {
-    this.span = api()?.trace.getTracer(SCOPE).startSpan(`${SCOPE}.${name}`, { attributes });
+    this.span = api()?.trace?.getTracer(SCOPE).startSpan(`${SCOPE}.${name}`, { attributes });
     this.labels = { "mnemograph.operation": name };
   }
 
   /** Spans that `work` starts become children of this one. */
   within<T>(work: () => T): T {
-    if (!this.span) return work();
-    const { context, trace } = api() as Api;
-    return context.with(trace.setSpan(context.active(), this.span), work);
+    const context = api()?.context;
+    if (!this.span || !context) return work();
+    return context.with(context.active().setValue(ACTIVE_SPAN, this.span), work);
   }
 
   /** A failure is reported by its code alone. */
   fail(error: unknown): void {
     this.labels["error.type"] = codeOf(error);
-    this.span?.setAttribute("error.type", codeOf(error)).setStatus({ code: (api() as Api).SpanStatusCode.ERROR });
+    this.span?.setAttribute("error.type", codeOf(error)).setStatus({ code: STATUS_ERROR });
   }
 
   end(): void {

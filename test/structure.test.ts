@@ -25,6 +25,7 @@ const LAYERS = [
   "inspector",
   "serve",
   "cli",
+  "include",
   "testing",
 ];
 const layerOf = (path) =>

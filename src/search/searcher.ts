@@ -1,4 +1,6 @@
+import { codeOf } from "../errors.js";
 import { untilAborted } from "../support/abort.js";
+import { requireInstalled } from "../support/installed.js";
 import { UTC } from "../support/time-zones.js";
 import { byKeyword, HybridSearch, type Question } from "./candidates.js";
 import { collectHits, type Source } from "./collect-hits.js";
@@ -23,6 +25,7 @@ export class Searcher {
   weights = WEIGHTS;
   readonly #languages = new Map<string, Promise<Question["foreign"]>>();
   #native: Promise<Native | undefined> | undefined;
+  #lacksLanguages = false;
 
   static async load(options: SearchOptions, language: string, embeddings: Embeddings | undefined): Promise<Searcher> {
     const [words, dates] = await Promise.all([loadLanguage(language), loadDateReader(language)]);
@@ -78,7 +81,20 @@ export class Searcher {
     return (reach) => index.use(vectors, (keywords, near) => hybrid.find(keywords, near, reach));
   }
 
+  /** A bundle may leave the other languages out. Their questions are then read as the memory's own language. */
   async #foreign(text: string): Promise<Question["foreign"]> {
+    if (this.#lacksLanguages) return undefined;
+    try {
+      return await this.#languageOf(text);
+    } catch (error) {
+      if (codeOf(error) !== "not_supported") throw error;
+      if (!this.#lacksLanguages) this.options.warn({ code: "not_supported", message: (error as Error).message });
+      this.#lacksLanguages = true;
+      return undefined;
+    }
+  }
+
+  async #languageOf(text: string): Promise<Question["foreign"]> {
     const code = this.language === "none" ? undefined : await foreignLanguage(text, this.analyzer, this.language);
     if (code === undefined) return undefined;
     const loading =
@@ -89,14 +105,18 @@ export class Searcher {
   }
 
   #loadNative(): Promise<Native | undefined> {
-    this.#native ??= import("usearch").then(
-      (module) => module.default,
-      () => {
-        const message = "The package usearch could not be loaded here, so vectors are searched more slowly.";
-        this.options.warn({ code: "not_supported", message });
-        return undefined;
-      },
-    );
+    this.#native ??= loadUsearch().catch(() => {
+      const message = "The package usearch could not be loaded here, so vectors are searched more slowly.";
+      this.options.warn({ code: "not_supported", message });
+      return undefined;
+    });
     return this.#native;
   }
+}
+
+/** It is native, so no bundler can take it in. */
+async function loadUsearch(): Promise<Native> {
+  const native = requireInstalled<Native>("usearch");
+  if (!native) throw new Error("usearch is not installed.");
+  return native;
 }

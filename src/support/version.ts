@@ -1,5 +1,4 @@
-import { createRequire } from "node:module";
-
+/** A bundled app has no package.json of ours to read. A test keeps the two equal. */
 export function packageVersion(): string {
-  return createRequire(import.meta.url)("mnemograph/package.json").version;
+  return "0.1.0";
 }

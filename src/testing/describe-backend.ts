@@ -7,11 +7,15 @@ export async function describeBackend(backend: BackendUnderTest): Promise<void> 
   const { describe, it, expect, beforeAll, afterAll, beforeEach, afterEach } = await importOptional(
     "vitest",
     purpose,
-    () => import("vitest"),
+    () => import(/* webpackIgnore: true */ "vitest"),
   );
   // LangGraph's suite looks for these among the globals.
   Object.assign(globalThis, { describe, it, expect, beforeAll, afterAll, beforeEach, afterEach });
   const validation = "@langchain/langgraph-checkpoint-validation";
-  await importOptional(validation, purpose, () => import("@langchain/langgraph-checkpoint-validation"));
-  (await import("./conformance/suite.js")).declareSuite(backend);
+  await importOptional(
+    validation,
+    purpose,
+    () => import(/* webpackIgnore: true */ "@langchain/langgraph-checkpoint-validation"),
+  );
+  (await import(/* webpackIgnore: true */ "./conformance/suite.js")).declareSuite(backend);
 }

@@ -1,4 +1,4 @@
-import { ChatAnthropic } from "@langchain/anthropic";
+import type * as Package from "@langchain/anthropic";
 import { AIMessageChunk, type BaseMessage } from "@langchain/core/messages";
 import { type ClaudeTraits, claudeTraits } from "../families.js";
 import { marksIn } from "../request/cache-control.js";
@@ -17,7 +17,7 @@ const DROP_STALE_BLOCKS = { type: "adaptive", block_binding: { prefix_mismatch_b
 /** The client gives a name that it does not know 4,096 tokens, which thinking alone can use up. */
 const THINKING_REPLY_TOKENS = 16_384;
 
-export const provider: Provider = {
+export const providerOver = ({ ChatAnthropic }: typeof Package): Provider => ({
   chat(given, { messages: neutral, options: { jsonOutput, ...options }, bare }) {
     const { model, apiKey, baseUrl, headers, exchange, providerOptions } = given;
     const traits = claudeTraits(model);
@@ -41,7 +41,7 @@ export const provider: Provider = {
       ...providerOptions,
       ...{ model, apiKey, anthropicApiUrl: baseUrl, betas, topP: settings.topP, topK: settings.topK, ...NO_RETRIES },
       temperature: atMost(settings, "temperature", 1),
-      thinking: thinking as ChatAnthropic["thinking"],
+      thinking: thinking as Package.ChatAnthropic["thinking"],
       clientOptions: { defaultHeaders: headers, fetch: exchange.fetch, ...NO_TIMEOUT },
     });
     client.maxTokens =
@@ -65,7 +65,7 @@ export const provider: Provider = {
       options: { ...options, stop, tools, tool_choice: forcible ? { type: "tool", name } : "auto" },
     };
   },
-};
+});
 
 function thinkingOf({ model, providerOptions }: ClientSettings, traits: ClaudeTraits): Thinking {
   const thinking = providerOptions?.thinking as Thinking;

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import type { BindToolsInput } from "@langchain/core/language_models/chat_models";
-import { ChatGoogleGenerativeAI, GoogleGenerativeAIEmbeddings } from "@langchain/google-genai";
+import type * as Package from "@langchain/google-genai";
 import type { Exchange } from "../exchange.js";
 import { forGemini } from "../request/forms/gemini.js";
 import { objectAtRoot } from "../request/schemas.js";
@@ -30,7 +30,7 @@ const RESPONSE_CHANNEL = "undici:request:headers";
 
 const clientOf = (owner: object): GoogleClient => (owner as { client: GoogleClient }).client;
 
-export const provider: Provider = {
+export const providerOver = ({ ChatGoogleGenerativeAI, GoogleGenerativeAIEmbeddings }: typeof Package): Provider => ({
   chat(settings, { messages, options: { jsonOutput, ...options }, bare }) {
     const { model, apiKey, baseUrl, maxTokens, temperature, topP, topK, seed } = without(settings, PENALTIES);
     const client = new ChatGoogleGenerativeAI({
@@ -87,7 +87,7 @@ export const provider: Provider = {
     await Promise.all(requests);
     return vectors;
   },
-};
+});
 
 /** The client would put a schema in `parameters`, which takes only a small part of JSON Schema. */
 function declared(tools: BindToolsInput[]): object[] {

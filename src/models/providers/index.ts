@@ -11,8 +11,13 @@ interface Listing {
   url?: string;
 }
 
-function optional(name: string, load: () => Promise<{ provider: Provider }>): Listing["load"] {
-  return async () => (await importOptional(name, "This provider", load)).provider;
+/** Our code is handed the package, because a bundler refuses a plain import of one that is not installed. */
+function optional<Package>(
+  name: string,
+  loadPackage: () => Promise<Package>,
+  loadOurs: () => Promise<{ providerOver(loaded: Package): Provider }>,
+): Listing["load"] {
+  return async () => (await loadOurs()).providerOver(await importOptional(name, "This provider", loadPackage));
 }
 
 function command(name: "claude-cli" | "cursor-cli" | "ollama-cli"): Listing {
@@ -21,24 +26,36 @@ function command(name: "claude-cli" | "cursor-cli" | "ollama-cli"): Listing {
 
 const PROVIDERS = {
   openai: {
-    load: optional("@langchain/openai", () => import("./openai.js")),
+    load: async () => (await import("./openai.js")).provider,
     embeddings: true,
     keys: ["OPENAI_API_KEY"],
     url: "OPENAI_BASE_URL",
   },
   anthropic: {
-    load: optional("@langchain/anthropic", () => import("./anthropic.js")),
+    load: optional(
+      "@langchain/anthropic",
+      () => import("@langchain/anthropic"),
+      () => import("./anthropic.js"),
+    ),
     keys: ["ANTHROPIC_API_KEY"],
     url: "ANTHROPIC_BASE_URL",
   },
   gemini: {
-    load: optional("@langchain/google-genai", () => import("./gemini.js")),
+    load: optional(
+      "@langchain/google-genai",
+      () => import("@langchain/google-genai"),
+      () => import("./gemini.js"),
+    ),
     embeddings: true,
     keys: ["GOOGLE_API_KEY", "GEMINI_API_KEY"],
     url: "GOOGLE_GEMINI_BASE_URL",
   },
   ollama: {
-    load: optional("@langchain/ollama", () => import("./ollama.js")),
+    load: optional(
+      "@langchain/ollama",
+      () => import("@langchain/ollama"),
+      () => import("./ollama.js"),
+    ),
     embeddings: true,
     url: "OLLAMA_BASE_URL",
   },

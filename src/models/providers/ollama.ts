@@ -1,5 +1,5 @@
 import type { BaseMessage } from "@langchain/core/messages";
-import { ChatOllama, OllamaEmbeddings } from "@langchain/ollama";
+import type * as Package from "@langchain/ollama";
 import type { ModelOptions } from "../options.js";
 import { forOllama } from "../request/forms/text.js";
 import { objectAtRoot } from "../request/schemas.js";
@@ -19,7 +19,7 @@ const EMBEDDING_CONTEXTS = {
   embeddinggemma: 2048,
 };
 
-export const provider: Provider = {
+export const providerOver = ({ ChatOllama, OllamaEmbeddings }: typeof Package): Provider => ({
   chat(settings, { messages: neutral, options: { jsonOutput, ...options }, bare }) {
     const { model, maxTokens, temperature, topP, topK, seed, frequencyPenalty, presencePenalty, stop } = settings;
     const messages = forOllama(neutral, { model, bare });
@@ -46,7 +46,7 @@ export const provider: Provider = {
   },
 
   contextWindow: (options) => chosenContext(options) ?? DEFAULT_CONTEXT,
-};
+});
 
 function chosenContext({ providerOptions, contextTokens }: ModelOptions): number | undefined {
   return (providerOptions?.numCtx as number | undefined) ?? contextTokens;

@@ -1,0 +1,53 @@
+// The builds that Node, Bun, Jest and Next.js load. Lazy imports stay lazy.
+import { createRequire } from "node:module";
+import { transform } from "esbuild";
+import {
+  bundle,
+  guarded,
+  isOptional,
+  LAZY_IMPORT,
+  READERS,
+  readerScriptFrom,
+  replacing,
+  WITHOUT_SUITE,
+  write,
+} from "./common.mjs";
+
+const READER_SCRIPT = readerScriptFrom(`import("${READERS}")`);
+
+export async function buildEsModules(entries) {
+  const { files } = await bundle(entries, { plugins: [replacing(READER_SCRIPT)] });
+  const guard = (call, name) => (isOptional(name) ? guarded(`await ${call}`) : call);
+  for (const { name, text } of files) write(`dist/${name}`, text.replace(LAZY_IMPORT, guard));
+}
+
+/** esbuild splits only ES modules, so each chunk is converted. */
+export async function buildCommonJs(entries) {
+  const { files } = await bundle(entries, {
+    define: { "import.meta.url": "__filename" },
+    plugins: [replacing({ ...READER_SCRIPT, ...WITHOUT_SUITE })],
+  });
+  for (const { name, text } of files) {
+    const { code } = await transform(text.replace(/^await /m, ""), {
+      format: "cjs",
+      platform: "node",
+      target: "node20",
+    });
+    write(`dist/cjs/${name}`, code.replace(LAZY_IMPORT, lazyRequire));
+  }
+  write("dist/cjs/package.json", JSON.stringify({ type: "commonjs" }));
+}
+
+/** Jest has no import(), and elsewhere it would load a second, ES module copy of LangChain. */
+function lazyRequire(call, name) {
+  if (!canRequire(name)) return guarded(`await ${call}`);
+  return guarded(`((loaded) => (loaded.__esModule ? loaded : { ...loaded, default: loaded }))(require("${name}"))`);
+}
+
+function canRequire(name) {
+  try {
+    return name.startsWith(".") || name === READERS || Boolean(createRequire(import.meta.url).resolve(name));
+  } catch {
+    return false;
+  }
+}

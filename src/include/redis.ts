@@ -1,0 +1,4 @@
+import * as ioredis from "ioredis";
+import { includeParts } from "../support/parts.js";
+
+includeParts({ ioredis });
