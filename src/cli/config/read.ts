@@ -41,7 +41,7 @@ function kindOf(key: PropertyKey | undefined, previous: unknown): Expansion["kin
 function parse(path: string): unknown {
   let text: string;
   try {
-    text = readSettingsText(path);
+    text = readSettingsText(expandHome(path));
   } catch (error) {
     throw badRequest(`${path} cannot be read (${(error as NodeJS.ErrnoException).code}).`);
   }
