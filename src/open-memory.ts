@@ -8,6 +8,7 @@ import type { Collection, CollectionInfo, CollectionOptions } from "./knowledge/
 import { followEvent } from "./memory/branches/thread-events.js";
 import { readRedact, redactingEmbedder } from "./memory/redaction.js";
 import type { Runtime } from "./memory/runtime.js";
+import type { ConsolidationOptions, ExtractionOptions } from "./memory/settings.js";
 import { startSweeper } from "./memory/sweeper.js";
 import { internalsOf, type UserMemory } from "./memory/user.js";
 import { Users, type UsersOptions } from "./memory/users.js";
@@ -23,7 +24,9 @@ import { Store, type StoreOptions } from "./store/store.js";
 import { untilAborted } from "./support/abort.js";
 import { plainObject, wholeNumber, withMethods } from "./support/arguments.js";
 import { Chores } from "./support/chores.js";
+import { type OptionNames, warnOfUnknownOptions } from "./support/options.js";
 import { checkTimeZone, UTC } from "./support/time-zones.js";
+import { emitWarning, onlyOnce } from "./support/warnings.js";
 
 export const DEFAULT_URL = "mnemograph.db";
 
@@ -50,7 +53,7 @@ export interface MemoryOptions
    * A function is then given the masked text, and masks whatever else you want.
    */
   redact?: boolean | ((text: string) => string);
-  /** Told when work goes on without something that failed. Default: `process.emitWarning`. */
+  /** Told when work goes on without something that failed, and of common mistakes. Default: `process.emitWarning`. */
   onWarning?: Warn;
 }
 
@@ -119,6 +122,8 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
     redact,
     chores,
     warn,
+    warnOnce: onlyOnce(warn),
+    searches: 0,
     model,
     embeddings,
   };
@@ -162,11 +167,28 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
   return memory;
 }
 
-const emitWarning: Warn = ({ code, message }) => process.emitWarning(message, { type: "MnemographWarning", code });
+const OPTIONS: OptionNames<MemoryOptions> = {
+  ...{ url: true, pool: true, schema: true, durability: true, serde: true, clock: true, timeZone: true },
+  ...{ model: true, embeddings: true, reranker: true, language: true, redact: true, worker: true, onWarning: true },
+  threads: { url: true, ttlMs: true, keyPrefix: true } satisfies OptionNames<ThreadHomeOptions>,
+  store: { fields: true, ttl: { defaultTtl: true, refreshOnRead: true } } satisfies OptionNames<StoreOptions>,
+  extraction: { model: true, delayMs: true, instructions: true } satisfies OptionNames<ExtractionOptions>,
+  consolidation: {
+    ...{ model: true, everyMs: true, retireAfterDays: true, retireBelow: true },
+  } satisfies OptionNames<ConsolidationOptions>,
+  ranking: { relevance: true, importance: true, recency: true },
+};
+
+const URL_SYNONYMS = "connectionstring connstring connection databaseurl database dburl db dsn uri path file filename";
+const SYNONYMS = {
+  ...Object.fromEntries(URL_SYNONYMS.split(" ").map((name) => [name, "url"])),
+  ...{ llm: "model", embedder: "embeddings", embed: "embeddings", index: "embeddings", tz: "timeZone" },
+};
 
 function checkOptions(options: MemoryOptions): void {
   plainObject("The argument of openMemory", options);
-  const { model, embeddings, serde, clock, threads } = options;
+  const { model, embeddings, serde, clock, threads, onWarning } = options;
+  warnOfUnknownOptions("openMemory", options, OPTIONS, onWarning ?? emitWarning, SYNONYMS);
   withMethods("model", model, "invoke");
   withMethods("embeddings", embeddings, "embedDocuments", "embedQuery");
   withMethods("serde", serde, "dumpsTyped", "loadsTyped");

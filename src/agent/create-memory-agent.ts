@@ -10,7 +10,8 @@ import {
 import { badRequest } from "../errors.js";
 import { toolCallsOf } from "../memory/messages/tool-calls.js";
 import { wholeNumber } from "../support/arguments.js";
-import { type MemoryNodesOptions, resolveSetup } from "./options.js";
+import { type OptionNames, warnOfUnknownOptions } from "../support/options.js";
+import { type MemoryNodesOptions, NODES_OPTIONS, resolveSetup, SYNONYMS } from "./options.js";
 import { MemoryState, type NodeState, type RunContext, RunContextSchema } from "./state.js";
 import { agentBudget, type Budget } from "./turn/budget.js";
 import { guardGraph } from "./turn/guarded-graph.js";
@@ -39,9 +40,21 @@ export type MemoryAgent = CompiledStateGraph<
   ContextSchema
 >;
 
-/** A compiled graph with all five memories: recall → model ⇄ tools → remember. */
+const OPTIONS: OptionNames<MemoryAgentOptions> = {
+  ...NODES_OPTIONS,
+  ...{ budget: true, overlap: true, queueTimeoutMs: true, checkpointer: true, name: true },
+};
+
+/**
+ * A compiled graph with all five memories: recall → model ⇄ tools → remember.
+ *
+ * @example
+ * const agent = createMemoryAgent({ memory, model });
+ * await agent.invoke({ messages: "I keep bees." }, { configurable: { thread_id: "t" }, context: { userId: "ann" } });
+ */
 export function createMemoryAgent(options: MemoryAgentOptions): MemoryAgent {
   const setup = resolveSetup(options);
+  warnOfUnknownOptions("createMemoryAgent", options, OPTIONS, setup.runtime.warnOnce, SYNONYMS);
   const { memory, overlap = "queue", queueTimeoutMs, checkpointer, name = "memory_agent" } = options;
   if (overlap !== "queue" && overlap !== "refuse") throw badRequest('overlap must be "queue" or "refuse".');
   if (queueTimeoutMs !== undefined) wholeNumber("queueTimeoutMs", queueTimeoutMs);

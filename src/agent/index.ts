@@ -12,5 +12,6 @@ export type { KnowledgeSource } from "./tools/knowledge.js";
 export { connectMcpTools, type McpServer, type McpTools } from "./tools/mcp.js";
 export { memoryTools } from "./tools/memory-tools.js";
 export type { Budget } from "./turn/budget.js";
-export { createMemoryNodes, type MemoryNodes } from "./turn/nodes.js";
+export { createMemoryNodes } from "./turn/graph-nodes.js";
+export type { MemoryNodes } from "./turn/nodes.js";
 export type { ModelUsage } from "./turn/usage.js";

@@ -6,9 +6,11 @@ import { badRequest, type Warn } from "../errors.js";
 import type { Runtime } from "../memory/runtime.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
 import { plainObject, wholeNumber, withMethods } from "../support/arguments.js";
+import { type OptionNames, warnOfUnknownOptions } from "../support/options.js";
+import { onlyOnce } from "../support/warnings.js";
 import { resolveWindow, type Window, type WindowOptions, windowFor } from "./request/window.js";
 import type { ToolMode } from "./tools/approval.js";
-import { type Knowledge, type KnowledgeSource, resolveKnowledge } from "./tools/knowledge.js";
+import { type Knowledge, type KnowledgeLink, type KnowledgeSource, resolveKnowledge } from "./tools/knowledge.js";
 
 export type Tool = StructuredToolInterface | RunnableToolLike;
 
@@ -38,6 +40,28 @@ export interface MemoryNodesOptions extends MemoryUseOptions {
   /** The modes whose calls wait for approval. Default: ["destructive"]. */
   requireApproval?: readonly ToolMode[];
 }
+
+export const USE_OPTIONS: OptionNames<MemoryUseOptions> = {
+  ...{ recallTokens: true, knowledge: true, memoryTools: true, workingMemory: true, episodes: true },
+  window: {
+    ...{ maxTokens: true, maxMessages: true, threshold: true, model: true, discard: true, countTokens: true },
+  } satisfies OptionNames<WindowOptions>,
+};
+
+export const NODES_OPTIONS: OptionNames<MemoryNodesOptions> = {
+  ...{ memory: true, model: true, systemPrompt: true, tools: true, toolModes: true, requireApproval: true },
+  ...USE_OPTIONS,
+};
+
+const LINK_OPTIONS: OptionNames<KnowledgeLink> = {
+  ...{ collection: true, use: true, limit: true, name: true, filter: true, writable: true },
+};
+
+/** What LangChain's and others' agents call these options. */
+export const SYNONYMS = {
+  ...{ llm: "model", prompt: "systemPrompt", instructions: "systemPrompt", systemmessage: "systemPrompt" },
+  ...{ statemodifier: "systemPrompt", checkpointsaver: "memory", store: "memory", collections: "knowledge" },
+};
 
 /** The options, checked and with their defaults. */
 export interface Setup {
@@ -70,8 +94,12 @@ export function resolveSetup(options: MemoryNodesOptions): Setup {
   if (typeof systemPrompt !== "string" && !SystemMessage.isInstance(systemPrompt))
     throw badRequest("systemPrompt must be a string or a SystemMessage.");
   const model = options.model ?? runtime.model;
-  const warned = new Set<string>();
   const hasRoomForTools = windowFor(window, model).maxTokens >= SMALLEST_WINDOW_WITH_TOOLS;
+  const resolved = resolveKnowledge(knowledge, (name) => memory.knowledge(name));
+  for (const source of knowledge) {
+    if (Object.hasOwn(Object(source), "collection"))
+      warnOfUnknownOptions("An entry of knowledge", source, LINK_OPTIONS, runtime.warnOnce);
+  }
   return {
     memory,
     runtime,
@@ -80,13 +108,10 @@ export function resolveSetup(options: MemoryNodesOptions): Setup {
     systemPrompt,
     window,
     recallTokens: wholeNumber("recallTokens", recallTokens),
-    knowledge: resolveKnowledge(knowledge, (name) => memory.knowledge(name)),
+    knowledge: resolved,
     memoryTools: options.memoryTools ?? hasRoomForTools,
     workingMemory: options.workingMemory ?? hasRoomForTools,
     episodes,
-    warnOnce(warning) {
-      if (!warned.has(warning.message)) runtime.warn(warning);
-      warned.add(warning.message);
-    },
+    warnOnce: onlyOnce(runtime.warn),
   };
 }

@@ -2,7 +2,7 @@ import { badRequest } from "../errors.js";
 import { idLabel } from "../storage/namespaces.js";
 import { isPlainObject, withMethods } from "../support/arguments.js";
 import { checkTimeZone } from "../support/time-zones.js";
-import type { NodeConfig, RunContext } from "./state.js";
+import { type NodeConfig, type RunContext, USER_ID_TYPE } from "./state.js";
 
 export function contextOf(config: NodeConfig): RunContext {
   return (config.context ?? {}) as RunContext;
@@ -10,6 +10,7 @@ export function contextOf(config: NodeConfig): RunContext {
 
 export function userIdOf(config: NodeConfig): string | undefined {
   const userId = contextOf(config).userId ?? undefined;
+  if (userId !== undefined && typeof userId !== "string") throw badRequest(USER_ID_TYPE);
   if (userId !== undefined) idLabel("context.userId", userId);
   return userId;
 }

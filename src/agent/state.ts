@@ -71,8 +71,10 @@ export type RunContext = {
   budget?: Budget;
 };
 
+export const USER_ID_TYPE = "context.userId must be a non-empty string. For a number or an id object, give String(id).";
+
 const contextFields = {
-  userId: z.string().nullish().describe("Whose memory is used. Without it, only the thread is kept."),
+  userId: z.string(USER_ID_TYPE).nullish().describe("Whose memory is used. Without it, only the thread is kept."),
   timeZone: z.string().nullish().describe('The IANA time zone of the user, such as "Europe/Oslo".'),
   memory: z
     .enum(["read", "off"])

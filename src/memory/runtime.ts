@@ -22,6 +22,10 @@ export interface Runtime {
   readonly redact?: Redact;
   readonly chores: Chores;
   readonly warn: Warn;
+  /** For a mistake in the program, which would otherwise be reported by every run. */
+  readonly warnOnce: Warn;
+  /** How many searches of users' memories have begun. */
+  searches: number;
   readonly model?: BaseChatModel;
   readonly embeddings?: Embedder;
 }

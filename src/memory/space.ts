@@ -38,6 +38,7 @@ export class UserSpace {
   }
 
   traced<T>(operation: string, work: () => Promise<T>): Promise<T> {
+    if (operation === "recall" || operation === "context") this.runtime.searches++;
     return traced(operation, userAttribute(this.userId), work);
   }
 }

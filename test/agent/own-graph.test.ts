@@ -1,11 +1,19 @@
-import { MessagesAnnotation, START, StateGraph, StateSchema } from "@langchain/langgraph";
+import { Annotation, MessagesAnnotation, START, StateGraph, StateSchema } from "@langchain/langgraph";
 import { ToolNode, toolsCondition } from "@langchain/langgraph/prebuilt";
+import { createAgent } from "langchain";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { createMemoryNodes, MemoryState, memoryTools } from "../../src/agent/index.js";
+import { memoryMiddleware } from "../../src/adapters/langchain/index.js";
+import {
+  createMemoryAgent,
+  createMemoryNodes,
+  MemoryState,
+  memoryTools,
+  RunContextSchema,
+} from "../../src/agent/index.js";
 import { testMemory } from "../support/memory.js";
 import { scriptedModel } from "../support/scripted-model.js";
-import { call, on, say } from "./support.js";
+import { call, makeTool, on, replyOf, say, testAgent } from "./support.js";
 
 describe("the nodes in a graph of one's own", () => {
   it("need only messages, and work with a model node and a ToolNode of one's own", async () => {
@@ -52,5 +60,158 @@ describe("the nodes in a graph of one's own", () => {
   it("give the memory tools no user to fall back on", async () => {
     const memory = await testMemory();
     await expect(memoryTools(memory)[0].invoke({ text: "Likes tea" })).rejects.toMatchObject({ code: "bad_request" });
+  });
+});
+
+const inLine = (memory, steps, state = MessagesAnnotation) =>
+  new StateGraph(state, RunContextSchema)
+    .addSequence(steps)
+    .addEdge(START, "recall")
+    .compile({ checkpointer: memory.checkpointer });
+const offered = (model) => model.calls.at(-1).tools.map(({ name }) => name);
+const said = (warnings) => warnings.map(({ message }) => message);
+
+describe("a graph's tools", () => {
+  it("are not offered without a tools node, and knowledge that needs one is reported", async () => {
+    const { memory, model, warnings } = await testAgent("Hello.");
+    for (const options of [{ model }, {}]) {
+      const { recall, model: reply, remember } = createMemoryNodes({ memory, knowledge: ["docs"], ...options });
+      const state = await inLine(memory, { recall, reply, remember }).invoke(say("Hi"), on("t", "ann"));
+      expect(replyOf(state)).not.toBe("");
+    }
+    expect(offered(model)).toEqual([]);
+    expect(said(warnings)).toEqual([expect.stringContaining('use: "inject"')]);
+  });
+
+  it.each([
+    ["ours, under any name", "step3", (nodes) => nodes.tools, {}],
+    ["ours, wrapped", "tools", (nodes) => (state, config) => nodes.tools(state, config), {}],
+    ["a ToolNode, under any name", "step3", (_nodes, memory) => new ToolNode(memoryTools(memory)), {}],
+    ["one that was declared", "step3", (nodes) => (state, config) => nodes.tools(state, config), { toolsNode: true }],
+  ])("are offered with a tools node: %s", async (_, name, make, options) => {
+    const { memory, model, warnings } = await testAgent([call("remember", { text: "Keeps bees" }), "Noted."]);
+    const nodes = createMemoryNodes({ memory, model, ...options });
+    const graph = new StateGraph(MessagesAnnotation)
+      .addSequence({ recall: nodes.recall, reply: nodes.model })
+      .addNode(name, make(nodes, memory))
+      .addNode("remember", nodes.remember)
+      .addEdge(START, "recall")
+      .addConditionalEdges("reply", toolsCondition, { tools: name, __end__: "remember" })
+      .addEdge(name, "reply")
+      .compile();
+    expect(replyOf(await graph.invoke(say("I keep bees"), on("t", "ann")))).toBe("Noted.");
+    expect(offered(model)).toEqual(["remember", "recall", "forget"]);
+    expect(warnings).toEqual([]);
+  });
+
+  it("are reported when one is called and nothing runs it", async () => {
+    const { memory, model, warnings } = await testAgent(call("ping"));
+    const {
+      recall,
+      model: reply,
+      remember,
+    } = createMemoryNodes({ memory, model, tools: [makeTool("ping", () => "")] });
+    await inLine(memory, { recall, reply, remember }).invoke(say("Hi"), on("t", "ann"));
+    expect(said(warnings)).toEqual([expect.stringContaining("toolsNode: false")]);
+  });
+});
+
+describe("common mistakes", () => {
+  it("a node that replies without what was recalled, unlike one that asks for it or searches itself", async () => {
+    const { memory, model, warnings } = await testAgent("Ok.");
+    await memory.user("ann").facts.add({ text: "Keeps bees" });
+    const { recall, remember, recalled } = createMemoryNodes({ memory });
+    const run = (thread, lookUp) => {
+      const reply = async (state, config) => ({ messages: [await model.invoke(await lookUp(state, config))] });
+      return inLine(memory, { recall, reply, remember }).invoke(say("My bees?"), on(thread, "ann"));
+    };
+    await run("a", async (state, config) => {
+      const { text, memories } = await recalled(state, config);
+      expect(memories).toMatchObject([{ kind: "fact", text: "Keeps bees" }]);
+      return text;
+    });
+    expect(model.calls[0].text).toContain("Keeps bees");
+    await run("b", async () => (await memory.user("ann").context({ query: "bees" })).text);
+    expect(warnings).toEqual([]);
+    for (const thread of ["c", "d"]) await run(thread, (state) => state.messages);
+    expect(said(warnings)).toEqual([expect.stringContaining("nodes.recalled")]);
+    expect(warnings[0].message).not.toContain("bees");
+  });
+
+  it.each([
+    ["configurable.userId", { configurable: { thread_id: "t", userId: "ann" } }],
+    ["configurable.user_id", { configurable: { thread_id: "t", user_id: "ann" } }],
+    ["context.user_id", { configurable: { thread_id: "t" }, context: { user_id: "ann" } }],
+    ['"undefined"', on("t", "undefined")],
+  ])("a user id as %s, in the agent, the nodes and the middleware", async (place, config) => {
+    for (const make of [
+      ({ agent }) => agent,
+      ({ memory, model }) => {
+        const { recall, model: reply, remember } = createMemoryNodes({ memory, model });
+        return inLine(memory, { recall, reply, remember });
+      },
+      ({ memory, model }) => createAgent({ model, middleware: [memoryMiddleware(memory)] }),
+    ]) {
+      const parts = await testAgent("Ok.", {}, { url: ":memory:" });
+      const graph = make(parts);
+      await graph.invoke(say("Hi"), { configurable: { thread_id: "x", user_id: "ann" }, context: { userId: null } });
+      await graph.invoke(say("Hi"), { configurable: { thread_id: "y", user_id: "ann" }, context: { userId: "ann" } });
+      expect(parts.warnings).toEqual([]);
+      for (const text of ["One", "Two"]) await graph.invoke(say(text), config);
+      expect(parts.warnings).toEqual([{ code: "bad_request", message: expect.stringContaining(place) }]);
+      await expect(graph.invoke(say("Hi"), on("n", 7))).rejects.toThrow("String(id)");
+    }
+  });
+
+  it("a user id beside the config's keys, or in the input", async () => {
+    const { agent, warnings } = await testAgent("Ok.");
+    await agent.invoke(say("Hi"), { configurable: { thread_id: "t" }, userId: "ann" });
+    await agent.invoke({ ...say("Hi"), userId: "ann" }, on("t"));
+    expect(said(warnings)).toEqual([expect.stringContaining("config.userId"), expect.stringContaining("input.userId")]);
+  });
+
+  it("unknown options, with the nearest name and never the value", async () => {
+    const given = { connectionString: "postgres://u:secret@db", threads: { ttl: 5 }, delayMs: 1, unset: undefined };
+    const { memory, model, warnings } = await testAgent("Ok.", { llm: 1, window: { maxToken: 9 } }, given);
+    createMemoryAgent({ memory, model, llm: 1 });
+    createMemoryNodes({ memory, systemPromt: "", knowledge: [{ collection: memory.knowledge("a"), limt: 1 }] });
+    memoryMiddleware(memory, { colour: "red" });
+    expect(said(warnings).map((text) => text.replace(/^.*option (\S+), so it is ignored\./, "$1"))).toEqual([
+      '"connectionString" Did you mean "url"?',
+      '"threads.ttl" Did you mean "threads.ttlMs"?',
+      '"delayMs" Did you mean "extraction.delayMs"?',
+      '"llm" Did you mean "model"?',
+      '"window.maxToken" Did you mean "window.maxTokens"?',
+      '"limt" Did you mean "limit"?',
+      '"systemPromt" Did you mean "systemPrompt"?',
+      expect.stringMatching(/^"colour" The options there are: recallTokens, /),
+    ]);
+  });
+
+  it.each([
+    ["summary", "Ticket 7"],
+    ["working", true],
+    ["stopReason", "closed"],
+    ["modelUsage", 3],
+  ])("a field of one's own named %s is left alone", async (field, value) => {
+    const { memory, model, warnings } = await testAgent("Ok.");
+    const { recall, model: reply, remember } = createMemoryNodes({ memory, model, window: { maxMessages: 2 } });
+    const state = Annotation.Root({ ...MessagesAnnotation.spec, [field]: Annotation() });
+    const graph = inLine(memory, { recall, reply, remember }, state);
+    await graph.invoke({ ...say("One"), [field]: value }, on("t", "ann"));
+    await graph.invoke(say("Two"), on("t", "ann"));
+    expect((await graph.invoke(say("Three"), on("t", "ann")))[field]).toBe(value);
+    expect(said(warnings)).toEqual([expect.stringMatching(`"${field}".*Rename`)]);
+  });
+
+  it.each(["summary", "working"])("a field of one's own named %s, beside the middleware", async (field) => {
+    const { memory, model, warnings } = await testAgent("Ok.");
+    const middleware = [memoryMiddleware(memory, { window: { maxMessages: 2 } })];
+    const stateSchema = z.object({ [field]: z.string().optional() });
+    const agent = createAgent({ model, stateSchema, middleware, checkpointer: memory.checkpointer });
+    await agent.invoke({ ...say("One"), [field]: "Ticket 7" }, on("t", "ann"));
+    await agent.invoke(say("Two"), on("t", "ann"));
+    expect((await agent.invoke(say("Three"), on("t", "ann")))[field]).toBe("Ticket 7");
+    expect(said(warnings)).toEqual([expect.stringMatching(`"${field}".*Rename`)]);
   });
 });

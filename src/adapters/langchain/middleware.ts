@@ -1,54 +1,74 @@
 import type { BaseChatModel, BindToolsInput } from "@langchain/core/language_models/chat_models";
 import { AIMessage, type BaseMessage, type SystemMessage } from "@langchain/core/messages";
-import { StateSchema } from "@langchain/langgraph";
+import { ReducedValue, StateSchema } from "@langchain/langgraph";
 import type { AgentMiddleware } from "langchain";
-import { type MemoryUseOptions, resolveSetup } from "../../agent/options.js";
+import { z } from "zod";
+import { warnOfMisplacedUser } from "../../agent/misplaced-user.js";
+import { type MemoryUseOptions, resolveSetup, SYNONYMS, USE_OPTIONS } from "../../agent/options.js";
 import { type Compaction, compact } from "../../agent/request/compact.js";
 import { announce, buildPrompt } from "../../agent/request/prompt.js";
 import { send } from "../../agent/request/send.js";
 import { memoryFields, type NodeState, RunContextSchema } from "../../agent/state.js";
-import { allows, memoryTools } from "../../agent/tools/memory-tools.js";
+import { allows, buildMemoryTools } from "../../agent/tools/memory-tools.js";
 import { beginTurn } from "../../agent/turn/begin-turn.js";
+import { nodeConfig } from "../../agent/turn/graph-position.js";
 import { endTurn } from "../../agent/turn/nodes.js";
+import { ownFields, without } from "../../agent/turn/own-fields.js";
 import { recordMessages } from "../../agent/turn/remember.js";
 import { isCutOff, noteReply } from "../../agent/turn/reply.js";
 import { Turn } from "../../agent/turn/turn.js";
 import { asksToForget } from "../../memory/branches/said.js";
 import { spokenText } from "../../memory/messages/spoken.js";
 import { toolCallsOf } from "../../memory/messages/tool-calls.js";
+import { workingUpdateSchema } from "../../memory/working/schema.js";
 import { workingMemoryTool } from "../../memory/working/tool.js";
 import { convertingOnCall } from "../../models/request/boundary.js";
 import { exact, portable } from "../../models/request/portable-tools.js";
 import type { Memory } from "../../open-memory.js";
+import { warnOfUnknownOptions } from "../../support/options.js";
 
-const stateSchema = new StateSchema(memoryFields);
+const { summary, modelUsage, working } = memoryFields;
+// LangChain checks the state against this schema even where the agent has a field of its own under the same name.
+const stateSchema = new StateSchema({
+  ...memoryFields,
+  summary: summary.or(z.any()).default(null),
+  modelUsage: modelUsage.or(z.any()).default(null),
+  working: new ReducedValue(working.valueSchema, {
+    inputSchema: workingUpdateSchema.or(z.any()).default({}),
+    reducer: (current, update) => working.reducer(current, workingUpdateSchema.parse(update)),
+  }),
+}) as unknown as StateSchema<typeof memoryFields>;
 
 export type MemoryMiddleware = AgentMiddleware<typeof stateSchema, typeof RunContextSchema>;
 
 /** The memory of `createMemoryAgent`, for LangChain's `createAgent({ middleware: [memoryMiddleware(memory)] })`. */
 export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {}): MemoryMiddleware {
   const setup = resolveSetup({ ...options, memory });
-  const userTools = setup.memoryTools ? memoryTools(memory).map(portable) : [];
-  const otherTools = [...(setup.workingMemory ? [workingMemoryTool()] : []), ...setup.knowledge.tools].map(portable);
+  warnOfUnknownOptions("memoryMiddleware", options, USE_OPTIONS, setup.runtime.warnOnce, SYNONYMS);
+  const userTools = setup.memoryTools ? buildMemoryTools(memory).map(portable) : [];
+  const workingTools = setup.workingMemory ? [portable(workingMemoryTool())] : [];
   // `wrapModelCall` knows the model and the tools but cannot always write state, so its summary waits for the turn's end.
   const pending = new WeakMap<Turn, Compaction>();
   return {
     name: "MnemographMemory",
     stateSchema,
     contextSchema: RunContextSchema,
-    tools: [...userTools, ...otherTools],
+    tools: [...userTools, ...workingTools, ...setup.knowledge.tools.map(portable)],
 
     async beforeAgent(state, runtime) {
-      return (await beginTurn(setup, state, runtime)).update as never;
+      // The runtime's context has only the keys that some schema names.
+      warnOfMisplacedUser(setup.runtime.warnOnce, nodeConfig(runtime));
+      return (await beginTurn(setup, ownFields(setup, state).state, runtime)).update as never;
     },
 
     async wrapModelCall(request, handler) {
       const { runtime } = request;
-      const saved = request.state as NodeState;
+      const { state: saved, foreign } = ownFields(setup, request.state as NodeState);
       const turn = Turn.of(memory, saved.messages, runtime);
       // Other middleware may have changed what the model is sent, but memory follows the thread itself.
       await turn.catchUp(saved, runtime);
       const hidden: unknown[] = userTools.filter(({ name }) => !turn.user || !allows(turn.access, name));
+      if (foreign.includes("working")) hidden.push(...workingTools);
       const tools = request.tools.filter((tool) => !hidden.includes(tool));
       const frame = {
         systemPrompt: request.systemMessage,
@@ -56,7 +76,12 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
         model: request.model as BaseChatModel,
       };
       const earlier = pending.get(turn);
-      const state = { ...saved, summary: saved.summary ?? null, ...earlier, messages: request.messages };
+      const state = {
+        ...saved,
+        ...without({ summary: saved.summary ?? null }, foreign),
+        ...earlier,
+        messages: request.messages,
+      };
 
       let prompt = await buildPrompt(setup, turn, state, runtime, frame);
       const compaction = await compact(setup, turn, state, runtime, prompt);
@@ -85,12 +110,13 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
       return result;
     },
 
-    async afterAgent(state, runtime) {
+    async afterAgent(given, runtime) {
+      const { state, foreign } = ownFields(setup, given);
       const compaction = pending.get(Turn.of(memory, state.messages, runtime));
       const current = new Set(state.messages.map(({ id }) => id));
       const messages = compaction?.messages?.filter(({ id }) => current.has(id));
       const update = await endTurn(setup, { ...state, ...compaction, messages: state.messages }, runtime);
-      return { ...compaction, ...(messages && { messages }), ...update } as never;
+      return without({ ...compaction, ...(messages && { messages }), ...update }, foreign) as never;
     },
   };
 }

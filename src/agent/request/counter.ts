@@ -79,6 +79,10 @@ export class TokenCounter {
   }
 }
 
+export function hasMedia({ content }: BaseMessage): boolean {
+  return typeof content !== "string" && content.some(isMedia);
+}
+
 export function isMedia(block: { type?: unknown }): boolean {
   return MEDIA.test(String(block.type));
 }

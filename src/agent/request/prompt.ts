@@ -11,7 +11,7 @@ import { fitInSteps } from "./fit.js";
 import { type History, historyOf } from "./history.js";
 import { distinct, type Frame, Layout } from "./layout.js";
 import { dateLine, dayNotes, systemMessage, todayNote, windowTime, withNotes, workingNotesOf } from "./notes.js";
-import { type Recalled, recall } from "./recall.js";
+import { markRead, type Recalled, recall } from "./recall.js";
 import { shownMessages, withPlainPast } from "./shown.js";
 import { summaryTokens } from "./summary.js";
 import type { Window } from "./window.js";
@@ -27,6 +27,12 @@ export interface ContextEvent {
   tokens: Record<"limit" | "total" | "instructions" | "tools" | "messages" | Section, number>;
 }
 
+/** What was recalled for a turn. */
+export interface TurnMemory extends Pick<ContextEvent, "memories" | "knowledge"> {
+  /** All of it as text for a prompt, marked as data. Empty when nothing was found. */
+  text: string;
+}
+
 export interface Prompt {
   /**
    * What is stable comes first, so that a request begins with the one before it: a system message with the
@@ -37,6 +43,9 @@ export interface Prompt {
   /** The window's messages, with nothing added. */
   conversation: BaseMessage[];
   event: ContextEvent;
+  /** The memories and the knowledge in `messages`. */
+  recalledText: string;
+  turn: Turn;
   history: History;
   window: Window;
   frame: Frame;
@@ -129,7 +138,8 @@ export async function buildPrompt(
   const messageTokens = count.messages(fitted);
   const noteTokens = size([head, ...notes.flatMap(({ lasting, passing }) => [lasting, passing])]);
   return {
-    ...{ conversation, history, window, frame },
+    ...{ conversation, history, window, frame, turn },
+    recalledText: paragraphs(standing?.text ?? "", found?.text ?? "", asData(blocks.knowledge)),
     messages,
     rebuild: (remedy) => buildPrompt(setup, turn, state, config, { ...frame, remedy }),
     event: {
@@ -161,7 +171,9 @@ function noteWorkingMemory(notes: Map<string | undefined, string>, conversation:
 }
 
 /** Tells the run's stream what a request holds, and the operator when something did not fit. */
-export function announce(setup: Setup, { event, history, conversation, window }: Prompt, config: NodeConfig): void {
+export function announce(setup: Setup, prompt: Prompt, config: NodeConfig): void {
+  const { event, history, conversation, window, turn } = prompt;
+  markRead(turn);
   config.writer?.(event);
   const { total, limit } = event.tokens;
   if (total > limit) {

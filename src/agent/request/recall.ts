@@ -31,6 +31,17 @@ export interface RecallRequest {
 }
 
 const held = new WeakMap<Turn, { setup: Setup; knowledge: Knowledge; key: string; recalled: Recalled }>();
+/** The turns whose memories nobody has asked for yet, each with the memory's count of searches at the time. */
+const unread = new WeakMap<Turn, number>();
+
+export function markRead(turn: Turn): void {
+  unread.delete(turn);
+}
+
+/** Whether something was recalled for the turn and never asked for, while nothing else searched in its place. */
+export function wentUnread(turn: Turn): boolean {
+  return unread.get(turn) === turn.runtime.searches;
+}
 
 /** Searches once for all the model calls of a turn. A search that fails is a warning. */
 export async function recall(setup: Setup, turn: Turn, request: RecallRequest, config: NodeConfig): Promise<Recalled> {
@@ -55,6 +66,8 @@ export async function recall(setup: Setup, turn: Turn, request: RecallRequest, c
   );
   for (const id of context?.used ?? []) turn.used.add(id);
   const recalled = { context, passages: passages.flatMap((found) => found ?? []) };
+  if (!known && (context?.standing?.text || context?.recalled?.text || recalled.passages.length > 0))
+    unread.set(turn, turn.runtime.searches);
   held.set(turn, { setup, knowledge, key, recalled });
   return recalled;
 }

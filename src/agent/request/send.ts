@@ -1,11 +1,10 @@
-import type { BaseMessage } from "@langchain/core/messages";
 import { isGraphBubbleUp } from "@langchain/langgraph";
 import { codeOf, type ErrorCode } from "../../errors.js";
 import { turnStart } from "../../memory/messages/turns.js";
 import { toModelError } from "../../models/errors.js";
 import type { Setup } from "../options.js";
 import type { NodeConfig } from "../state.js";
-import { isMedia } from "./counter.js";
+import { hasMedia } from "./counter.js";
 import type { Prompt } from "./prompt.js";
 import { withPlainPast } from "./shown.js";
 import { noteProvenSize } from "./window.js";
@@ -45,7 +44,7 @@ async function remedied(prompt: Prompt, code: ErrorCode): Promise<Prompt | undef
   const { conversation, event } = prompt;
   if (code === "context_overflow") {
     // An attachment's size is only a guess, so it is the first suspect.
-    if (!remedy?.plainPast && hasMedia(conversation.slice(0, turnStart(conversation)))) {
+    if (!remedy?.plainPast && conversation.slice(0, turnStart(conversation)).some(hasMedia)) {
       return prompt.rebuild({ ...remedy, plainPast: true });
     }
     const smaller = await prompt.rebuild({ ...remedy, maxTokens: Math.floor(event.tokens.total * SHRINK) });
@@ -58,10 +57,6 @@ async function remedied(prompt: Prompt, code: ErrorCode): Promise<Prompt | undef
   return differs ? prompt.rebuild({ ...remedy, plainPast: true }) : undefined;
 }
 
-function hasMedia(messages: readonly BaseMessage[]): boolean {
-  return messages.some(({ content }) => typeof content !== "string" && content.some(isMedia));
-}
-
 function report({ warnOnce }: Setup, { frame: { remedy, model } }: Prompt, refused: Prompt): void {
   if (remedy?.plainPast) {
     const message =
@@ -70,7 +65,7 @@ function report({ warnOnce }: Setup, { frame: { remedy, model } }: Prompt, refus
   }
   if (remedy?.maxTokens === undefined) return;
   // The size is kept for all users of the model, so it must not be one that an attachment explains.
-  if (model && !hasMedia(refused.conversation)) noteProvenSize(model, remedy.maxTokens);
+  if (model && !refused.conversation.some(hasMedia)) noteProvenSize(model, remedy.maxTokens);
   const message = `The provider refused a request as too long, so requests are kept to ${remedy.maxTokens} tokens. Set window.maxTokens to the model's context size.`;
   warnOnce({ code: "context_overflow", message });
 }

@@ -7,7 +7,7 @@ import { turnsOf } from "../../memory/messages/turns.js";
 import { FORGOTTEN, type ForgottenPhrases } from "../../memory/privacy/phrases.js";
 import { withFields } from "../../models/request/marks.js";
 import type { Turn } from "../turn/turn.js";
-import { isMedia } from "./counter.js";
+import { hasMedia } from "./counter.js";
 
 const QUOTED_MEMORY = /^\[no model[^\]]*\]/;
 
@@ -78,7 +78,7 @@ export function withPlainPast(messages: readonly BaseMessage[]): BaseMessage[] {
     if (!turn.findLast(({ type }) => type !== "system")?.type.startsWith("ai"))
       return turn.filter(({ type }) => type === "system");
     return turn.map((message) => {
-      if (typeof message.content === "string" || !message.content.some(isMedia)) return message;
+      if (!hasMedia(message)) return message;
       return withFields(message, { content: `${textOf(message)}\n[An attachment was left out.]`.trim() });
     });
   });

@@ -26,8 +26,26 @@ interface Call {
   messages: BaseMessage[];
 }
 
-/** `remember`, `recall` and `forget`. Their user is the run's `context.userId`, which the model cannot choose. */
+const taken = new WeakSet<Memory>();
+
+/**
+ * `remember`, `recall` and `forget`. Their user is the run's `context.userId`, which the model cannot choose.
+ *
+ * @example
+ * const tools = new ToolNode(memoryTools(memory));
+ */
 export function memoryTools(memory: Memory): StructuredToolInterface[] {
+  const tools = buildMemoryTools(memory);
+  taken.add(memory);
+  return tools;
+}
+
+/** Whether the program has asked for the tools, as it does for a tools node of its own. */
+export function wereToolsTaken(memory: Memory): boolean {
+  return taken.has(memory);
+}
+
+export function buildMemoryTools(memory: Memory): StructuredToolInterface[] {
   runtimeOf(memory);
   const inTurn = async (name: string, config: NodeConfig, work: (call: Call) => Promise<string>): Promise<string> => {
     // ToolNode hands a tool the graph's state.

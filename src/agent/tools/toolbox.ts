@@ -7,7 +7,7 @@ import { accessOf, contextOf, userIdOf } from "../run-context.js";
 import type { NodeConfig, NodeState } from "../state.js";
 import { checkMode, declaredMode, type ToolMode } from "./approval.js";
 import { type Knowledge, resolveKnowledge } from "./knowledge.js";
-import { allows, memoryTools } from "./memory-tools.js";
+import { allows, buildMemoryTools } from "./memory-tools.js";
 
 /** The tools of one run. */
 export interface RunTools {
@@ -42,7 +42,7 @@ export class Toolbox {
     if (!Array.isArray(requireApproval)) throw badRequest("requireApproval must be a list of modes.");
     this.#setup = setup;
     this.#given = checkTools(tools);
-    this.#memory = setup.memoryTools ? memoryTools(setup.memory) : [];
+    this.#memory = setup.memoryTools ? buildMemoryTools(setup.memory) : [];
     this.#working = setup.workingMemory ? [workingMemoryTool()] : [];
     this.#gated = requireApproval.map((mode) => checkMode("Each entry of requireApproval", mode));
     const known = [...this.#given, ...this.#memory, ...this.#working].map(({ name }) => name);
@@ -58,7 +58,7 @@ export class Toolbox {
   }
 
   /** Of two tools with one name, the caller's own comes before a built-in one, and both before the client's. */
-  forRun(state: NodeState, config: NodeConfig): RunTools {
+  forRun(state: NodeState, config: NodeConfig, runsTools = true): RunTools {
     const own = new Map<string, Tool>();
     for (const tool of [
       ...this.#given,
@@ -66,7 +66,7 @@ export class Toolbox {
       ...(userIdOf(config) === undefined ? [] : this.#memory.filter(({ name }) => allows(accessOf(config), name))),
       ...(state.working === undefined ? [] : this.#working),
     ]) {
-      if (!own.has(tool.name)) own.set(tool.name, tool);
+      if (runsTools && !own.has(tool.name)) own.set(tool.name, tool);
     }
     const client = new Map<string, BindToolsInput>();
     for (const { name, description = "", parameters } of contextOf(config).clientTools ?? []) {

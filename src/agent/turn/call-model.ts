@@ -98,8 +98,13 @@ function wasCutOffTwice(messages: BaseMessage[]): boolean {
   return replies.length >= 2 && replies.slice(-2).every(isCutOff);
 }
 
-async function responder(setup: Setup, state: NodeState, config: NodeConfig, { event }: Prompt): Promise<Responder> {
-  const { searchTools } = knowledgeOf(setup, config);
+async function responder(
+  setup: Setup,
+  state: NodeState,
+  config: NodeConfig,
+  { event, frame }: Prompt,
+): Promise<Responder> {
+  const searchTools = frame.tools.length > 0 ? knowledgeOf(setup, config).searchTools : [];
   return new Responder({
     state,
     context: event,

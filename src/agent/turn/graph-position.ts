@@ -7,7 +7,7 @@ import type { Conversation } from "../../memory/branches/plan.js";
 import type { NodeConfig } from "../state.js";
 
 /** A middleware's runtime is only a part of its node's config. */
-function nodeConfig(config: NodeConfig): RunnableConfig {
+export function nodeConfig(config: NodeConfig): RunnableConfig {
   return "metadata" in config
     ? (config as RunnableConfig)
     : (AsyncLocalStorageProviderSingleton.getRunnableConfig() ?? config);
@@ -15,6 +15,19 @@ function nodeConfig(config: NodeConfig): RunnableConfig {
 
 export function saverOf(config: NodeConfig): BaseCheckpointSaver | undefined {
   return nodeConfig(config).configurable?.__pregel_checkpointer || undefined;
+}
+
+/** Whether the running graph has a node of this name. Undefined outside a graph. */
+export function hasNode(config: NodeConfig, name: string): boolean | undefined {
+  const read = config.configurable?.__pregel_read;
+  if (typeof read !== "function") return undefined;
+  try {
+    // Each node is triggered by a channel of this name, and reading a channel that is not there throws.
+    read(`branch:to:${name}`);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** Saves the run's steps so far, and rejects if its thread was deleted or taken over, before anything else is done. */

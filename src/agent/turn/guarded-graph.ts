@@ -59,10 +59,10 @@ export function guardGraph<G extends object>(graph: G, guard: Guard): G {
     #merged(options: Config = {}): Config {
       const { configurable, context, signal } = this.config ?? {};
       return {
+        ...options,
         configurable: { ...configurable, ...options.configurable },
         context: options.context ?? context,
         signal: options.signal ?? signal,
-        recursionLimit: options.recursionLimit,
       };
     }
   }

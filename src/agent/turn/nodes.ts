@@ -3,16 +3,17 @@ import type { BaseMessage, SystemMessage } from "@langchain/core/messages";
 import type { Command, LangGraphRunnableConfig } from "@langchain/langgraph";
 import type { Conversation } from "../../memory/branches/plan.js";
 import { forModel } from "../../models/request/for-model.js";
-import { type MemoryNodesOptions, resolveSetup, type Setup } from "../options.js";
+import type { MemoryNodesOptions, Setup } from "../options.js";
 import { compact } from "../request/compact.js";
 import { foldBehind } from "../request/folds-behind.js";
-import { announce, buildPrompt, draftPrompt, type Frame } from "../request/prompt.js";
+import { announce, buildPrompt, draftPrompt, type Frame, type TurnMemory } from "../request/prompt.js";
+import { markRead } from "../request/recall.js";
 import { contextOf } from "../run-context.js";
 import type { NodeConfig, NodeState, NodeUpdate } from "../state.js";
 import { runTools } from "../tools/run-tools.js";
 import { Toolbox } from "../tools/toolbox.js";
 import { beginTurn } from "./begin-turn.js";
-import { Meter } from "./budget.js";
+import type { Meter } from "./budget.js";
 import { callModel } from "./call-model.js";
 import { confirmRun, saverOf } from "./graph-position.js";
 import { remember } from "./remember.js";
@@ -38,6 +39,13 @@ export interface MemoryNodes {
     config: LangGraphRunnableConfig,
     options?: { systemPrompt?: string | SystemMessage; tools?: readonly BindToolsInput[]; model?: BaseChatModel },
   ): Promise<BaseMessage[]>;
+  /**
+   * What `recall` found, for any node of your own that comes after it. It does not search again.
+   *
+   * @example
+   * const { text, memories } = await nodes.recalled(state, config);
+   */
+  recalled(state: NodeState, config: LangGraphRunnableConfig): Promise<TurnMemory>;
 }
 
 /** What the nodes know of the run that they are part of. */
@@ -47,15 +55,16 @@ export interface NodeRun {
   removed?: Conversation["removed"];
 }
 
-export function createMemoryNodes(options: MemoryNodesOptions): MemoryNodes {
-  return nodesOf(resolveSetup(options), options, () => ({ meter: new Meter() }));
-}
-
-export function nodesOf(setup: Setup, options: MemoryNodesOptions, run: () => NodeRun): MemoryNodes {
+export function nodesOf(
+  setup: Setup,
+  options: MemoryNodesOptions,
+  run: () => NodeRun,
+  runsTools: (config: LangGraphRunnableConfig) => boolean = () => true,
+): MemoryNodes {
   const toolbox = new Toolbox(setup, options);
   const frameOf = (state: NodeState, config: LangGraphRunnableConfig): Frame => ({
     systemPrompt: contextOf(config).systemPrompt ?? setup.systemPrompt,
-    tools: toolbox.forRun(state, config).offered,
+    tools: toolbox.forRun(state, config, runsTools(config)).offered,
     model: contextOf(config).model ?? setup.model,
   });
   const turnOf = (state: NodeState, config: LangGraphRunnableConfig): Turn =>
@@ -94,6 +103,12 @@ export function nodesOf(setup: Setup, options: MemoryNodesOptions, run: () => No
       const prompt = await buildPrompt(setup, turnOf(state, config), state, config, frame);
       announce(setup, prompt, config);
       return forModel(frame.model ?? undefined, prompt.messages);
+    },
+    async recalled(state, config) {
+      const turn = turnOf(state, config);
+      const { recalledText, event } = await buildPrompt(setup, turn, state, config, frameOf(state, config));
+      markRead(turn);
+      return { text: recalledText, memories: event.memories, knowledge: event.knowledge };
     },
   };
 }

@@ -6,6 +6,7 @@ import { badRequest, codeOf } from "../../errors.js";
 import { openCalls } from "../../memory/messages/tool-calls.js";
 import type { Memory } from "../../open-memory.js";
 import { traced, userAttribute } from "../../telemetry.js";
+import { warnOfMisplacedUser } from "../misplaced-user.js";
 import type { Setup } from "../options.js";
 import { checkContext, contextOf, threadIdOf, userIdOf } from "../run-context.js";
 import type { NodeConfig, NodeState, StopReason } from "../state.js";
@@ -52,6 +53,7 @@ export class Runs implements Guard {
     return traced("run", userAttribute(typeof userId === "string" ? userId : undefined), async (span) => {
       const removed = checkInput(input);
       checkContext(config);
+      warnOfMisplacedUser(this.setup.runtime.warnOnce, config, { input, config });
       knowledgeOf(this.setup, config);
       const budget = runBudget(this.options.budget, contextOf(config).budget);
       await this.update(config, async () => {

@@ -1,0 +1,27 @@
+import type { Warn } from "../errors.js";
+import { isPlainObject } from "../support/arguments.js";
+import { contextOf } from "./run-context.js";
+import type { NodeConfig } from "./state.js";
+
+const USER_ID = /^user[-_]?id$/i;
+/** What a template or `String()` makes of a value that is no id. Every such run would share one memory. */
+const STRINGIFIED = /^(undefined|null|NaN|\[object \w+\])$/;
+
+/** Warns when a run seems to name a user, but not where or as it must. `others` are more places to look, by name. */
+export function warnOfMisplacedUser(warn: Warn, config: NodeConfig, others: Record<string, unknown> = {}): void {
+  const { userId } = contextOf(config);
+  if (typeof userId === "string" && STRINGIFIED.test(userId)) {
+    const message = `context.userId is the text "${userId}", so all such runs share one memory. Give the user's own id.`;
+    warn({ code: "bad_request", message });
+  }
+  if (userId !== undefined) return;
+  const { context, configurable } = config;
+  const places = { context, configurable, "configurable.context": configurable?.context, ...others };
+  for (const [place, values] of Object.entries(places)) {
+    const name = isPlainObject(values) && Object.keys(values).find((key) => USER_ID.test(key) && values[key] != null);
+    if (!name) continue;
+    const message = `This run has ${place}.${name} but no context.userId, so nothing is recalled or remembered. Give { context: { userId } } beside configurable, or userId: null for a run without a user.`;
+    warn({ code: "bad_request", message });
+    return;
+  }
+}
