@@ -25,6 +25,7 @@ import { untilAborted } from "./support/abort.js";
 import { plainObject, wholeNumber, withMethods } from "./support/arguments.js";
 import { Chores } from "./support/chores.js";
 import { type OptionNames, warnOfUnknownOptions } from "./support/options.js";
+import { shared } from "./support/shared.js";
 import { checkTimeZone, UTC } from "./support/time-zones.js";
 import { emitWarning, onlyOnce } from "./support/warnings.js";
 
@@ -78,7 +79,7 @@ export interface Memory {
   close(): Promise<void>;
 }
 
-const runtimes = new WeakMap<Memory, Runtime>();
+const runtimes = shared("runtimes", () => new WeakMap<Memory, Runtime>());
 
 export function runtimeOf(memory: Memory): Runtime {
   const runtime = runtimes.get(memory);

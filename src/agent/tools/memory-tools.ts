@@ -7,6 +7,7 @@ import { lastQuestion } from "../../memory/messages/turns.js";
 import { withSecretLabel } from "../../memory/secret-context.js";
 import type { UserMemory } from "../../memory/user.js";
 import { type Memory, runtimeOf } from "../../open-memory.js";
+import { shared } from "../../support/shared.js";
 import type { MemoryAccess } from "../run-context.js";
 import type { NodeConfig } from "../state.js";
 import { Turn } from "../turn/turn.js";
@@ -26,7 +27,7 @@ interface Call {
   messages: BaseMessage[];
 }
 
-const taken = new WeakSet<Memory>();
+const taken = shared("toolsTaken", () => new WeakSet<Memory>());
 
 /**
  * `remember`, `recall` and `forget`. Their user is the run's `context.userId`, which the model cannot choose.

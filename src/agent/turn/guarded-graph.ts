@@ -18,6 +18,11 @@ export interface Guard {
  */
 export function guardGraph<G extends object>(graph: G, guard: Guard): G {
   class MemoryAgent extends CompiledStateGraph<unknown, unknown, string> {
+    /** Tells a server not to hold the thread's lock around a run: with another open memory, the run would wait for it forever. */
+    get [Symbol.for("mnemograph.locksItsThread")](): true {
+      return true;
+    }
+
     override async *_streamIterator(
       ...[input, options]: Parameters<Graph["_streamIterator"]>
     ): ReturnType<Graph["_streamIterator"]> {

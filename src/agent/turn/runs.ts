@@ -5,6 +5,7 @@ import type { Checkpointer } from "../../checkpoint/checkpointer.js";
 import { badRequest, codeOf } from "../../errors.js";
 import { openCalls } from "../../memory/messages/tool-calls.js";
 import type { Memory } from "../../open-memory.js";
+import { shared } from "../../support/shared.js";
 import { traced, userAttribute } from "../../telemetry.js";
 import { warnOfMisplacedUser } from "../misplaced-user.js";
 import type { Setup } from "../options.js";
@@ -28,8 +29,11 @@ interface Run extends NodeRun {
 /** LangGraph's steps in a run of n model calls: two for each, and a few around them. */
 const graphSteps = (modelCalls: number): number => Math.min(2 * modelCalls + 8, Number.MAX_SAFE_INTEGER);
 
-const current = new AsyncLocalStorage<Run>();
-const holders = new WeakMap<Memory, Map<string, { signal?: AbortSignal; done: Promise<unknown> }>>();
+const current = shared("currentRun", () => new AsyncLocalStorage<Run>());
+const holders = shared(
+  "threadHolders",
+  () => new WeakMap<Memory, Map<string, { signal?: AbortSignal; done: Promise<unknown> }>>(),
+);
 
 /** What surrounds each run of the agent: its checks, thread lock, owner, budget and span. */
 export class Runs implements Guard {
