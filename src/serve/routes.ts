@@ -2,6 +2,7 @@ import { z } from "zod";
 import { daimonRoutes } from "../protocols/daimon/routes.js";
 import { langGraphRoutes } from "../protocols/langgraph/index.js";
 import { mcpRoutes } from "../protocols/mcp/routes.js";
+import { needsCredentials } from "../server/access/settings.js";
 import { type Route, route } from "../server/http/route.js";
 import { openApiDocument } from "../server/openapi.js";
 import { collectionRoutes } from "../server/routes/collections.js";
@@ -39,12 +40,14 @@ const serverRoutes: Route[] = [
   route({
     method: "GET",
     path: "/v1/me",
-    summary: "What this key may do, and what the server offers",
+    summary: "What this key or token may do, and what the server offers",
     access: "read",
+    endUsers: true,
     response: z.object({
       tenant: z.string(),
+      userId: z.string().optional().describe("The end user, if the caller is one."),
       access: z.enum(["read-only", "read-write"]),
-      keyed: z.boolean().describe("Whether the server has API keys."),
+      keyed: z.boolean().describe("Whether the server asks for a key or a token."),
       models: z.array(z.string()),
       modelFree: z.boolean().describe("There is no model, so replies quote what was recalled."),
       collections: z.array(z.string()).describe("The configured ones."),
@@ -53,8 +56,9 @@ const serverRoutes: Route[] = [
     }),
     handle: async ({ service, tenant, canWrite }) => ({
       tenant: tenant.name,
+      userId: tenant.endUser,
       access: canWrite ? ("read-write" as const) : ("read-only" as const),
-      keyed: service.settings.keys.length > 0,
+      keyed: needsCredentials(service.settings),
       models: service.models.names,
       modelFree: service.models.modelFree,
       collections: service.collectionNames,

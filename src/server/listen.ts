@@ -24,11 +24,11 @@ export interface Listening {
   close(): Promise<void>;
 }
 
-export function checkAddress({ host, port }: Address, hasKeys: boolean): void {
+export function checkAddress({ host, port }: Address, needsCredentials: boolean): void {
   if (port > 65_535) throw badRequest("The port must be from 0 to 65535.");
-  if (hasKeys || isLoopback(host)) return;
+  if (needsCredentials || isLoopback(host)) return;
   throw badRequest(
-    `${JSON.stringify(host)} is not a loopback address, so anyone could read every memory. Add API keys under \`keys\` in a --config file.`,
+    `${JSON.stringify(host)} is not a loopback address, so anyone could read every memory. Add API keys under \`keys\`, or \`endUsers\`, in a --config file.`,
   );
 }
 

@@ -1,9 +1,9 @@
 import type { BaseChatModel } from "@langchain/core/language_models/chat_models";
 import { LRUCache } from "lru-cache";
-import { badRequest, MnemographError } from "../errors.js";
-import { ManagedChatModel } from "../models/chat-model.js";
+import { badRequest, MnemographError, type Warn } from "../errors.js";
 import { createModels } from "../models/index.js";
 import type { ModelDefinition, ModelParameters } from "../models/options.js";
+import { withParameters } from "./model-parameters.js";
 
 export type ModelSource = ModelDefinition | BaseChatModel;
 
@@ -17,14 +17,19 @@ const isInstance = (source: ModelSource): source is BaseChatModel => typeof sour
 /** The models that a request may name. An entry without a model is answered by the model-free responder. */
 export class ModelCatalog {
   readonly #variants = new LRUCache<string, BaseChatModel>({ max: 50 });
+  readonly #warned = new Set<string>();
 
   private constructor(
     private readonly models: ReadonlyMap<string, BaseChatModel | undefined>,
     private readonly definitions: Record<string, ModelDefinition>,
+    private readonly warn: Warn,
   ) {}
 
   /** "default" is the entry of that name, else `fallback`, else the first entry. */
-  static async open(sources: Record<string, ModelSource>, fallback?: BaseChatModel): Promise<ModelCatalog> {
+  static async open(
+    sources: Record<string, ModelSource>,
+    { model: fallback, warn }: { model?: BaseChatModel; warn: Warn },
+  ): Promise<ModelCatalog> {
     const entries = Object.entries(sources);
     const definitions = Object.fromEntries(entries.filter(([, source]) => !isInstance(source)));
     const built = await createModels(definitions as Record<string, ModelDefinition>);
@@ -32,6 +37,7 @@ export class ModelCatalog {
     return new ModelCatalog(
       new Map([["default", fallback ?? models[0]?.[1]], ...models]),
       definitions as Record<string, ModelDefinition>,
+      warn,
     );
   }
 
@@ -49,9 +55,12 @@ export class ModelCatalog {
       throw new MnemographError("not_found", `There is no such model. Choose from: ${this.names.join(", ")}.`);
     const model = (id && (this.models.get(id) ?? (await this.#variant(name, id)))) || this.models.get(name);
     const given = Object.entries(parameters).filter(([, value]) => value != null);
-    return model instanceof ManagedChatModel && given.length > 0
-      ? model.withParameters(Object.fromEntries(given))
-      : model;
+    if (!model || given.length === 0) return model;
+    return withParameters(model, Object.fromEntries(given), (parameter) => {
+      const message = `The model "${name}" cannot be given a request's ${parameter}, so it keeps its own setting.`;
+      if (!this.#warned.has(message)) this.warn({ code: "not_supported", message });
+      this.#warned.add(message);
+    });
   }
 
   async #variant(name: string, id: string): Promise<BaseChatModel | undefined> {

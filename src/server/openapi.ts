@@ -56,12 +56,13 @@ export function openApiDocument(groups: Record<string, readonly Route[]>): Json 
   const paths: Record<string, Json> = {};
   for (const [tag, routes] of Object.entries(groups)) {
     for (const route of routes) {
-      const { method, path, summary, access, body, consumes } = route;
+      const { method, path, summary, access, endUsers = false, body, consumes } = route;
       const operation = {
         operationId: `${method.toLowerCase()}${path.replace(/\W+(\w?)/g, (_, first: string) => first.toUpperCase())}`,
         tags: [tag],
         summary,
         "x-access": access,
+        "x-end-users": endUsers,
         ...(access === "open" && { security: [] }),
         parameters: parameters(route),
         ...((body || consumes) && { requestBody: content(consumes ?? "application/json", body) }),

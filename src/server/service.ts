@@ -1,9 +1,11 @@
+import { LRUCache } from "lru-cache";
 import { createMemoryAgent, type MemoryAgent, type MemoryAgentOptions } from "../agent/index.js";
 import type { KnowledgeLink } from "../agent/tools/knowledge.js";
 import { badRequest, MnemographError, type Warn } from "../errors.js";
-import type { Collection } from "../knowledge/index.js";
+import type { Collection, CollectionInfo } from "../knowledge/index.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
 import { plainObject } from "../support/arguments.js";
+import type { Permission } from "./access/settings.js";
 import { Activity } from "./activity.js";
 import { BUILT_IN_GRAPH, type Graph, type GraphSource, openGraphs } from "./graphs.js";
 import { ModelCatalog, type ModelSource } from "./models.js";
@@ -21,6 +23,8 @@ export interface MemoryServerOptions extends SettingsInput {
   graphs?: Record<string, GraphSource>;
 }
 
+const noSuchCollection = (): MnemographError => new MnemographError("not_found", "There is no such collection.");
+
 /** What every route, socket and MCP session shares. */
 export class Service {
   readonly activity = new Activity();
@@ -33,7 +37,7 @@ export class Service {
   readonly warn: Warn;
   readonly #collections: ReadonlyMap<string, Settings["collections"][string]>;
   /** Kept, since the agent builds a list's tools once. */
-  readonly #links = new Map<string, KnowledgeLink[]>();
+  readonly #links = new LRUCache<string, KnowledgeLink[]>({ max: 1000 });
 
   private constructor(
     readonly memory: Memory,
@@ -53,13 +57,15 @@ export class Service {
       const unknown = Array.isArray(inject) && inject.find((model) => !models.names.includes(model));
       if (unknown) throw badRequest(`collections.${name}.inject names "${unknown}", which is not one of the models.`);
     }
+    const unserved = settings.endUsers?.graphs?.find((name) => !this.graphs.has(name));
+    if (unserved) throw badRequest(`endUsers.graphs names "${unserved}", which is not one of the graphs.`);
   }
 
   static async open(options: MemoryServerOptions): Promise<Service> {
     plainObject("The options", options);
     const { memory, models = {}, graphs = {}, tools, ...rest } = options;
     const settings = validate(settingsSchema, rest, "The server's options");
-    const catalog = await ModelCatalog.open(models, runtimeOf(memory).model);
+    const catalog = await ModelCatalog.open(models, runtimeOf(memory));
     return new Service(memory, settings, catalog, await openGraphs(memory, graphs), tools);
   }
 
@@ -71,12 +77,27 @@ export class Service {
     return [...this.#collections.keys()];
   }
 
-  tenant(name: string): Tenant {
-    return new Tenant(this.memory, name);
+  tenant(name: string, endUser?: string): Tenant {
+    return new Tenant(this.memory, name, endUser);
   }
 
-  /** Any collection of the tenant, whether it exists or not. */
+  allows(tenant: Tenant, permission: Permission): boolean {
+    return tenant.endUser === undefined || this.settings.endUsers?.allow.includes(permission) === true;
+  }
+
+  /** An end user sees only the configured collections. */
+  offers(tenant: Tenant, collection: string): boolean {
+    return tenant.endUser === undefined || this.#collections.has(collection);
+  }
+
+  /** Those that hold a document. */
+  async collections(tenant: Tenant): Promise<CollectionInfo[]> {
+    return (await tenant.collections()).filter(({ name }) => this.offers(tenant, name));
+  }
+
+  /** Any collection that the tenant is offered, whether it exists or not. */
   collection(tenant: Tenant, name: string): Collection {
+    if (!this.offers(tenant, name)) throw noSuchCollection();
     const { description, chunking } = this.#collections.get(name) ?? {};
     return tenant.collection(name, { description, chunking });
   }
@@ -85,18 +106,20 @@ export class Service {
   async knownCollection(tenant: Tenant, name: string): Promise<Collection> {
     const collection = this.collection(tenant, name);
     if (this.#collections.has(name) || (await collection.list({ limit: 1 })).documents.length > 0) return collection;
-    throw new MnemographError("not_found", "There is no such collection.");
+    throw noSuchCollection();
   }
 
   /** What a run of `model` may search: the collections named, or the configured ones. */
   knowledge(tenant: Tenant, model: string, names?: string[]): KnowledgeLink[] {
+    const mayWrite = this.allows(tenant, "collections");
     const link = (name: string): KnowledgeLink => {
       const { writable = false, inject = true } = this.#collections.get(name) ?? {};
       const injected = Array.isArray(inject) ? inject.includes(model) : inject;
-      return { collection: this.collection(tenant, name), name, writable, use: injected ? "both" : "tool" };
+      const use = injected ? "both" : "tool";
+      return { collection: this.collection(tenant, name), name, writable: writable && mayWrite, use };
     };
     if (names) return [...new Set(names)].map(link);
-    const key = `${tenant.name} ${model}`;
+    const key = `${tenant.name} ${mayWrite} ${model}`;
     const links = this.#links.get(key) ?? this.collectionNames.map(link);
     this.#links.set(key, links);
     return links;

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { TOOL_MODES } from "../agent/tools/approval.js";
-import { DEFAULT_TENANT, TENANT_NAME } from "./tenant.js";
+import { accessLevel, endUsersSchema, tenantName } from "./access/settings.js";
+import { DEFAULT_TENANT } from "./tenant.js";
 
 const MIB = 2 ** 20;
 const count = z.int().min(1);
@@ -13,6 +14,8 @@ const limits = z.strictObject({
   /** Requests a minute; 0 is no limit. Unset, only clients that are not on loopback are limited. */
   perAddress: z.int().min(0).optional(),
   perKey: z.int().min(0).optional(),
+  perUser: z.int().min(0).default(120),
+  socketsPerUser: count.default(16),
   slowClientMs: milliseconds.default(30_000),
   idleSocketMs: milliseconds.default(300_000),
   drainMs: milliseconds.default(25_000),
@@ -20,8 +23,8 @@ const limits = z.strictObject({
 
 const key = z.strictObject({
   key: z.string().regex(/^[\x21-\x7e]{16,512}$/, "must be 16 to 512 ASCII characters, without spaces"),
-  tenant: z.string().regex(TENANT_NAME, "may hold up to 64 letters, digits, _ and -").default(DEFAULT_TENANT),
-  access: z.enum(["read-only", "read-write"]).default("read-write"),
+  tenant: tenantName.default(DEFAULT_TENANT),
+  access: accessLevel,
 });
 
 const collection = z.strictObject({
@@ -59,7 +62,9 @@ const origin = z
   .toLowerCase()
   .regex(/^[a-z][a-z\d+.-]*:\/\/[^/\s*]+$/, "must be an origin, such as https://app.example.com");
 
-/** The options that are plain data, and so the same in code and in the YAML file. */
+export const mcpSchema = z.strictObject({ user: z.string().min(1), collections: z.array(z.string().min(1)) }).partial();
+
+/** The options that are the same in code and in the YAML file. */
 export const settingsSchema = z.strictObject({
   collections: z
     .record(
@@ -74,13 +79,17 @@ export const settingsSchema = z.strictObject({
     .array(key)
     .refine((keys) => new Set(keys.map((entry) => entry.key)).size === keys.length, "holds the same key twice")
     .default([]),
+  /** Lets end users in, each to their own threads, store and memory. */
+  endUsers: endUsersSchema.optional(),
+  /** Who is told the message of an error in the operator's own graph or tool. It may hold memory content. */
+  errorMessages: z.array(z.enum(["log", "keys", "endUsers"])).optional(),
   hosts: z.array(hostName).default([]),
   origins: z.array(origin).default([]),
   /** Takes the client's address from the last entry of X-Forwarded-For. */
   trustProxy: z.boolean().default(false),
   limits: limits.prefault({}),
-  /** Serves this user's memory at /mcp. */
-  mcp: z.strictObject({ user: z.string().min(1), collections: z.array(z.string().min(1)).optional() }).optional(),
+  /** Serves MCP at /mcp: the memory of `user` to a key, and their own to an end user. */
+  mcp: mcpSchema.optional(),
 });
 
 export type Settings = z.output<typeof settingsSchema>;

@@ -14,9 +14,12 @@ export const TENANT_NAME = /^[\w-]{1,64}$/;
 const PREFIXED = /^@@[\w-]{1,64}\//;
 const ID_FIELDS = new Set(["threadId", "userId"]);
 
+export const noSuchThread = (): MnemographError => new MnemographError("not_found", "There is no such thread.");
+
 /**
  * One tenant's view of a memory. Its users, threads and collections are stored as "@@<tenant>/<id>". The default
  * tenant's keep their ids, so that the library sees them too, unless an id itself looks prefixed.
+ * With `endUser`, the view holds only that user and the threads that they own.
  */
 export class Tenant {
   readonly #memory: Memory;
@@ -25,6 +28,7 @@ export class Tenant {
   constructor(
     memory: Memory,
     readonly name: string,
+    readonly endUser?: string,
   ) {
     this.#memory = memory;
     this.#prefix = `@@${name}/`;
@@ -62,11 +66,23 @@ export class Tenant {
     return message.replace(`"${this.#prefix}`, '"');
   }
 
+  checkUser(id: unknown): void {
+    if (this.endUser !== undefined && id !== this.endUser)
+      throw new MnemographError("auth", "An end user may name no user but themselves.");
+  }
+
+  /** Whether a thread of this tenant, as the library returns it, is in the view. */
+  reaches(thread: ThreadInfo): boolean {
+    return this.endUser === undefined || thread.userId === this.stored(this.endUser);
+  }
+
   user(id: string): UserMemory {
+    this.checkUser(id);
     return this.#memory.user(this.stored(id));
   }
 
   async users(): Promise<string[]> {
+    if (this.endUser !== undefined) return [this.endUser];
     return (await this.#memory.users()).flatMap((id) => this.visible(id) ?? []).sort(compareNames);
   }
 
@@ -87,13 +103,14 @@ export class Tenant {
 
   async thread(id: string): Promise<ThreadInfo> {
     const thread = await this.#memory.threads.get(this.stored(id));
-    if (!thread) throw new MnemographError("not_found", "There is no such thread.");
+    if (!thread || !this.reaches(thread)) throw noSuchThread();
     return this.presentThread(thread);
   }
 
   /** Most recently used first. */
   async *threads(query: { userId?: string; after?: { id: string; updatedAt: number } }): AsyncGenerator<ThreadInfo> {
-    const { userId, after } = query;
+    const { userId = this.endUser, after } = query;
+    this.checkUser(userId);
     for await (const row of threadRows(runtimeOf(this.#memory).storage.threads, {
       order: "recent",
       userId: userId === undefined ? undefined : storedUserId(this.stored(userId)),

@@ -54,7 +54,10 @@ function toTurn(component: string, body: z.output<typeof converseRequest>, model
 }
 
 /** Leaves out the events that Daimon has no word for, except an approval, which a client may answer. */
-function encode(event: ChatEvent): string {
+function encode(event: ChatEvent, { tools }: Turn): string {
+  // A client that brought tools runs each call that it is sent. Any other only shows them as progress.
+  if (event.type === "tool_start" && !tools?.length)
+    return dataLine({ type: "tool_call", tool_call: { id: event.id, name: event.name, input: event.input } });
   if (event.type === "done") return dataLine({ type: "done" });
   return ["text", "tool_call", "approval"].includes(event.type) ? dataLine(event) : "";
 }
@@ -79,11 +82,13 @@ export const daimonRoutes: Route[] = [
     path: "/v1/converse/{component}",
     summary: "Converse with a named model. With session_id, send only the new turn",
     access: "write",
+    endUsers: true,
     body: converseRequest,
     events: z.union([textEvent, toolCallEvent, approvalEvent, errorEvent, z.object({ type: z.literal("done") })]),
     handle(call) {
       const turn = toTurn(call.params.component, call.body, call.service.settings.modelOverride);
-      return stream<ChatEvent>(call, { ...SERVER_SENT_EVENTS, encode }, (sink) => runTurn(call, turn, sink));
+      const format = { ...SERVER_SENT_EVENTS, encode: (event: ChatEvent) => encode(event, turn) };
+      return stream<ChatEvent>(call, format, (sink) => runTurn(call, turn, sink));
     },
   }),
   route({
@@ -91,6 +96,7 @@ export const daimonRoutes: Route[] = [
     path: "/v1/sessions/{threadId}",
     summary: "Delete a session, which is a thread",
     access: "write",
+    endUsers: true,
     async handle({ service, tenant, params }) {
       await service.memory.threads.delete(tenant.stored(params.threadId));
     },
@@ -100,6 +106,7 @@ export const daimonRoutes: Route[] = [
     path: "/v1/memory/{collection}",
     summary: "Add a document under a new id",
     access: "write",
+    endUsers: "collections",
     body: document,
     response: z.object({ id }),
     handle: (call) => save(call, call.params.collection, randomUUID(), call.body),
@@ -109,6 +116,7 @@ export const daimonRoutes: Route[] = [
     path: "/v1/memory/{collection}/{documentId}",
     summary: "Add or replace a document",
     access: "write",
+    endUsers: "collections",
     body: document,
     response: z.object({ id }),
     handle: (call) => save(call, call.params.collection, call.params.documentId, call.body),
@@ -118,6 +126,7 @@ export const daimonRoutes: Route[] = [
     path: "/v1/memory/{collection}/query",
     summary: "Find documents. A long one is represented by its best passage",
     access: "read",
+    endUsers: true,
     body: z.object({ query: z.string(), top_k: optional(z.int()) }),
     response: z.object({ results: z.array(z.object({ id, content: z.string(), metadata: json, score: z.number() })) }),
     async handle({ service, tenant, params, body: { query, top_k = 0 }, signal }) {
@@ -131,6 +140,7 @@ export const daimonRoutes: Route[] = [
     path: "/v1/memory/{collection}/{documentId}",
     summary: "Delete a document",
     access: "write",
+    endUsers: "collections",
     async handle({ service, tenant, params }) {
       await (await service.knownCollection(tenant, params.collection)).delete(params.documentId);
     },

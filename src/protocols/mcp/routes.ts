@@ -7,18 +7,23 @@ export const mcpRoutes: Route[] = [
   route({
     method: "POST",
     path: "/mcp",
-    summary: "MCP over streamable HTTP, for the configured user. A read-only key gets only the tools that read",
+    summary:
+      "MCP over streamable HTTP, for the configured user or the end user. A read-only key gets only the tools that read",
     access: "read",
+    endUsers: true,
     body: z.unknown(),
     events: z.unknown(),
     async handle(call) {
       const { mcp } = call.service.settings;
-      if (!mcp) throw new MnemographError("not_found", "MCP is off. Set mcp.user, or run `mnemograph mcp --http`.");
+      const user = call.tenant.endUser ?? mcp?.user;
+      if (!mcp || user === undefined) throw new MnemographError("not_found", "MCP is off. Set mcp.user to turn it on.");
       const [{ createMcpHandler }, { buildMcpServer }] = await Promise.all([
         import("@modelcontextprotocol/server"),
         import("./tools.js"),
       ]);
-      return createMcpHandler(() => buildMcpServer(call, mcp)).fetch(call.request, { parsedBody: call.body });
+      return createMcpHandler(() => buildMcpServer(call, { ...mcp, user })).fetch(call.request, {
+        parsedBody: call.body,
+      });
     },
   }),
   route({
@@ -26,6 +31,7 @@ export const mcpRoutes: Route[] = [
     path: "/mcp",
     summary: "Always 405, which tells an MCP client that the server sends nothing unasked",
     access: "read",
+    endUsers: true,
     handle: () => Promise.reject(new HttpError(405, "not_supported", "MCP is served by POST.")),
   }),
 ];

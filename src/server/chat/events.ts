@@ -42,7 +42,7 @@ export const chatEvent = z
     approvalEvent,
     z.object({
       type: z.literal("done"),
-      stopReason: z.string().describe('The agent\'s, or "approval".'),
+      stopReason: z.string().describe('The agent\'s, "approval", or "interrupt" from a graph of your own.'),
       usage: usageSchema.optional().describe("The turn's tokens, if the model reported them."),
     }),
     errorEvent,

@@ -1,30 +1,112 @@
-import { type BaseMessage, ToolMessage } from "@langchain/core/messages";
 import { Command } from "@langchain/langgraph";
-import type { ContextEvent, RunContext } from "../../agent/index.js";
-import type { NodeUpdate } from "../../agent/state.js";
+import type { RunContext } from "../../agent/index.js";
+import type { ThreadInfo } from "../../checkpoint/thread-info.js";
 import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
 import { DEFAULT_THREAD } from "../../memory/messages/index.js";
-import { openCalls, toolCallsOf } from "../../memory/messages/tool-calls.js";
+import { admitRun, claimThread, findThread, permit, storeFor } from "../access/index.js";
+import type { Permission } from "../access/settings.js";
+import { BUILT_IN_GRAPH, type Graph } from "../graphs.js";
 import type { Call } from "../http/route.js";
 import type { Sink } from "../http/sink.js";
-import { TenantStore } from "../tenant-store.js";
+import { noSuchThread } from "../tenant.js";
+import { graphOfThread, type ServedGraph, takesMessages } from "../thread-graph.js";
 import type { ChatEvent } from "./events.js";
-import { approvalIn, type Interrupt, interruptsOf } from "./pending.js";
+import { approvalIn, interruptsOf } from "./pending.js";
+import { TurnReport } from "./report.js";
 import { type ChatRequest, toMessage } from "./request.js";
 import { RunWatcher } from "./run-watcher.js";
+
+/** The agent's other nodes only tidy the thread. */
+const AGENT_NODES = ["model", "tools", "remember"];
 
 /** Without `threadId` nothing is kept but what goes into the user's memory. */
 export type Turn = ChatRequest & { modelId?: string };
 
-/** Runs one turn of the agent. It sends nothing until the run has its thread, so an early refusal is only thrown. */
+/**
+ * Runs one turn: of the agent, or of the graph whose thread it is. It sends nothing until the run has its thread, so an
+ * early refusal is only thrown.
+ */
 export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Promise<void> {
   const { service, tenant } = call;
-  const { signal } = call.controller;
-  const resumed = turn.resume && turn.threadId !== undefined ? await tenant.thread(turn.threadId) : undefined;
-  const context: RunContext = {
-    userId: tenant.storedIf(turn.userId ?? resumed?.userId),
-    timeZone: turn.timeZone,
-    memory: turn.memory,
+  const { threadId, timeZone, memory } = turn;
+  const choices = choicesOf(turn);
+  for (const [field, permission] of choices) permit(call, permission, `set ${field}`);
+  const thread = threadId === undefined ? undefined : await findThread(call, threadId);
+  if (turn.resume && threadId !== undefined && !thread) throw noSuchThread();
+  const own = thread && (await ownGraphOf(call, thread, choices[0]?.[0]));
+  const { userId } = await admitRun(call, {
+    graph: own?.name ?? BUILT_IN_GRAPH,
+    threadId,
+    input: turn.messages,
+    context: { userId: turn.userId },
+  });
+  const context: RunContext = { userId: tenant.storedIf(userId), timeZone, memory };
+  const run = async (graph: Pick<Graph, "stream">, context: RunContext): Promise<void> => {
+    const { signal } = call.controller;
+    const watcher = new RunWatcher(sink);
+    const report = new TurnReport(call, turn, sink);
+    try {
+      const chunks = await graph.stream(await inputOf(call, turn), {
+        configurable: {
+          // Messages without a thread are filed under a fallback id, which must be this tenant's.
+          thread_id: tenant.stored(threadId ?? DEFAULT_THREAD),
+          ...(own && userId !== undefined && { userId: context.userId, user_id: context.userId }),
+        },
+        context,
+        streamMode: ["messages", "updates", "custom"],
+        store: storeFor(call, "graph"),
+        callbacks: [watcher],
+        signal,
+      });
+      for await (const [mode, chunk] of chunks) {
+        if (mode === "messages") report.token(chunk[0]);
+        else if (mode === "updates") report.updates(chunk, own ? Object.keys(chunk) : AGENT_NODES);
+        else if (chunk?.type === "mnemograph.context") report.context(chunk);
+        await sink.behind();
+      }
+    } catch (error) {
+      throw own ? watcher.explain(error) : error;
+    }
+    throwIfAborted(signal);
+    await report.end();
+  };
+  if (!own) {
+    const agent = threadId === undefined ? service.threadlessAgent : service.agent;
+    return run(agent as unknown as Graph, { ...context, ...(await agentContext(call, turn)) });
+  }
+  const timeoutMs = service.settings.agent.overlap === "refuse" ? 0 : undefined;
+  await claimThread(call, thread.id, { userId });
+  await service.memory.threads.withLock(tenant.stored(thread.id), () => run(own.graph, context), {
+    signal: call.controller.signal,
+    timeoutMs,
+  });
+}
+
+/** The fields by which a turn departs from the operator's agent, each with the permission that an end user needs. */
+function choicesOf({ system, model, modelId, parameters = {}, tools, collections }: Turn): [string, Permission][] {
+  const choices: [string, Permission, boolean][] = [
+    ["system", "systemPrompt", system !== undefined],
+    ["model", "model", model !== "default" || modelId !== undefined],
+    ["sampling parameters", "model", Object.values(parameters).some((value) => value != null)],
+    ["tools", "tools", Boolean(tools?.length)],
+    ["collections", "tools", collections !== undefined],
+  ];
+  return choices.flatMap(([field, permission, isSet]) => (isSet ? [[field, permission]] : []));
+}
+
+/** Undefined for a thread that the agent can continue. The agent would drop the state of any other. */
+async function ownGraphOf(call: Call, thread: ThreadInfo, choice?: string): Promise<ServedGraph | undefined> {
+  const served = await graphOfThread(call, thread);
+  if (served?.name === BUILT_IN_GRAPH) return undefined;
+  if (served && takesMessages(served.graph) && choice === undefined) return served;
+  const why = !served
+    ? "a graph that this server does not serve, and a turn of the agent would drop its state"
+    : `the graph "${served.name}", which takes no ${takesMessages(served.graph) ? choice : "messages"} from chat`;
+  throw new MnemographError("conflict", `This thread belongs to ${why}. Start a new thread, or run its graph.`);
+}
+
+async function agentContext({ service, tenant }: Call, turn: Turn): Promise<RunContext> {
+  return {
     systemPrompt: turn.system,
     model: await service.models.get(turn.model, turn.parameters, turn.modelId),
     knowledge: service.knowledge(tenant, turn.model, turn.collections),
@@ -34,25 +116,6 @@ export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Pr
       parameters: input_schema ?? undefined,
     })),
   };
-  const agent = turn.threadId === undefined ? service.threadlessAgent : service.agent;
-  const chunks = await agent.stream(await inputOf(call, turn), {
-    // Messages without a thread are filed under a fallback id, which must be this tenant's.
-    configurable: { thread_id: tenant.stored(turn.threadId ?? DEFAULT_THREAD) },
-    context,
-    streamMode: ["messages", "updates", "custom"],
-    store: new TenantStore(service.memory.store, tenant),
-    callbacks: [new RunWatcher(sink)],
-    signal,
-  });
-  const report = new TurnReport(call, turn, sink);
-  for await (const [mode, chunk] of chunks) {
-    if (mode === "messages") report.token(chunk[0]);
-    else if (mode === "updates") report.updates(chunk);
-    else if (chunk?.type === "mnemograph.context") report.context(chunk);
-    await sink.behind();
-  }
-  throwIfAborted(signal);
-  await report.end();
 }
 
 async function inputOf({ service, tenant }: Call, { threadId, messages, resume }: Turn): Promise<never> {
@@ -68,83 +131,4 @@ async function inputOf({ service, tenant }: Call, { threadId, messages, resume }
   // Such a client sends the whole conversation each time, and all but its last question was recorded before.
   const known = input.at(-1)?.type === "human" ? input.at(-2) : input.at(-1);
   return { messages: input, recordedThrough: known?.id ?? null } as never;
-}
-
-/** Turns the agent's streams into chat events. */
-class TurnReport {
-  #started = false;
-  #spoke = false;
-  #newReply = false;
-  #stopReason = "done";
-  #usage: NodeUpdate["modelUsage"];
-  #round: BaseMessage[] = [];
-
-  constructor(
-    private readonly call: Call,
-    private readonly turn: Turn,
-    private readonly sink: Sink<ChatEvent>,
-  ) {}
-
-  context({ memories, knowledge, tokens }: ContextEvent): void {
-    this.#newReply = true;
-    this.#send({ type: "context", memories: this.call.tenant.present(memories), knowledge, tokens });
-  }
-
-  token({ type, text }: BaseMessage): void {
-    if (type !== "ai" || text === "") return;
-    this.#send({ type: "text", text: this.#spoke && this.#newReply ? `\n\n${text}` : text });
-    this.#spoke = true;
-    this.#newReply = false;
-  }
-
-  updates(chunk: Record<string, unknown>): void {
-    const approval = approvalIn((chunk.__interrupt__ ?? []) as Interrupt[]);
-    if (approval) {
-      this.#stopReason = "approval";
-      this.#send({ type: "approval", ...approval });
-    }
-    for (const node of ["model", "tools", "remember"]) {
-      for (const update of [chunk[node] ?? []].flat() as NodeUpdate[]) {
-        this.#usage = update.modelUsage ?? this.#usage;
-        if (update.stopReason) this.#stopReason = update.stopReason;
-        for (const message of [update.messages ?? []].flat() as BaseMessage[]) this.#message(message);
-      }
-    }
-  }
-
-  async end(): Promise<void> {
-    if (this.#stopReason === "timeout") throw new MnemographError("deadline_exceeded", "The run's time ran out.");
-    if (this.#stopReason === "client_tools") {
-      for (const { id = "", name, args } of openCalls(await this.#lastRound()))
-        this.#send({ type: "tool_call", tool_call: { id, name, input: args } });
-    }
-    this.#send({ type: "done", stopReason: this.#stopReason, ...(this.#usage?.inputTokens && { usage: this.#usage }) });
-  }
-
-  #message(message: BaseMessage): void {
-    if (message.type === "ai") this.#round = [];
-    this.#round.push(message);
-    this.#newReply = true;
-    for (const { id = "", name, args } of toolCallsOf(message)) {
-      if (!this.turn.tools?.some((tool) => tool.name === name))
-        this.#send({ type: "tool_start", id, name, input: args });
-    }
-    if (!ToolMessage.isInstance(message)) return;
-    const { tool_call_id: id, name = "", text: output, status } = message;
-    this.#send({ type: "tool_end", id, name, output, ...(status === "error" && { code: "tool_error" }) });
-  }
-
-  /** After an approval, the reply that made the calls is from an earlier run. */
-  async #lastRound(): Promise<BaseMessage[]> {
-    const { threadId, resume } = this.turn;
-    return resume && threadId
-      ? this.call.service.memory.threads.messages(this.call.tenant.stored(threadId))
-      : this.#round;
-  }
-
-  #send(event: ChatEvent): void {
-    if (!this.#started) this.sink.send({ type: "start", threadId: this.turn.threadId });
-    this.#started = true;
-    this.sink.send(event);
-  }
 }

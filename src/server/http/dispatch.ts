@@ -4,17 +4,22 @@ import type { Socket } from "node:net";
 import { type Context, Hono } from "hono";
 import { MnemographError } from "../../errors.js";
 import { traced } from "../../telemetry.js";
+import { forbidden, permit } from "../access/permissions.js";
+import { findThread } from "../access/threads.js";
 import { stopping } from "../activity.js";
 import type { Service } from "../service.js";
+import type { Settings } from "../settings.js";
 import { validate } from "../validate.js";
 import { parseJson, readBytes } from "./body.js";
-import { errorResponse, messageOf, reportFailure, statusOf } from "./errors.js";
+import { errorResponse, messageFor, reportFailure, statusOf } from "./errors.js";
 import { type Arrival, type Caller, type Gate, requireWrite } from "./gate.js";
 import type { Call, Route } from "./route.js";
 
+const EXPOSED = "x-request-id, retry-after, content-location, location, x-pagination-total, x-pagination-next";
 const PREFLIGHT = {
   "access-control-allow-methods": "GET, POST, PUT, PATCH, DELETE",
   "access-control-max-age": "600",
+  "access-control-allow-private-network": "true",
 };
 
 /**
@@ -34,7 +39,7 @@ export function buildApp(service: Service, gate: Gate, routes: readonly Route[],
       } catch (error) {
         response = errorResponse(error, requestId);
       }
-      addHeaders(response.headers, requestId, context.req.header("origin"), service.settings.origins);
+      addHeaders(response.headers, requestId, context.req.header("origin"), service.settings);
       return response;
     };
 
@@ -44,9 +49,9 @@ export function buildApp(service: Service, gate: Gate, routes: readonly Route[],
     app.on(
       route.method,
       pattern(route.path),
-      guarded((context, requestId) => {
+      guarded(async (context, requestId) => {
         const socket = socketOf(context);
-        const caller = route.access === "open" ? undefined : gate.admit(arrivalOf(context));
+        const caller = route.access === "open" ? undefined : await gate.admit(arrivalOf(context), requestId);
         return dispatch(route, context, {
           ...(caller as Caller),
           service,
@@ -83,16 +88,19 @@ function arrivalOf(context: Context): Arrival {
   return {
     header: (name) => req.header(name) ?? (name === "host" ? new URL(req.url).host : undefined),
     socket: socketOf(context),
+    head: () => new Request(req.url, { method: req.method, headers: req.raw.headers }),
   };
 }
 
-function addHeaders(headers: Headers, requestId: string, origin: string | undefined, origins: string[]): void {
+function addHeaders(headers: Headers, requestId: string, origin: string | undefined, settings: Settings): void {
   headers.set("x-request-id", requestId);
   headers.set("x-content-type-options", "nosniff");
   if (!headers.has("cache-control")) headers.set("cache-control", "no-store");
-  if (origin === undefined || !origins.includes(origin.toLowerCase())) return;
+  if (origin === undefined || !settings.origins.includes(origin.toLowerCase())) return;
   headers.set("access-control-allow-origin", origin);
-  headers.set("access-control-expose-headers", "x-request-id, retry-after, content-location");
+  headers.set("access-control-expose-headers", EXPOSED);
+  // A hook may read a cookie.
+  if (settings.endUsers?.authenticate) headers.set("access-control-allow-credentials", "true");
   headers.append("vary", "origin");
 }
 
@@ -106,9 +114,14 @@ async function dispatch(route: Route, context: Context, call: Call): Promise<Res
     const answered = traced("request", attributes, () => answer(route, context, call));
     return await service.activity.track(answered, controller);
   } catch (error) {
-    if (statusOf(error) >= 500 && !controller.signal.aborted) reportFailure(service.warn, requestId, error);
-    return errorResponse(error, requestId, call.tenant?.presentMessage(messageOf(error)));
+    if (statusOf(error) >= 500 && !controller.signal.aborted) reportFailure(service, requestId, error);
+    return errorResponse(error, requestId, call.tenant && messageFor(call, error));
   }
+}
+
+function checkOpen({ endUsers }: Route, call: Call): void {
+  if (endUsers === undefined) throw forbidden("This route needs an API key. It is closed to end users.");
+  if (endUsers !== true) permit(call, endUsers, "use this route");
 }
 
 async function answer(route: Route, { req }: Context, call: Call): Promise<Response> {
@@ -117,13 +130,20 @@ async function answer(route: Route, { req }: Context, call: Call): Promise<Respo
   const { bodyBytes, nesting } = call.service.settings.limits;
   const query = req.query();
   // URL parsers remove the segments "." and "..", so "-" stands for an id that is given in the query.
-  const params = Object.entries<string>(req.param()).map(([name, id]) => [name, id === "-" ? (query[name] ?? id) : id]);
+  const params: Record<string, string> = Object.fromEntries(
+    Object.entries<string>(req.param()).map(([name, id]) => [name, id === "-" ? (query[name] ?? id) : id]),
+  );
+  const isEndUser = call.tenant?.endUser !== undefined;
+  if (isEndUser) checkOpen(route, call);
   const bytes = route.body && (await readBytes(req.raw, bodyBytes, signal));
+  // After the body, which a client can hold back until someone else has made the thread.
+  if (isEndUser && params.threadId !== undefined) await findThread(call, params.threadId);
+  if (isEndUser && params.userId !== undefined) call.tenant.checkUser(params.userId);
   const result = await route.handle({
     ...call,
     request: req.raw,
     signal,
-    params: Object.fromEntries(params),
+    params,
     query: route.query && validate(route.query, query, "The query"),
     body: route.body && validate(route.body, bytes?.length ? parseJson(bytes, nesting) : {}, "The body"),
   });

@@ -1,5 +1,11 @@
 import { z } from "zod";
-import { codeOf, type ErrorCode, MnemographError, type Warn } from "../../errors.js";
+import { codeOf, type ErrorCode, MnemographError } from "../../errors.js";
+import { maskSecrets } from "../../memory/secrets/index.js";
+import type { Actor } from "../access/permissions.js";
+import { needsCredentials } from "../access/settings.js";
+import type { Service } from "../service.js";
+
+const LONGEST_QUOTE = 2000;
 
 /** A refusal whose status does not follow from its code. */
 export class HttpError extends MnemographError {
@@ -13,11 +19,20 @@ export class HttpError extends MnemographError {
   }
 }
 
-/** A tool's error ended a run. Its own message may hold anything, so it is not passed on. */
-export class ToolFailure extends MnemographError {
-  constructor() {
-    super("internal", "A tool failed, and its graph did not handle the error.");
+/** The operator's own code ended a run. What it threw may say anything, so that is kept apart as the cause. */
+export class GraphFailure extends MnemographError {
+  constructor(
+    readonly origin: "node" | "tool",
+    cause: unknown,
+    node?: string,
+  ) {
+    const failed = node === undefined ? "The graph failed." : `The node ${JSON.stringify(node)} failed.`;
+    super("internal", origin === "tool" ? "A tool failed, and its graph did not handle the error." : failed, { cause });
   }
+}
+
+export function unauthorized(message: string): HttpError {
+  return new HttpError(401, "auth", message);
 }
 
 export function tooLarge(what: string, limit: number): HttpError {
@@ -52,12 +67,32 @@ export function messageOf(error: unknown): string {
   return MnemographError.isInstance(error) ? error.message : "The request failed inside the server.";
 }
 
-/** For the operator's log. Of an error that is not ours, only its kind and where it was thrown. */
-export function reportFailure(warn: Warn, requestId: string, error: unknown): void {
-  const { name = "Error", message = "", stack = "" } = error instanceof Error ? error : {};
+/** What this caller is told of an error. A server that asks nobody who they are has only its operator as a client. */
+export function messageFor({ service: { settings }, tenant }: Actor, error: unknown): string {
+  const message = tenant.presentMessage(messageOf(error));
+  if (!(error instanceof GraphFailure)) return message;
+  const isTold =
+    settings.errorMessages?.includes(tenant.endUser === undefined ? "keys" : "endUsers") ??
+    (error.origin === "node" && !needsCredentials(settings));
+  return isTold ? `${message} ${quote(error.cause)}` : message;
+}
+
+/** For the operator's log. Of an error that is not ours, only its kind and where it was thrown, unless they opt in. */
+export function reportFailure({ warn, settings }: Service, requestId: string, error: unknown): void {
+  const isGraphs = error instanceof GraphFailure;
+  const thrown = isGraphs ? error.cause : error;
+  const { name = "Error", message = "", stack = "" } = thrown instanceof Error ? thrown : {};
   const place = /^\s+(at .*)$/m.exec(stack.replace(message, ""))?.[1] ?? "at an unknown place";
-  const cause = MnemographError.isInstance(error) ? message : `${name} ${place}`;
-  warn({ code: codeOf(error), message: `Request ${requestId} failed: ${cause}` });
+  const words = settings.errorMessages?.includes("log")
+    ? JSON.stringify(quote(thrown))
+    : 'To log its message, list "log" in errorMessages.';
+  const cause = MnemographError.isInstance(thrown) ? message : `${name} ${place}. ${words}`;
+  warn({ code: codeOf(error), message: `Request ${requestId} failed: ${isGraphs ? `${error.message} ` : ""}${cause}` });
+}
+
+function quote(thrown: unknown): string {
+  const message = typeof thrown === "string" ? thrown : Object(thrown).message;
+  return typeof message === "string" ? maskSecrets(message).slice(0, LONGEST_QUOTE) : "It gave no message.";
 }
 
 export const errorEnvelope = z
@@ -83,7 +118,10 @@ const STREAM_CODES = [
   "timeout",
   "provider_error",
   "auth_error",
+  "graph_error",
 ] as const;
+
+const FAILURE_CODE = { node: "graph_error", tool: "tool_error" } as const;
 
 const STREAM_CODE: Partial<Record<ErrorCode, (typeof STREAM_CODES)[number]>> = {
   resource_exhausted: "rate_limit",
@@ -108,7 +146,7 @@ export function toErrorEvent(error: unknown, requestId: string, message = messag
   const retryAfterMs = MnemographError.isInstance(error) ? error.retryAfterMs : undefined;
   return {
     type: "error",
-    code: error instanceof ToolFailure ? "tool_error" : (STREAM_CODE[cause] ?? "provider_error"),
+    code: error instanceof GraphFailure ? FAILURE_CODE[error.origin] : (STREAM_CODE[cause] ?? "provider_error"),
     cause,
     error: message,
     retryAfterMs,

@@ -1,9 +1,11 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import { BlockList, isIP } from "node:net";
-import { MnemographError } from "../../errors.js";
+import { forbidden } from "../access/permissions.js";
+import { needsCredentials } from "../access/settings.js";
 import type { Service } from "../service.js";
 import { DEFAULT_TENANT, type Tenant } from "../tenant.js";
-import { HttpError } from "./errors.js";
+import { EndUsers } from "./end-users.js";
+import { unauthorized } from "./errors.js";
 import { RateLimiter } from "./rate.js";
 
 const PER_ADDRESS = 300;
@@ -22,17 +24,20 @@ export function isLoopback(host: string): boolean {
 
 const bareAddress = (host: string): string => host.replace(/^\[(.*)\]$/, "$1").replace(/^::ffff:(?=\d+\.)/, "");
 const digest = (key: string): Buffer => createHash("sha256").update(key).digest();
-const forbidden = (message: string): MnemographError => new MnemographError("auth", message);
 
 /** What is known of a request before its body. The addresses are absent outside Node's HTTP server. */
 export interface Arrival {
   header(name: string): string | undefined;
   socket?: { remoteAddress?: string; localAddress?: string };
+  /** The request without its body, for the operator's hook. */
+  head(): Request;
 }
 
 export interface Caller {
   tenant: Tenant;
   canWrite: boolean;
+  /** When an end user's token stops being valid, in epoch milliseconds. */
+  expiresAt?: number;
   /** Counts one more request against the rate limits. */
   spend(): void;
 }
@@ -43,15 +48,19 @@ export class Gate {
   readonly #digests: Buffer[];
   readonly #addresses = new RateLimiter("address");
   readonly #keys = new RateLimiter("key");
+  readonly #users = new RateLimiter("user");
+  readonly #endUsers?: EndUsers;
 
   constructor(service: Service) {
     this.#service = service;
     this.#digests = service.settings.keys.map(({ key }) => digest(key));
+    const { endUsers } = service.settings;
+    this.#endUsers = endUsers && new EndUsers(service, endUsers);
   }
 
   /** Keeps out other sites' pages, also those that have pointed their own name at this address. */
   checkSource(arrival: Arrival): void {
-    const { hosts, origins, keys } = this.#service.settings;
+    const { hosts, origins } = this.#service.settings;
     const host = arrival.header("host")?.toLowerCase() ?? "";
     const name = host.replace(/:\d{1,5}$/, "");
     const local = arrival.socket?.localAddress;
@@ -65,11 +74,13 @@ export class Gate {
       !origins.includes(origin)
     )
       throw forbidden("This Origin is not allowed. If it is your own page, add it to `origins`.");
-    if (keys.length === 0 && ![this.#address(arrival), arrival.socket?.remoteAddress ?? "localhost"].every(isLoopback))
+    const addresses = [this.#address(arrival), arrival.socket?.remoteAddress ?? "localhost"];
+    if (!needsCredentials(this.#service.settings) && !addresses.every(isLoopback))
       throw forbidden("A server without API keys answers only on loopback.");
   }
 
-  admit(arrival: Arrival, key = keyOf(arrival)): Caller {
+  async admit(arrival: Arrival, requestId: string): Promise<Caller> {
+    const key = keyOf(arrival);
     const { keys, limits } = this.#service.settings;
     const address = this.#address(arrival);
     const isLocal = isLoopback(address);
@@ -80,9 +91,23 @@ export class Gate {
     };
     // First, so that guessing at keys is limited too.
     spend();
+    if (index < 0 && this.#endUsers) {
+      const user = await this.#endUsers.identify(key, arrival.head, requestId);
+      const spendOwn = (): void => this.#users.take(`${user.tenant}/${user.userId}`, limits.perUser);
+      spendOwn();
+      return {
+        tenant: this.#service.tenant(user.tenant, user.userId),
+        canWrite: user.access === "read-write",
+        expiresAt: user.expiresAt?.getTime(),
+        spend() {
+          spend();
+          spendOwn();
+        },
+      };
+    }
     if (keys.length > 0 && index < 0) {
       const problem = key === undefined ? "An API key is needed" : "The API key is not known";
-      throw new HttpError(401, "auth", `${problem}. Send one as "Authorization: Bearer <key>".`);
+      throw unauthorized(`${problem}. Send one as "Authorization: Bearer <key>".`);
     }
     const { tenant = DEFAULT_TENANT, access = "read-write" } = keys[index] ?? {};
     return { tenant: this.#service.tenant(tenant), canWrite: access === "read-write", spend };
@@ -104,6 +129,6 @@ function keyOf({ header }: Arrival): string | undefined {
   return /^Bearer +(\S+)$/i.exec(header("authorization") ?? "")?.[1] ?? header("x-api-key");
 }
 
-export function requireWrite({ canWrite }: Caller): void {
-  if (!canWrite) throw forbidden("This key is read-only.");
+export function requireWrite({ canWrite, tenant }: Caller): void {
+  if (!canWrite) throw forbidden(`This ${tenant.endUser === undefined ? "key" : "user"} is read-only.`);
 }

@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import type { Permission } from "../access/settings.js";
 import type { Service } from "../service.js";
 import type { Caller } from "./gate.js";
 
@@ -30,6 +31,11 @@ export interface Route<Path extends string = string, Query = unknown, Body = unk
   summary: string;
   /** "open" needs no key, and "write" a read-write one. */
   access: "open" | "read" | "write";
+  /**
+   * Opens the route to end users: to all, or where the operator allows that permission. Without it they get 403.
+   * A {userId} in the path must then be theirs, and so must a {threadId} if that thread exists.
+   */
+  endUsers?: true | Permission;
   query?: z.ZodType<Query>;
   /** Of a JSON body. No body at all reads as {}. */
   body?: z.ZodType<Body>;

@@ -1,5 +1,5 @@
 import { codeOf } from "../../errors.js";
-import { type ErrorEvent, messageOf, reportFailure, toErrorEvent } from "./errors.js";
+import { type ErrorEvent, messageFor, reportFailure, toErrorEvent } from "./errors.js";
 import type { Call } from "./route.js";
 import { HIGH_WATER_BYTES, type Sink, Valve } from "./sink.js";
 
@@ -31,8 +31,8 @@ export function failureEvent(call: Call, error: unknown): ErrorEvent {
   const { signal } = call.controller;
   const cause = signal.aborted && codeOf(signal.reason) !== "internal" ? signal.reason : error;
   if (!signal.aborted && ["internal", "corrupt_data"].includes(codeOf(error)))
-    reportFailure(call.service.warn, call.requestId, error);
-  return toErrorEvent(cause, call.requestId, call.tenant.presentMessage(messageOf(cause)));
+    reportFailure(call.service, call.requestId, error);
+  return toErrorEvent(cause, call.requestId, messageFor(call, cause));
 }
 
 /** Answers with what `produce` sends. The response starts at its first event, so an earlier error is a plain one. */

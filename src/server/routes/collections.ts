@@ -13,10 +13,11 @@ export const collectionRoutes: Route[] = [
     path: "/v1/collections",
     summary: "List the collections that are configured or hold a document",
     access: "read",
+    endUsers: true,
     response: z.object({ collections: z.array(z.object({ name: id, documents: z.number(), chunks: z.number() })) }),
     async handle({ service, tenant }) {
       const empty = service.collectionNames.map((name) => ({ name, documents: 0, chunks: 0 }));
-      const byName = new Map([...empty, ...(await tenant.collections())].map((entry) => [entry.name, entry]));
+      const byName = new Map([...empty, ...(await service.collections(tenant))].map((entry) => [entry.name, entry]));
       return { collections: [...byName.values()] };
     },
   }),
@@ -25,6 +26,7 @@ export const collectionRoutes: Route[] = [
     path: "/v1/collections/{collection}/documents",
     summary: "List documents in the order of their first addition",
     access: "read",
+    endUsers: true,
     query: pageQuery,
     response: z.object({
       documents: z.array(z.object({ id, metadata: json, chunks: z.number(), updatedAt: z.date() })),
@@ -37,6 +39,7 @@ export const collectionRoutes: Route[] = [
     path: "/v1/collections/{collection}/documents",
     summary: "Add or replace documents. The first creates the collection",
     access: "write",
+    endUsers: "collections",
     body: z.strictObject({
       documents: z.array(z.strictObject({ id: id.optional(), text: z.string(), metadata: json.optional() })),
     }),
@@ -50,6 +53,7 @@ export const collectionRoutes: Route[] = [
     path: "/v1/collections/{collection}/files/{name}",
     summary: "Upload a file as the body. Its name is the document's id and picks the format",
     access: "write",
+    endUsers: "collections",
     query: z.object({ encoding: id.optional().describe("The code page of text that is not Unicode.") }),
     consumes: "application/octet-stream",
     response: ingestReport,
@@ -66,6 +70,7 @@ export const collectionRoutes: Route[] = [
     path: "/v1/collections/{collection}/search",
     summary: "Search a collection",
     access: "read",
+    endUsers: true,
     body: z.strictObject({ query: z.string(), limit: hitLimit, filter: json.optional() }),
     response: z.object({ hits: z.array(knowledgeHit) }),
     async handle({ service, tenant, params, body: { query, ...options }, signal }) {
@@ -78,6 +83,7 @@ export const collectionRoutes: Route[] = [
     path: "/v1/collections/{collection}/documents/{documentId}",
     summary: "Delete a document",
     access: "write",
+    endUsers: "collections",
     response: deleted,
     handle: async ({ service, tenant, params }) => ({
       deleted: await service.collection(tenant, params.collection).delete(params.documentId),

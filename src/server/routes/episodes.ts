@@ -11,6 +11,7 @@ export const episodeRoutes: Route[] = [
     path: "/v1/users/{userId}/episodes",
     summary: "List episodes, the last added first",
     access: "read",
+    endUsers: true,
     query: pageQuery.extend({
       tag: id.optional(),
       outcome: outcome.optional(),
@@ -26,6 +27,7 @@ export const episodeRoutes: Route[] = [
     path: "/v1/users/{userId}/episodes",
     summary: "Log an episode. A repeat of an id adds nothing",
     access: "write",
+    endUsers: true,
     body: z.strictObject({
       id: id.optional(),
       title: z.string(),
@@ -49,6 +51,7 @@ export const episodeRoutes: Route[] = [
     path: "/v1/users/{userId}/episodes/{episodeId}",
     summary: "Get an episode",
     access: "read",
+    endUsers: true,
     response: episode,
     async handle({ tenant, params }) {
       const found = await tenant.user(params.userId).episodes.get(params.episodeId);
@@ -61,6 +64,7 @@ export const episodeRoutes: Route[] = [
     path: "/v1/users/{userId}/episodes/{episodeId}",
     summary: "Forget an episode, and the facts that came from it alone",
     access: "write",
+    endUsers: true,
     response: forgotten,
     handle: ({ tenant, params }) => tenant.user(params.userId).episodes.forget(params.episodeId),
   }),

@@ -19,6 +19,7 @@ export const factRoutes: Route[] = [
     path: "/v1/users/{userId}/facts",
     summary: "List the facts that are true now or at a time, the last learned first",
     access: "read",
+    endUsers: true,
     query: pageQuery.extend({
       asOf: time.optional(),
       history: flag.describe("Also those that are not true at that time."),
@@ -34,6 +35,7 @@ export const factRoutes: Route[] = [
     path: "/v1/users/{userId}/facts",
     summary: "Add a fact. Facts with one key follow each other in time",
     access: "write",
+    endUsers: true,
     body: editable
       .extend({ supersedes: id, sources: z.array(factSource) })
       .partial()
@@ -51,6 +53,7 @@ export const factRoutes: Route[] = [
     path: "/v1/users/{userId}/facts/{factId}",
     summary: "Get a fact, whatever its status",
     access: "read",
+    endUsers: true,
     response: fact,
     async handle({ tenant, params }) {
       const found = await tenant.user(params.userId).facts.get(params.factId);
@@ -63,6 +66,7 @@ export const factRoutes: Route[] = [
     path: "/v1/users/{userId}/facts/{factId}",
     summary: "Correct or pin a fact in place",
     access: "write",
+    endUsers: true,
     body: editable.extend({ expiresAt: time.nullable(), retired: z.boolean() }).partial(),
     response: fact,
     handle: async ({ tenant, params, body }) =>
@@ -73,6 +77,7 @@ export const factRoutes: Route[] = [
     path: "/v1/users/{userId}/facts/{factId}",
     summary: "Forget a fact and whatever would bring it back",
     access: "write",
+    endUsers: true,
     query: z.object({ history: flag.describe("Its other versions too.") }),
     response: forgotten,
     handle: ({ tenant, params, query }) => tenant.user(params.userId).facts.forget(params.factId, query),
@@ -82,6 +87,7 @@ export const factRoutes: Route[] = [
     path: "/v1/users/{userId}/facts/{factId}/history",
     summary: "Every version of a fact, oldest first",
     access: "read",
+    endUsers: true,
     response: z.object({ facts: z.array(fact) }),
     handle: async ({ tenant, params }) => ({
       facts: tenant.present(await tenant.user(params.userId).facts.history(params.factId)),
@@ -92,6 +98,7 @@ export const factRoutes: Route[] = [
     path: "/v1/users/{userId}/facts/{factId}/sources",
     summary: "The messages that a fact came from",
     access: "read",
+    endUsers: true,
     response: z.object({ messages: z.array(recordedMessage) }),
     handle: async ({ tenant, params }) => ({
       messages: tenant.present(await tenant.user(params.userId).facts.sources(params.factId)),

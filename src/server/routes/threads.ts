@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import type { ThreadInfo } from "../../checkpoint/thread-info.js";
 import { badRequest } from "../../errors.js";
+import { claimThread } from "../access/index.js";
 import { chatEvent } from "../chat/events.js";
 import { interruptsOf } from "../chat/pending.js";
 import { chatRequest } from "../chat/request.js";
@@ -40,6 +41,7 @@ export const threadRoutes: Route[] = [
     path: "/v1/chat",
     summary: "Run a turn of the agent, or answer its request for approval. Disconnect to cancel",
     access: "write",
+    endUsers: true,
     body: chatRequest,
     events: chatEvent,
     handle: (call) =>
@@ -50,6 +52,7 @@ export const threadRoutes: Route[] = [
     path: "/v1/threads",
     summary: "List threads, the most recently used first",
     access: "read",
+    endUsers: true,
     query: pageQuery.extend({ userId: id.optional() }),
     response: z.object({ threads: z.array(thread), cursor }),
     async handle({ tenant, query: { userId, limit, cursor } }) {
@@ -66,18 +69,17 @@ export const threadRoutes: Route[] = [
     path: "/v1/threads",
     summary: "Create a thread. One that exists is returned as it is",
     access: "write",
+    endUsers: true,
     body: z.strictObject({ id: id.optional(), userId: id.optional(), metadata: json.optional() }),
     response: thread,
-    handle: async ({ service, tenant, body: { id = randomUUID(), userId, metadata } }) =>
-      tenant.presentThread(
-        await service.memory.threads.create(tenant.stored(id), { userId: tenant.storedIf(userId), metadata }),
-      ),
+    handle: (call) => claimThread(call, call.body.id ?? randomUUID(), call.body),
   }),
   route({
     method: "GET",
     path: "/v1/threads/{threadId}",
     summary: "A thread's newest messages, summary, working memory and pending approval, now or at a checkpoint",
     access: "read",
+    endUsers: true,
     query: z.object({
       checkpointId: id.optional(),
       limit: pageQuery.shape.limit,
@@ -91,6 +93,7 @@ export const threadRoutes: Route[] = [
     path: "/v1/threads/{threadId}/history",
     summary: "A thread's checkpoints, newest first",
     access: "read",
+    endUsers: true,
     query: pageQuery,
     response: z.object({ checkpoints: z.array(checkpoint), cursor }),
     async handle({ service, tenant, params: { threadId }, query: { limit, cursor } }) {
@@ -122,6 +125,7 @@ export const threadRoutes: Route[] = [
     path: "/v1/threads/{threadId}/fork",
     summary: "Copy a thread, up to a checkpoint if one is given",
     access: "write",
+    endUsers: true,
     body: z.strictObject({ checkpointId: id.optional(), to: id.optional() }),
     response: thread,
     handle: async ({ service, tenant, params, body: { checkpointId, to = randomUUID() } }) =>
@@ -134,6 +138,7 @@ export const threadRoutes: Route[] = [
     path: "/v1/threads/{threadId}",
     summary: "Delete a thread. Without `forget`, what was learned from it stays with its user",
     access: "write",
+    endUsers: true,
     query: z.object({ forget: z.stringbool().default(false) }),
     async handle({ service, tenant, params, query }) {
       await service.memory.threads.delete(tenant.stored(params.threadId), query);

@@ -1,6 +1,9 @@
 import { z } from "zod";
 import { DEFAULT_THREAD } from "../../memory/messages/index.js";
 import { compareNames } from "../../storage/names.js";
+import { checkEndUserInput } from "../access/input.js";
+import { findThread } from "../access/threads.js";
+import { eraseUser, userToExport } from "../erasure.js";
 import { type Route, route } from "../http/route.js";
 import { stream } from "../http/streams.js";
 import {
@@ -41,6 +44,7 @@ export const userRoutes: Route[] = [
     path: "/v1/users/{userId}/messages",
     summary: "List a user's recorded messages, the last recorded first",
     access: "read",
+    endUsers: true,
     query: pageQuery.extend({ threadId: id.optional() }),
     response: z.object({ messages: z.array(recordedMessage), cursor }),
     handle: async ({ tenant, params, query }) =>
@@ -53,6 +57,7 @@ export const userRoutes: Route[] = [
     path: "/v1/users/{userId}/messages",
     summary: "Record messages, for recall and fact extraction",
     access: "write",
+    endUsers: true,
     body: z.strictObject({
       messages: z.array(z.object({ role: id, content: z.string(), id: id.optional(), name: z.string().optional() })),
       threadId: id.default(DEFAULT_THREAD),
@@ -61,7 +66,11 @@ export const userRoutes: Route[] = [
       extract: z.boolean().optional(),
     }),
     response: z.object({ messages: z.array(recordedMessage).describe("Those that were new.") }),
-    async handle({ tenant, params, body: { messages, threadId, ...options }, signal }) {
+    async handle({ service, tenant, params, body: { messages, threadId, ...options }, signal }) {
+      if (tenant.endUser !== undefined) {
+        await findThread({ service, tenant }, threadId);
+        await checkEndUserInput({ service, tenant }, undefined, messages);
+      }
       const user = tenant.user(params.userId);
       const added = await user.record(messages, { ...options, threadId: tenant.stored(threadId), signal });
       return { messages: tenant.present(added) };
@@ -72,6 +81,7 @@ export const userRoutes: Route[] = [
     path: "/v1/users/{userId}/messages/{messageId}",
     summary: "Forget a recorded message, and the facts that came from it alone",
     access: "write",
+    endUsers: true,
     query: z.object({ threadId: id.default(DEFAULT_THREAD) }),
     response: forgotten,
     handle: ({ tenant, params: { userId, messageId }, query }) =>
@@ -82,6 +92,7 @@ export const userRoutes: Route[] = [
     path: "/v1/users/{userId}/recall",
     summary: "Search a user's messages, facts and episodes",
     access: "read",
+    endUsers: true,
     body: z.strictObject({
       query: z.string(),
       limit: hitLimit,
@@ -102,6 +113,7 @@ export const userRoutes: Route[] = [
     path: "/v1/users/{userId}/context",
     summary: "What a model should know for a turn, inside a token budget",
     access: "read",
+    endUsers: true,
     body: z.strictObject({
       query: z.string().optional(),
       budget: z.int().optional(),
@@ -167,10 +179,11 @@ export const userRoutes: Route[] = [
     path: "/v1/users/{userId}/export",
     summary: "Everything about a user, as JSON Lines that `mnemograph restore` reads",
     access: "read",
+    endUsers: true,
     produces: JSON_LINES,
     handle: (call) =>
       stream<string>(call, { headers: { "content-type": JSON_LINES }, encode: String }, async (sink) => {
-        for await (const line of call.tenant.user(call.params.userId).export()) {
+        for await (const line of (await userToExport(call, call.params.userId)).export()) {
           call.signal.throwIfAborted();
           sink.send(line);
           await sink.behind();
@@ -182,7 +195,8 @@ export const userRoutes: Route[] = [
     path: "/v1/users/{userId}",
     summary: "Erase everything about a user, threads included",
     access: "write",
+    endUsers: true,
     response: z.object({ ...forgotten.shape, threads: number, jobs: number }),
-    handle: ({ tenant, params }) => tenant.user(params.userId).erase(),
+    handle: (call) => eraseUser(call, call.params.userId),
   }),
 ];

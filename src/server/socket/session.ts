@@ -1,11 +1,12 @@
 import { randomUUID } from "node:crypto";
 import type { WebSocket } from "ws";
 import { badRequest, codeOf, MnemographError } from "../../errors.js";
+import { permit } from "../access/permissions.js";
 import { stopping } from "../activity.js";
 import type { ChatEvent } from "../chat/events.js";
 import { runTurn, type Turn } from "../chat/run.js";
 import { parseJson } from "../http/body.js";
-import { messageOf, statusOf } from "../http/errors.js";
+import { messageFor, statusOf, unauthorized } from "../http/errors.js";
 import { type Caller, requireWrite } from "../http/gate.js";
 import type { Call } from "../http/route.js";
 import { HIGH_WATER_BYTES, Valve } from "../http/sink.js";
@@ -18,6 +19,9 @@ import { type ClientFrame, clientFrame } from "./frames.js";
 import { type HeldUpload, Uploads } from "./uploads.js";
 
 const NORMAL_CLOSURE = 1000;
+/** In the range for applications, after HTTP's 401. */
+const TOKEN_EXPIRED = 4401;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const MOST_AT_ONCE = 64;
 
 /** One WebSocket: one turn at a time, on the thread that it used or resumed last. */
@@ -29,6 +33,7 @@ export class Session {
   /** What the last turn chose, without its messages. */
   #turn: Turn = { model: "default" };
   #running?: AbortController;
+  #expiry?: NodeJS.Timeout;
 
   constructor(
     private readonly socket: WebSocket,
@@ -37,7 +42,9 @@ export class Session {
   ) {
     const { limits } = service.settings;
     const life = new AbortController();
-    this.#uploads = new Uploads(limits);
+    // Who may not add to a collection needs room for attachments only.
+    const room = service.allows(caller.tenant, "collections") ? limits.uploadBytes : limits.bodyBytes;
+    this.#uploads = new Uploads({ ...limits, uploadBytes: Math.min(room, limits.uploadBytes) });
     this.#valve = new Valve(life, limits.slowClientMs, () => socket.terminate());
     this.#idle = setTimeout(
       () => this.#working.size === 0 && socket.close(NORMAL_CLOSURE, "idle"),
@@ -53,9 +60,26 @@ export class Session {
     socket.on("close", () => life.abort());
     life.signal.addEventListener("abort", () => {
       clearTimeout(this.#idle);
+      clearTimeout(this.#expiry);
       for (const controller of this.#working) controller.abort();
     });
     this.#send({ type: "ready" });
+    this.#watchExpiry();
+  }
+
+  get #validMs(): number {
+    return (this.caller.expiresAt ?? Number.POSITIVE_INFINITY) - Date.now();
+  }
+
+  #watchExpiry(): void {
+    if (this.#validMs <= 0) this.#closeIfExpired();
+    else if (this.caller.expiresAt !== undefined)
+      this.#expiry = setTimeout(() => this.#watchExpiry(), Math.min(this.#validMs, LONGEST_TIMER_MS));
+  }
+
+  /** Work that began in time may finish. */
+  #closeIfExpired(): void {
+    if (this.#validMs <= 0 && this.#working.size === 0) this.socket.close(TOKEN_EXPIRED, "token expired");
   }
 
   async #receive(data: Buffer, isBinary: boolean): Promise<void> {
@@ -67,6 +91,7 @@ export class Session {
       frame = isBinary
         ? undefined
         : validate(clientFrame, parseJson(data, service.settings.limits.nesting), "The frame");
+      if (this.#validMs <= 0 && frame?.type !== "cancel") throw unauthorized("The token has expired.");
       await service.activity.track(
         frame ? this.#handle(call, frame) : this.#progress(call, this.#uploads.add(data)),
         call.controller,
@@ -78,13 +103,14 @@ export class Session {
         id: frame && "id" in frame ? frame.id : undefined,
         status: statusOf(error),
         code: codeOf(error),
-        message: call.tenant.presentMessage(messageOf(error)),
+        message: messageFor(call, error),
         retryAfterMs: MnemographError.isInstance(error) ? error.retryAfterMs : undefined,
         requestId: call.requestId,
       });
     } finally {
       this.#working.delete(call.controller);
       if (this.socket.readyState === this.socket.OPEN) this.#idle.refresh();
+      this.#closeIfExpired();
       this.#throttle();
     }
   }
@@ -99,7 +125,10 @@ export class Session {
     call.spend();
     if (frame.type === "resume") return this.#resume(call, frame.threadId, frame.limit);
     requireWrite(call);
-    if (frame.type === "upload") return this.#progress(call, this.#uploads.open(frame));
+    if (frame.type === "upload") {
+      if (frame.collection !== undefined) permit(call, "collections", "add to a collection");
+      return this.#progress(call, this.#uploads.open(frame));
+    }
     if (frame.type === "approve")
       return this.#run(call, async () => ({ ...this.#turn, resume: { approve: frame.approve, reason: frame.reason } }));
     return this.#run(call, () => this.#newTurn(call, frame));

@@ -1,0 +1,95 @@
+import { createLocalJWKSet, createRemoteJWKSet, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
+import { MnemographError, type Warn } from "../../errors.js";
+import { unauthorized } from "../http/errors.js";
+import { type EndUser, endUserSchema, type JwtSettings } from "./settings.js";
+
+/** How long a key set that could not be fetched is left alone, so that requests do not pile up on its server. */
+const RETRY_MS = 5000;
+const LAST_DATE = 8.64e15;
+
+type KeySet = ReturnType<typeof createLocalJWKSet> | ReturnType<typeof createRemoteJWKSet>;
+type Key = Uint8Array | Awaited<ReturnType<KeySet>>;
+type Header = ReturnType<typeof decodeProtectedHeader>;
+
+/** Checks end users' JSON Web Tokens. */
+export class TokenVerifier {
+  readonly #secrets: Uint8Array[];
+  readonly #keySet?: KeySet;
+  #failedAt = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    private readonly settings: JwtSettings,
+    private readonly warn: Warn,
+  ) {
+    const { secret = [], jwks } = settings;
+    this.#secrets = secret.map((text) => new TextEncoder().encode(text));
+    if (jwks) this.#keySet = typeof jwks === "string" ? createRemoteJWKSet(new URL(jwks)) : createLocalJWKSet(jwks);
+  }
+
+  /** The token's user. Its errors say what is wrong with the token, and quote none of it. */
+  async verify(token: string): Promise<EndUser> {
+    const { tenant, tenantClaim, clockToleranceMs } = this.settings;
+    const claims = await this.#claims(token).catch((error: unknown) => {
+      throw MnemographError.isInstance(error) ? error : unauthorized(problemOf(error));
+    });
+    const user = endUserSchema.safeParse({
+      userId: claims.sub,
+      tenant: tenantClaim === undefined ? tenant : claims[tenantClaim],
+    });
+    const expiresAt = new Date(Math.min(Number(claims.exp) * 1000 + clockToleranceMs, LAST_DATE));
+    if (user.success) return { ...user.data, expiresAt };
+    throw unauthorized(
+      user.error.issues[0]?.path[0] === "userId"
+        ? 'The token\'s "sub" claim must be a user id of 1 to 256 characters.'
+        : `The token's "${tenantClaim}" claim must be the name of a tenant.`,
+    );
+  }
+
+  async #claims(token: string): Promise<JWTPayload> {
+    const { issuer, audience, algorithms, clockToleranceMs, tenantClaim } = this.settings;
+    const requiredClaims = ["exp", "sub", ...(tenantClaim === undefined ? [] : [tenantClaim])];
+    const options = { issuer, audience, algorithms, requiredClaims, clockTolerance: clockToleranceMs / 1000 };
+    for (const key of await this.#keysFor(decodeProtectedHeader(token))) {
+      try {
+        return (await jwtVerify(token, key, options)).payload;
+      } catch (error) {
+        if (!(error instanceof errors.JWSSignatureVerificationFailed)) throw error;
+      }
+    }
+    throw unauthorized("The token is not signed with a key that the server knows.");
+  }
+
+  /** A secret is tried only for HMAC, and a public key never is, so a token cannot pass one off as the other. */
+  async #keysFor(header: Header): Promise<Key[]> {
+    if (String(header.alg).startsWith("HS")) return this.#secrets;
+    const keySet = this.#keySet;
+    if (!keySet) return [];
+    const isFresh = !("fresh" in keySet) || keySet.fresh;
+    if (!isFresh && performance.now() - this.#failedAt < RETRY_MS) throw keysUnavailable();
+    try {
+      return [await keySet(header)];
+    } catch (error) {
+      if (error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JOSENotSupported) return [];
+      if (!(error instanceof errors.JWKSMultipleMatchingKeys)) {
+        this.#failedAt = performance.now();
+        const cause = error instanceof errors.JOSEError ? error.message : "no connection, or a key that is not valid";
+        this.warn({ code: "unavailable", message: `The keys of endUsers.jwt.jwks cannot be read: ${cause}.` });
+        throw keysUnavailable();
+      }
+      const keys: Key[] = [];
+      for await (const key of error) keys.push(key);
+      return keys;
+    }
+  }
+}
+
+function keysUnavailable(): MnemographError {
+  return new MnemographError("unavailable", "The keys that check tokens cannot be read.", { retryAfterMs: RETRY_MS });
+}
+
+function problemOf(error: unknown): string {
+  if (error instanceof errors.JWTExpired) return "The token has expired.";
+  if (error instanceof errors.JOSEAlgNotAllowed) return "The token's algorithm is not accepted.";
+  if (!(error instanceof errors.JWTClaimValidationFailed)) return "The credential is neither a known key nor a JWT.";
+  return `The token's "${error.claim}" claim is ${error.reason === "missing" ? "missing" : "not accepted"}.`;
+}

@@ -1,0 +1,37 @@
+import type { CheckpointTuple } from "@langchain/langgraph-checkpoint";
+import type { ThreadInfo } from "../checkpoint/thread-info.js";
+import type { Actor } from "./access/permissions.js";
+import { BUILT_IN_GRAPH, type Graph } from "./graphs.js";
+
+export interface ServedGraph {
+  name: string;
+  graph: Graph;
+}
+
+/**
+ * The served graph that can read and continue a thread. Undefined when every one of them would lose some of its state.
+ * A thread that was written through the library names no graph, and is matched by its checkpoint.
+ */
+export async function graphOfThread({ service, tenant }: Actor, thread: ThreadInfo): Promise<ServedGraph | undefined> {
+  const served = [...service.graphs].map(([name, graph]) => ({ name, graph }));
+  const named = served.find(({ name }) => name === thread.metadata.graph_id);
+  if (named && named.name !== BUILT_IN_GRAPH) return named;
+  const tuple = await service.memory.checkpointer.getTuple({ configurable: { thread_id: tenant.stored(thread.id) } });
+  const fitting = served.filter(({ graph }) => keepsState(graph, tuple));
+  const nodes = Object.keys(tuple?.checkpoint.versions_seen ?? {}).filter((node) => !node.startsWith("__"));
+  const writers = fitting.filter(({ graph }) => nodes.every((node) => Object.hasOwn(graph.nodes, node)));
+  if (!named && writers.length === 1) return writers[0];
+  return fitting.find(({ name }) => name === BUILT_IN_GRAPH);
+}
+
+/** A graph saves only the channels that it has. A step that waits to run is a channel too. */
+function keepsState({ channels }: Graph, tuple: CheckpointTuple | undefined): boolean {
+  return Object.keys(tuple?.checkpoint.channel_values ?? {}).every(
+    (channel) => channel.startsWith("__") || Object.hasOwn(channels, channel),
+  );
+}
+
+/** Whether a chat message can be the input of this graph. */
+export function takesMessages({ channels }: Graph): boolean {
+  return Object.hasOwn(channels, "messages");
+}
