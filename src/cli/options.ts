@@ -36,8 +36,8 @@ export const GLOBAL_OPTIONS: Option[] = [
 ];
 
 /** The command belongs to whoever runs it, so it has a default user, which the library and the server do not. */
-export function userOption(): Option {
-  return new Option("-u, --user <id>", "whose memory").env("MNEMOGRAPH_USER").default("local");
+export function userOption(description = "whose memory"): Option {
+  return new Option("-u, --user <id>", description).env("MNEMOGRAPH_USER").default("local");
 }
 
 export function count(text: string): number {

@@ -127,10 +127,17 @@ function addKnowledge(program: Command): void {
 }
 
 function addOperations(program: Command): void {
-  command(program, "serve", "the HTTP API and the inspector", () => import("./commands/serve.js"))
+  command(program, "serve", "the HTTP API, MCP and the inspector", () => import("./commands/serve.js"))
     .option("--port <n>", "0 picks a free one (default: 3500)", count)
-    .option("--host <address>", "anything but loopback needs API keys (default: 127.0.0.1)")
-    .option("--config <file>", "a YAML file");
+    .option("--host <address>", "anything but loopback needs API keys or tokens (default: 127.0.0.1)")
+    .option("--config <file>", "a YAML file")
+    .addOption(userOption("whose memory MCP serves"))
+    .option("--mcp", "serve MCP at /mcp (the default)")
+    .option("--no-mcp", "do not serve MCP")
+    .option("--origin <url>", "a site whose pages may call the server", collect)
+    .option("--jwks <url>", "accept end users' JWTs signed with these keys (or set MNEMOGRAPH_JWT_SECRET)")
+    .option("--jwt-issuer <name>", "the issuer that a JWT must name")
+    .option("--jwt-audience <name>", "the audience that a JWT must name");
   command(program, "mcp", "an MCP server for one user, on standard input and output", () => import("./commands/mcp.js"))
     .addOption(userOption())
     .option("-c, --collection <name>", "knowledge that may be searched", collect)

@@ -46,7 +46,7 @@ export async function withParameters(
     NAMES[parameter].some((name) => (holder as Fields)[name] === value);
   const changes = asked.filter(([parameter]) => NAMES[parameter].some((name) => name in client));
   const copy = changes.length > 0 ? rebuild(client, changes) : undefined;
-  // A subclass with a constructor of its own may have ignored the arguments, the model's name among them.
+  // A subclass with a constructor of its own may have ignored the arguments.
   const isFaithful = copy && changes.every((change) => holds(copy, change));
   for (const entry of asked) if (!isFaithful || !changes.includes(entry)) dropped(entry[0]);
   return isFaithful ? copy : model;

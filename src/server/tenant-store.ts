@@ -7,8 +7,9 @@ import type {
   SearchItem,
   SearchOperation,
 } from "@langchain/langgraph-checkpoint";
+import { MnemographError } from "../errors.js";
 import { escapeLabel } from "../storage/names.js";
-import { KNOWLEDGE, labelId, ROOT_LABEL, USERS } from "../storage/namespaces.js";
+import { CACHE, KNOWLEDGE, labelId, ROOT_LABEL, USERS } from "../storage/namespaces.js";
 import { checkNamespace } from "../store/checks.js";
 import { listNamespaces } from "../store/list-namespaces.js";
 import { SharedStore } from "../store/shared-store.js";
@@ -19,6 +20,10 @@ const OWNED_AREAS: readonly unknown[] = [USERS[1], KNOWLEDGE[1]];
 
 /** Whether the third label names a user or a collection. In any other namespace the first label carries the tenant. */
 const hasOwner = (namespace: string[]): boolean => namespace[0] === ROOT_LABEL && OWNED_AREAS.includes(namespace[1]);
+
+/** The server's own records and the cache of no user hold entries of every tenant. */
+const isInternal = ([first, second = ""]: string[]): boolean =>
+  first === ROOT_LABEL && ["server", CACHE[1]].includes(second);
 
 const spansTenants = (prefix: string[]): boolean =>
   prefix.length === 0 || (prefix[0] === ROOT_LABEL && prefix.length < (hasOwner(prefix) ? 3 : 2));
@@ -52,6 +57,7 @@ export class TenantStore extends SharedStore {
 
   #stored(namespace: string[]): string[] {
     checkNamespace(namespace, "read");
+    if (isInternal(namespace)) throw new MnemographError("auth", "This namespace is the server's own.");
     const [first, , owner] = namespace;
     if (first === undefined) return namespace;
     if (!hasOwner(namespace) || owner === undefined) return namespace.with(0, this.tenant.stored(first));
@@ -61,6 +67,7 @@ export class TenantStore extends SharedStore {
   }
 
   #visible(namespace: string[]): string[] | undefined {
+    if (isInternal(namespace)) return undefined;
     const [first = "", , owner] = namespace;
     if (hasOwner(namespace) && owner !== undefined)
       return this.tenant.visible(labelId(owner)) === undefined ? undefined : namespace;

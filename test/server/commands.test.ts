@@ -124,7 +124,7 @@ test.each(["stdio", "http"])("mcp over %s remembers, recalls, forgets and search
   const { call, names } = http
     ? await mcpOverHttp(http.url)
     : await mcpClient(new StdioClientTransport({ command: process.execPath, args: [...COMMAND, ...args] }));
-  expect(await names()).toEqual(["forget", "knowledge_search", "recall", "remember"]);
+  expect(await names()).toEqual(["forget", "knowledge_search", "list_facts", "recall", "remember"]);
   await call("remember", { text: "Lives in Rome", key: "city", validFrom: "2020-01-01" });
   const { id } = await call("remember", { text: "Lives in Oslo", key: "city" });
   expect((await call("recall", { query: "lives", userId: "bob" })).hits).toMatchObject([{ id, text: "Lives in Oslo" }]);

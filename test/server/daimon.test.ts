@@ -37,7 +37,7 @@ test("with no key and no model, every route answers as Daimon's clients expect",
   expect(reply.text).toMatch(/^(data: \{[^\n]*\}\n\n)+$/);
   expect(reply.text).toContain("900 degrees");
   expect(reply.text.endsWith('data: {"type":"done"}\n\n')).toBe(true);
-  expect(typesOf(await events(CONVERSE, { messages: said("kiln") }))).toEqual(["text", "done"]);
+  expect(typesOf(await events(CONVERSE, { messages: said("kiln") }))).toEqual(["tool_call", "text", "done"]);
   expect((await memory.threads.list()).threads.map((thread) => thread.id)).toEqual(["s"]);
   for (const path of ["/v1/sessions/s", "/v1/sessions/s", `/v1/memory/default/${id}`, "/v1/memory/default/absent"])
     expect((await send("DELETE", path)).status).toBe(204);

@@ -167,7 +167,7 @@ test("a read-only key changes nothing, and no key gets nothing", async () => {
   ])
     expect(await socket.ask(frame)).toMatchObject([{ type: "refused", status: 403 }]);
   const mcp = await mcpOverHttp(`${url}/mcp`, KEYS.reader);
-  expect(await mcp.names()).toEqual(["knowledge_search", "recall"]);
+  expect(await mcp.names()).toEqual(["knowledge_search", "list_facts", "recall"]);
   expect((await mcp.call("recall", { query: "vault" })).hits).not.toEqual([]);
   expect([await snapshot(memory, "acme"), model.calls.length]).toEqual([before, calls]);
   expect(ROUTES.filter(({ access }) => access === "open").map(({ path }) => path)).toEqual([

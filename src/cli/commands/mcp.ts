@@ -6,14 +6,16 @@ import { badRequest } from "../../errors.js";
 import { mcpRoutes } from "../../protocols/mcp/routes.js";
 import { buildMcpServer } from "../../protocols/mcp/tools.js";
 import { healthRoute } from "../../serve/routes.js";
+import { needsCredentials } from "../../server/access/settings.js";
 import { buildApp } from "../../server/http/dispatch.js";
 import { Gate } from "../../server/http/gate.js";
 import { type Address, checkAddress, listen } from "../../server/listen.js";
 import { Service } from "../../server/service.js";
 import { DEFAULT_TENANT } from "../../server/tenant.js";
+import { mcpOf, withAccessFlags } from "../config/flags.js";
 import { type ServerCommandOptions, withServerOptions } from "../config/open.js";
 import { readConfig } from "../config/read.js";
-import { type UserOptions, userOption } from "../options.js";
+import type { UserOptions } from "../options.js";
 import { print } from "../output.js";
 import { untilSignal } from "../signals.js";
 
@@ -27,15 +29,13 @@ export async function run(options: Options): Promise<void> {
     throw badRequest("--port and --host go with --http.");
   // Standard output is the protocol's, whatever a loaded module may log.
   if (!options.http) globalThis.console = new Console(process.stderr);
-  const file = readConfig(options.config);
-  const mcp = {
-    user: options.user === userOption().defaultValue ? (file.mcp?.user ?? options.user) : options.user,
-    collections: options.collection ?? file.mcp?.collections,
-  };
+  const file = withAccessFlags(readConfig(options.config), {});
+  const mcp = mcpOf(file, options);
   // The file's own port is that of `serve`, which may be running beside this.
   const address = { host: options.host ?? file.host ?? "127.0.0.1", port: options.port ?? 3501 };
-  if (options.http) checkAddress(address, file.keys.length > 0);
-  const config = { ...file, mcp, graphs: {}, mcpServers: {}, worker: false };
+  if (options.http) checkAddress(address, needsCredentials(file));
+  const endUsers = options.http && file.endUsers ? { ...file.endUsers, graphs: undefined } : undefined;
+  const config = { ...file, mcp, endUsers, graphs: {}, mcpServers: {}, worker: false };
   await withServerOptions(options, config, async (serverOptions) => {
     const service = await Service.open(serverOptions);
     const tenant = service.tenant(DEFAULT_TENANT);

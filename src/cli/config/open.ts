@@ -10,6 +10,7 @@ import type { GraphSource } from "../../server/graphs.js";
 import type { Address } from "../../server/listen.js";
 import type { MemoryServerOptions } from "../../server/service.js";
 import { settingsSchema } from "../../server/settings.js";
+import { expandHome } from "../../support/home-path.js";
 import type { GlobalOptions } from "../options.js";
 import { withMemory } from "../session.js";
 import type { Config } from "./schema.js";
@@ -24,12 +25,15 @@ export async function withServerOptions(
   config: Config,
   work: (server: MemoryServerOptions) => Promise<void>,
 ): Promise<void> {
-  const folder = dirname(resolve(options.config ?? "config"));
+  const folder = dirname(resolve(expandHome(options.config ?? "config")));
   const { storage, telemetry } = config;
   if (telemetry.userHashKey) process.env.MNEMOGRAPH_TELEMETRY_KEY = telemetry.userHashKey;
   const observer = telemetry.module ? await load("telemetry.module", resolve(folder, telemetry.module)) : {};
   const graphs: Record<string, GraphSource> = {};
-  for (const [name, place] of Object.entries(config.graphs)) graphs[name] = await loadGraph(name, place, folder);
+  for (const [name, place] of Object.entries(config.graphs))
+    graphs[name] = await loadExport(`graphs.${name}`, place, folder, "graph");
+  const hook = config.endUsers?.authenticate;
+  const authenticate = hook && (await loadExport("endUsers.authenticate", hook, folder, "authenticate"));
   const models = modelsOf(options, config);
   const extra = await memoryOptionsOf(options, config, models);
   const global = {
@@ -41,6 +45,7 @@ export async function withServerOptions(
     redact: options.redact || config.redact,
   };
   const settings = Object.fromEntries(Object.entries(config).filter(([key]) => key in settingsSchema.shape));
+  if (authenticate) settings.endUsers = { ...config.endUsers, authenticate } as never;
   const servers = Object.entries(config.mcpServers).map(([name, server]) => [
     name,
     server.command ? { ...server, cwd: resolve(folder, server.cwd ?? ".") } : server,
@@ -84,15 +89,16 @@ async function memoryOptionsOf(
 /** A SQLite path in the file is relative to the file, since assistants and services start commands in any folder. */
 function besideFile(url: string, folder: string): string {
   const path = url.replace(/^sqlite:(?!\/\/)/, "");
-  return /^([a-z][a-z\d+.-]+:|:memory:$|~)/i.test(path) ? url : resolve(folder, path);
+  return /^([a-z][a-z\d+.-]+:|:memory:$)/i.test(path) || expandHome(path) !== path ? url : resolve(folder, path);
 }
 
-async function loadGraph(name: string, place: string, folder: string): Promise<GraphSource> {
+/** `place` is "file:export". Without the export, it is the default one or the one named `usual`. */
+async function loadExport<T>(key: string, place: string, folder: string, usual: string): Promise<T> {
   const [, file = "", exported] = /^(.*?)(?::([A-Za-z_$][\w$]*))?$/s.exec(place) ?? [];
-  const module = await load(`graphs.${name}`, resolve(folder, file));
-  const graph = exported ? module[exported] : (module.default ?? module.graph);
-  if (!graph) throw badRequest(`graphs.${name}: ${file} has no export named ${exported ?? "default or graph"}.`);
-  return graph as GraphSource;
+  const module = await load(key, resolve(folder, file));
+  const found = exported ? module[exported] : (module.default ?? module[usual]);
+  if (!found) throw badRequest(`${key}: ${file} has no export named ${exported ?? `default or ${usual}`}.`);
+  return found as T;
 }
 
 async function load(key: string, path: string): Promise<Record<string, unknown>> {

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { settingsSchema } from "../../server/settings.js";
+import { endUserFields } from "../../server/access/settings.js";
+import { mcpSchema, settingsSchema } from "../../server/settings.js";
 
 const text = z.string().min(1);
 const texts = z.record(z.string(), z.string());
@@ -13,6 +14,9 @@ const mcpServer = z
 
 /** The YAML file: the server's settings, and what the command opens for it. */
 export const configSchema = settingsSchema.extend({
+  /** The hook is given as file:export. The command line may add the token's settings. */
+  endUsers: z.strictObject({ ...endUserFields, authenticate: text.optional() }).optional(),
+  mcp: z.union([z.boolean(), mcpSchema], "must be true, false, or a map of user and collections").optional(),
   host: text.optional(),
   port: z.int().min(0).max(65_535).optional(),
   storage: z

@@ -1,0 +1,34 @@
+import { type UserOptions, userOption } from "../options.js";
+import type { Config } from "./schema.js";
+
+export interface AccessFlags {
+  origin?: string[];
+  jwks?: string;
+  jwtIssuer?: string;
+  jwtAudience?: string;
+}
+
+/** The file's settings, with the origins and token settings of the command line and the environment. */
+export function withAccessFlags(config: Config, { origin = [], jwks, jwtIssuer, jwtAudience }: AccessFlags): Config {
+  const given = { secret: process.env.MNEMOGRAPH_JWT_SECRET, jwks, issuer: jwtIssuer, audience: jwtAudience };
+  const set = Object.entries(given).filter(([, value]) => value);
+  const jwt = { ...config.endUsers?.jwt, ...Object.fromEntries(set) };
+  return {
+    ...config,
+    origins: [...config.origins, ...origin],
+    // The server checks them, and fills in the defaults.
+    ...(set.length > 0 && { endUsers: { ...config.endUsers, jwt } as Config["endUsers"] }),
+  };
+}
+
+/** Whose memory MCP serves, and which collections. */
+export function mcpOf(
+  { mcp }: Config,
+  { user, collection }: UserOptions & { collection?: string[] },
+): { user: string; collections?: string[] } {
+  const file = typeof mcp === "object" ? mcp : {};
+  return {
+    user: user === userOption().defaultValue ? (file.user ?? user) : user,
+    collections: collection ?? file.collections,
+  };
+}
