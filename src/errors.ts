@@ -40,7 +40,13 @@ export class MnemographError extends Error {
     Object.defineProperty(this, BRAND, { value: true });
   }
 
-  /** Like `instanceof`, but also true when two copies of the package are loaded. */
+  /** The ES module and the CommonJS entry each have this class, and an error of one is an instance of both. */
+  static override [Symbol.hasInstance](error: unknown): boolean {
+    // biome-ignore lint/complexity/noThisInStatic: a subclass inherits this method, and keeps the usual meaning.
+    return this === MnemographError ? MnemographError.isInstance(error) : super[Symbol.hasInstance](error);
+  }
+
+  /** The same as `instanceof`. Both are also true when two copies of the package are loaded. */
   static isInstance(error: unknown): error is MnemographError {
     return typeof error === "object" && error !== null && BRAND in error;
   }

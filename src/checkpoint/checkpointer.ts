@@ -13,6 +13,7 @@ import {
 import { badRequest } from "../errors.js";
 import { escapeName, unescapeName } from "../storage/names.js";
 import type { CheckpointRead, ThreadStorage } from "../storage/port/index.js";
+import { shareClass } from "../support/shared.js";
 import {
   type Address,
   addressOf,
@@ -50,6 +51,10 @@ type Found = [read: CheckpointRead, tuple: CheckpointTuple, state: Tree] | [];
 
 /** A checkpointer for any graph that stores each checkpoint as a patch on its parent. */
 export class Checkpointer extends BaseCheckpointSaver {
+  static {
+    shareClass("Checkpointer", Checkpointer);
+  }
+
   /** Not public: how the layers above follow threads. */
   readonly listeners = new Set<ThreadListener>();
   readonly #storage: ThreadStorage;

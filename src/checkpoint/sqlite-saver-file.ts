@@ -1,7 +1,9 @@
+import { resolve } from "node:path";
 import { type CheckpointPendingWrite, type CheckpointTuple, JsonPlusSerializer } from "@langchain/langgraph-checkpoint";
-import Database from "better-sqlite3";
 import { MnemographError } from "../errors.js";
 import { refuseLiveSideFile } from "../storage/live-files.js";
+import type { Database, Driver, Statement } from "../storage/sqlite/database.js";
+import { loadDriver } from "../storage/sqlite/driver.js";
 import type { CheckpointAddress, CheckpointSource } from "./import.js";
 import { undecodable } from "./reader.js";
 
@@ -22,14 +24,14 @@ interface SavedWrite {
 }
 
 /** Reads the file of LangGraph's SqliteSaver one checkpoint at a time, and never writes to it. */
-export function openSqliteSaverFile(path: string): CheckpointSource & { close(): void } {
+export async function openSqliteSaverFile(path: string): Promise<CheckpointSource & { close(): void }> {
   refuseLiveSideFile(path);
-  const { db, addresses, checkpoint, writes } = prepare(path);
+  const { db, addresses, checkpoint, writes } = prepare(path, await loadDriver());
   const serializer = new JsonPlusSerializer();
   const load = (type: string | null, bytes: Buffer | string): ReturnType<JsonPlusSerializer["loadsTyped"]> =>
     serializer.loadsTyped(type ?? "json", typeof bytes === "string" ? bytes : new Uint8Array(bytes));
   return {
-    addresses: (threadId) => addresses.all({ threadId }) as CheckpointAddress[],
+    addresses: (threadId) => (addresses.raw().all({ threadId }) as Buffer[][]).map(toAddress),
     async getTuple(config): Promise<CheckpointTuple | undefined> {
       const address = config.configurable as CheckpointAddress;
       try {
@@ -61,16 +63,23 @@ export function openSqliteSaverFile(path: string): CheckpointSource & { close():
   };
 }
 
+function toAddress([thread, namespace, id]: Buffer[]): CheckpointAddress {
+  return { thread_id: String(thread), checkpoint_ns: String(namespace), checkpoint_id: String(id) };
+}
+
 function prepare(
   path: string,
-): { db: Database.Database } & Record<"addresses" | "checkpoint" | "writes", Database.Statement> {
-  let db: Database.Database | undefined;
+  driver: Driver,
+): { db: Database } & Record<"addresses" | "checkpoint" | "writes", Statement> {
+  let db: Database | undefined;
   try {
-    db = new Database(path, { readonly: true, fileMustExist: true });
+    db = driver.open(resolve(path), { readonly: true, timeout: 5000 });
     return {
       db,
+      // As bytes, because Node 22 cuts a text at its first NUL.
       addresses: db.prepare(
-        "SELECT thread_id, checkpoint_ns, checkpoint_id FROM checkpoints WHERE @threadId IS NULL OR thread_id = @threadId",
+        `SELECT CAST(thread_id AS BLOB), CAST(checkpoint_ns AS BLOB), CAST(checkpoint_id AS BLOB) FROM checkpoints
+         WHERE @threadId IS NULL OR thread_id = @threadId`,
       ),
       checkpoint: db.prepare(
         `SELECT parent_checkpoint_id, type, checkpoint, metadata FROM checkpoints WHERE ${AT_ADDRESS}`,

@@ -197,7 +197,7 @@ export class Threads {
         throw badRequest("The source must be a checkpointer or the path of a SqliteSaver file.");
       return importCheckpoints(saverSource(source), this.#checkpointer, this.#rows, options);
     }
-    const file = (await import("./sqlite-saver-file.js")).openSqliteSaverFile(expandHome(source));
+    const file = await (await import("./sqlite-saver-file.js")).openSqliteSaverFile(expandHome(source));
     try {
       return await importCheckpoints(file, this.#checkpointer, this.#rows, options);
     } finally {

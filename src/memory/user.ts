@@ -1,5 +1,6 @@
 import { throwIfAborted } from "../errors.js";
 import { plainObject } from "../support/arguments.js";
+import { shared } from "../support/shared.js";
 import { consolidate } from "./consolidation/consolidate.js";
 import type { ConsolidateOptions, ConsolidationReport } from "./consolidation/report.js";
 import { assembleContext } from "./context/assemble.js";
@@ -29,7 +30,7 @@ export interface UserInternals {
   extraction?: Background;
 }
 
-const internals = new WeakMap<UserMemory, UserInternals>();
+const internals = shared("users", () => new WeakMap<UserMemory, UserInternals>());
 
 export function internalsOf(user: UserMemory): UserInternals {
   return internals.get(user) as UserInternals;

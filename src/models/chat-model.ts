@@ -14,6 +14,7 @@ import { ensureConfig, type Runnable } from "@langchain/core/runnables";
 import { convertToOpenAITool } from "@langchain/core/utils/function_calling";
 import { IterableReadableStream } from "@langchain/core/utils/stream";
 import { codeOf, throwIfAborted } from "../errors.js";
+import { shareClass } from "../support/shared.js";
 import { generateOnce, type Request, streamOnce } from "./attempt.js";
 import { digest } from "./cache/entries.js";
 import { RUN_OPTIONS } from "./cache/model-key.js";
@@ -40,6 +41,10 @@ export interface ManagedModelFields {
 
 /** A chat model over providers' clients, adding retries, fallbacks, coded errors and telemetry. */
 export class ManagedChatModel extends BaseChatModel<ChatOptions> {
+  static {
+    shareClass("ManagedChatModel", ManagedChatModel);
+  }
+
   readonly #fields: ManagedModelFields;
   readonly model: string;
 

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { badRequest, MnemographError } from "../errors.js";
 import { expandHome } from "../support/home-path.js";
+import { shared } from "../support/shared.js";
 import type { Storage, StorageOptions } from "./port/index.js";
 
 export type OpenStorage = (url: string, options: StorageOptions) => Promise<Storage>;
@@ -9,7 +10,7 @@ export type OpenStorage = (url: string, options: StorageOptions) => Promise<Stor
 const postgres: OpenStorage = async (url, options) => (await import("./postgres/index.js")).openPostgres(url, options);
 const redis: OpenStorage = async (url, options) => (await import("./redis/index.js")).openRedis(url, options);
 
-const backends = new Map<string, OpenStorage>([
+const builtIn = new Map<string, OpenStorage>([
   ["sqlite", async (url, options) => (await import("./sqlite/index.js")).openSqlite(inHomeFolder(url), options)],
   ["postgres", postgres],
   ["postgresql", postgres],
@@ -30,12 +31,14 @@ function inHomeFolder(url: string): string {
   return url;
 }
 
+const registered = shared("backends", () => new Map<string, OpenStorage>());
+
 /** Makes URLs that start with `<scheme>:` open this back end. */
 export function registerBackend(scheme: string, open: OpenStorage): void {
   if (typeof scheme !== "string" || !/^[a-z][a-z0-9+.-]+$/.test(scheme))
     throw badRequest("A scheme is two or more lower-case letters or digits.");
   if (typeof open !== "function") throw badRequest("A back end is a function that opens a URL.");
-  backends.set(scheme, open);
+  registered.set(scheme, open);
 }
 
 export async function openStorage(url: string, options: StorageOptions = {}): Promise<Storage> {
@@ -44,9 +47,9 @@ export async function openStorage(url: string, options: StorageOptions = {}): Pr
   if (/^[\s"']+[a-z][a-z0-9+.-]+:\/\//i.test(url)) throw badRequest("The storage URL starts with a space or a quote.");
   // One letter before the colon is a Windows drive, not a scheme.
   const scheme = /^([a-z][a-z0-9+.-]+):/i.exec(url)?.[1]?.toLowerCase() ?? "sqlite";
-  const open = backends.get(scheme);
+  const open = registered.get(scheme) ?? builtIn.get(scheme);
   if (!open) {
-    const known = [...backends.keys()].join(", ");
+    const known = [...new Set([...builtIn.keys(), ...registered.keys()])].join(", ");
     throw new MnemographError("not_supported", `Unknown storage scheme "${scheme}". Known schemes: ${known}.`);
   }
   if (options.pool !== undefined && open !== postgres) throw badRequest("pool is for Postgres. Leave url out.");

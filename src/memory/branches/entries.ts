@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
+import { shared } from "../../support/shared.js";
 import type { MessageRef } from "../facts/types.js";
 import type { Runtime } from "../runtime.js";
 import { fingerprint } from "../space.js";
@@ -58,7 +59,7 @@ interface Head extends Branches {
   revision: string;
 }
 
-const caches = new WeakMap<Runtime, LRUCache<string, readonly Entry[]>>();
+const caches = shared("branches", () => new WeakMap<Runtime, LRUCache<string, readonly Entry[]>>());
 
 function cacheOf({ space: { runtime } }: Transaction): LRUCache<string, readonly Entry[]> {
   const cache =

@@ -1,4 +1,5 @@
 import type { BaseMessage } from "@langchain/core/messages";
+import { shared } from "../../support/shared.js";
 
 /** A copy of a message with some fields changed. Stored messages are never edited in place. */
 export function withFields<Message extends BaseMessage>(message: Message, fields: object): Message {
@@ -14,7 +15,7 @@ export interface RequestMarks {
   passing?: number;
 }
 
-const marks = new WeakMap<BaseMessage, RequestMarks>();
+const marks = shared("marks", () => new WeakMap<BaseMessage, RequestMarks>());
 
 /** Marks a message that was made for one request. The marks are not part of it, so no client can send them on. */
 export function mark<Message extends BaseMessage>(message: Message, given: RequestMarks): Message {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type Database from "better-sqlite3";
 import { MnemographError } from "../../errors.js";
 import { backoffMs } from "../../support/backoff.js";
+import type { Database, Driver, RunResult, Statement } from "./database.js";
 import { sqliteCode, translateError } from "./errors.js";
 
 const BUSY_WAIT_MS = 30_000;
@@ -13,15 +13,16 @@ export class Rollback<T> {
 
 /** Prepared statements, transactions and coded errors. Waits for other processes without blocking the event loop. */
 export class Connection {
-  readonly #statements = new Map<string, Database.Statement>();
+  readonly #statements = new Map<string, Statement>();
   #paused: Promise<unknown> | undefined;
 
   constructor(
-    readonly db: Database.Database,
+    readonly db: Database,
     readonly path: string,
+    readonly driver: Driver,
   ) {}
 
-  statement(sql: string): Database.Statement {
+  statement(sql: string): Statement {
     let statement = this.#statements.get(sql);
     if (!statement) {
       statement = this.db.prepare(sql);
@@ -38,7 +39,7 @@ export class Connection {
     return this.statement(sql).all(...parameters) as T[];
   }
 
-  run(sql: string, ...parameters: unknown[]): Database.RunResult {
+  run(sql: string, ...parameters: unknown[]): RunResult {
     return this.statement(sql).run(...parameters);
   }
 
@@ -88,10 +89,18 @@ export class Connection {
       this.run("COMMIT");
       return result;
     } catch (error) {
-      // After some failures, such as a full disk, SQLite has rolled back already.
-      if (this.db.inTransaction) this.run("ROLLBACK");
+      this.#rollBack();
       if (error instanceof Rollback) return error.result;
       throw error;
+    }
+  }
+
+  #rollBack(): void {
+    try {
+      this.run("ROLLBACK");
+    } catch (error) {
+      // After some failures, such as a full disk, SQLite has rolled back already. Node 22.13 cannot be asked.
+      if (!String(error).includes("no transaction is active")) throw error;
     }
   }
 }

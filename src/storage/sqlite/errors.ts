@@ -1,5 +1,18 @@
 import { MnemographError } from "../../errors.js";
 
+/** SQLite's result codes, from 1, and the extended ones that we tell apart. */
+const RESULTS =
+  "ERROR INTERNAL PERM ABORT BUSY LOCKED NOMEM READONLY INTERRUPT IOERR CORRUPT NOTFOUND FULL CANTOPEN PROTOCOL EMPTY SCHEMA TOOBIG CONSTRAINT MISMATCH MISUSE NOLFS AUTH FORMAT RANGE NOTADB";
+const EXTENDED: Record<number, string> = { 778: "IOERR_WRITE", 4874: "IOERR_SHMSIZE" };
+
+/** Gives a failure of node:sqlite, which has only SQLite's number, the code that better-sqlite3 would give it. */
+export function withSqliteCode<T>(error: T): T {
+  const { errcode } = Object(error);
+  if (typeof errcode !== "number") return error;
+  const name = EXTENDED[errcode] ?? RESULTS.split(" ")[(errcode & 0xff) - 1] ?? "ERROR";
+  return Object.defineProperty(error, "code", { value: `SQLITE_${name}` });
+}
+
 export function sqliteCode(error: unknown): string {
   return String((error as { code?: unknown } | undefined)?.code ?? "");
 }
@@ -18,11 +31,6 @@ export function translateError(cause: unknown, path: string): unknown {
   if (/^(SQLITE_(READONLY|CANTOPEN|PERM)|EACCES|EPERM|EROFS|ENOTDIR|EEXIST|ENOENT|EISDIR|ENAMETOOLONG)/.test(code)) {
     const message = `Cannot open ${path} for writing (${code}). Check that it is a file, and that it and its folder are writable.`;
     return new MnemographError("unavailable", message, { cause, retryable: false });
-  }
-  if (code === "ERR_DLOPEN_FAILED" || String(cause).includes("Could not locate the bindings file")) {
-    const message =
-      "The SQLite driver is not built for this Node. Let its install script run, then: npm rebuild better-sqlite3";
-    return new MnemographError("not_supported", message, { cause });
   }
   if (code === "SQLITE_NOTADB") return notOurs(path);
   if (code.startsWith("SQLITE_CORRUPT")) {

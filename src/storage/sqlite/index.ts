@@ -17,7 +17,7 @@ export async function openSqlite(url: string, options: StorageOptions = {}): Pro
   const durable = path !== IN_MEMORY;
   const sql = await openFile(durable ? resolve(path) : path, options);
   await finishDeleting(sql);
-  const presence = new Presence(sql.path);
+  const presence = new Presence(sql.path, sql.driver);
   const reclaimer = new Reclaimer(sql);
   return {
     name: "sqlite",
@@ -37,12 +37,12 @@ export async function openSqlite(url: string, options: StorageOptions = {}): Pro
   };
 }
 
-function inspect({ db, path }: Connection, check: boolean): StorageReport {
+function inspect({ db, path, driver }: Connection, check: boolean): StorageReport {
   const number = (pragma: string): number => db.pragma(pragma, { simple: true }) as number;
   const findings = check ? (db.prepare("PRAGMA integrity_check").pluck().all() as string[]) : [];
   return {
     location: path,
-    engine: `SQLite ${db.prepare("SELECT sqlite_version()").pluck().get()}`,
+    engine: `SQLite ${db.prepare("SELECT sqlite_version()").pluck().get()} (${driver.name})`,
     formatVersion: number("user_version"),
     bytes: number("page_count") * number("page_size"),
     problems: findings.filter((finding) => finding !== "ok"),

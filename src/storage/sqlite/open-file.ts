@@ -1,9 +1,10 @@
 import { accessSync, chmodSync, constants, existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import Database from "better-sqlite3";
 import { MnemographError } from "../../errors.js";
 import type { StorageOptions } from "../port/index.js";
 import { Connection } from "./connection.js";
+import type { Database, Driver } from "./database.js";
+import { loadDriver } from "./driver.js";
 import { notOurs, translateError } from "./errors.js";
 import { MIGRATIONS } from "./migrations.js";
 
@@ -17,15 +18,16 @@ export async function openFile(
   { durability, mustExist }: StorageOptions,
   migrations: readonly string[] = MIGRATIONS,
 ): Promise<Connection> {
-  let db: Database.Database | undefined;
+  const driver = await loadDriver();
+  let db: Database | undefined;
   try {
     if (mustExist && path !== IN_MEMORY && !existsSync(path))
       throw new MnemographError("not_found", `There is no memory at ${path}.`);
-    const file = path === IN_MEMORY ? path : prepareFile(path);
+    const file = path === IN_MEMORY ? path : prepareFile(path, driver);
     // Closing a writable connection would fold a leftover log into the file, so such a file is judged read-only first.
-    if (existsSync(`${file}-wal`)) await judgeReadOnly(file, migrations.length);
-    db = new Database(file, { timeout: 0 });
-    const connection = new Connection(db, file);
+    if (existsSync(`${file}-wal`)) await judgeReadOnly(file, driver, migrations.length);
+    db = driver.open(file);
+    const connection = new Connection(db, file, driver);
     const version = await connection.read(() => formatVersion(connection, migrations.length));
     await connection.attempt(() => {
       if (version === 0) connection.db.pragma("auto_vacuum = FULL");
@@ -33,6 +35,7 @@ export async function openFile(
       connection.db.pragma(`synchronous = ${durability === "strict" ? "FULL" : "NORMAL"}`);
       connection.db.pragma(`fullfsync = ${durability === "strict" ? "ON" : "OFF"}`);
       connection.db.pragma("secure_delete = ON");
+      connection.db.pragma("cache_size = -16000");
       connection.db.pragma("journal_size_limit = 16777216");
     });
     if (version < migrations.length) await connection.write(() => migrate(connection, migrations));
@@ -44,10 +47,10 @@ export async function openFile(
 }
 
 /** Returns the real path, so that processes which reach the file through links share its locks. */
-function prepareFile(path: string): string {
+function prepareFile(path: string, driver: Driver): string {
   mkdirSync(dirname(path), { recursive: true });
   accessSync(dirname(path), constants.W_OK);
-  if (!existsSync(path)) createPrivately(path);
+  if (!existsSync(path)) createPrivately(path, driver);
   accessSync(path, constants.R_OK | constants.W_OK);
   // SQLite takes a file of one byte for an empty one, and would write over it.
   if (statSync(path).size === 1) throw notOurs(path);
@@ -55,13 +58,13 @@ function prepareFile(path: string): string {
 }
 
 /** Memories are private, and SQLite gives its side files the same mode. Only SQLite may open the file, even to make it. */
-function createPrivately(path: string): void {
-  new Database(path).close();
+function createPrivately(path: string, driver: Driver): void {
+  driver.open(path).close();
   chmodSync(path, 0o600);
 }
 
-async function judgeReadOnly(path: string, supported: number): Promise<void> {
-  const connection = new Connection(new Database(path, { readonly: true, timeout: 0 }), path);
+async function judgeReadOnly(path: string, driver: Driver, supported: number): Promise<void> {
+  const connection = new Connection(driver.open(path, { readonly: true }), path, driver);
   try {
     await connection.read(() => formatVersion(connection, supported));
   } finally {

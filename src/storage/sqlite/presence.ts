@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import Database from "better-sqlite3";
+import type { Database, Driver } from "./database.js";
 import { sqliteCode } from "./errors.js";
 import { IN_MEMORY } from "./open-file.js";
 
@@ -19,9 +19,12 @@ function removeMarkers(): void {
 export class Presence {
   readonly holder = randomBytes(8).toString("hex");
   readonly #prefix: string | undefined;
-  #marker: Database.Database | undefined;
+  #marker: Database | undefined;
 
-  constructor(path: string) {
+  constructor(
+    path: string,
+    private readonly driver: Driver,
+  ) {
     this.#prefix = path === IN_MEMORY ? undefined : `${path}-holder-`;
   }
 
@@ -32,7 +35,7 @@ export class Presence {
       const holder = file.slice(name.length);
       if (file.startsWith(name) && /^[0-9a-f]{16}$/.test(holder)) this.isAlive(holder);
     }
-    this.#marker = lockFile(this.#prefix + this.holder);
+    this.#marker = lockFile(this.#prefix + this.holder, this.driver);
     if (markers.size === 0) process.once("exit", removeMarkers);
     markers.add(this.#prefix + this.holder);
   }
@@ -43,7 +46,7 @@ export class Presence {
     const path = this.#prefix + holder;
     if (!existsSync(path)) return false;
     try {
-      lockFile(path).close();
+      lockFile(path, this.driver).close();
     } catch (error) {
       if (sqliteCode(error).startsWith("SQLITE_BUSY")) return true;
       throw error;
@@ -62,8 +65,8 @@ export class Presence {
   }
 }
 
-function lockFile(path: string): Database.Database {
-  const db = new Database(path, { timeout: 0 });
+function lockFile(path: string, driver: Driver): Database {
+  const db = driver.open(path);
   try {
     db.exec("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
     return db;

@@ -1,8 +1,9 @@
-import { createRequire } from "node:module";
 import { setImmediate } from "node:timers/promises";
-import { Worker } from "node:worker_threads";
+import { startThread } from "../../support/thread.js";
 import type { Connection } from "./connection.js";
 import { finishDeleting } from "./deleted-threads.js";
+import { withSqliteCode } from "./errors.js";
+import { IN_MEMORY } from "./open-file.js";
 
 /** Rewriting a file of this size takes less time than starting a thread. */
 const SMALL_FILE_BYTES = 2 * 2 ** 20;
@@ -13,12 +14,15 @@ const REWRITER = `
   let db;
   let failure;
   try {
-    db = new (require(driver))(path, { fileMustExist: true, timeout: 30000 });
-    for (const [name, value] of settings) db.pragma(name + " = " + value);
-    db.exec("VACUUM");
-    db.pragma("wal_checkpoint(TRUNCATE)");
-  } catch ({ code, message }) {
-    failure = { code, message };
+    process.emitWarning = () => {};
+    const sqlite = require(driver);
+    require("node:fs").accessSync(path);
+    db = new (sqlite.DatabaseSync ?? sqlite)(path);
+    db.exec("PRAGMA busy_timeout = 30000");
+    for (const [name, value] of settings) db.exec("PRAGMA " + name + " = " + value);
+    db.exec("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)");
+  } catch ({ code, errcode, message }) {
+    failure = { code, errcode, message };
   }
   db?.close();
   parentPort.postMessage(failure);`;
@@ -64,24 +68,24 @@ export class Reclaimer {
     const { sql } = this;
     const setting = (name: string): number => sql.db.pragma(name, { simple: true }) as number;
     const bytes = await sql.attempt(() => setting("page_count") * setting("page_size"));
-    if (!sql.db.memory && bytes > SMALL_FILE_BYTES) {
+    if (sql.path !== IN_MEMORY && sql.driver.file && bytes > SMALL_FILE_BYTES) {
       const settings = ["synchronous", "fullfsync", "secure_delete"].map((name) => [name, setting(name)]);
-      if (await sql.withoutWrites(rewriteInThread(sql.path, settings))) return;
+      if (await sql.withoutWrites(rewriteInThread(sql.driver.file, sql.path, settings))) return;
     }
     await sql.attempt(() => sql.db.exec("VACUUM"));
   }
 }
 
-/** False where no thread can start or find the driver, as in some bundles. */
-function rewriteInThread(path: string, settings: unknown[]): Promise<boolean> {
+/** False where no thread can start or load the driver. */
+function rewriteInThread(driver: string, path: string, settings: unknown[]): Promise<boolean> {
   return new Promise((resolve, reject) => {
     try {
-      const driver = createRequire(import.meta.url).resolve("better-sqlite3");
-      new Worker(REWRITER, { eval: true, execArgv: [], workerData: { driver, path, settings } })
+      startThread(REWRITER, { workerData: { driver, path, settings } })
         .once("error", () => resolve(false))
         .once("exit", () => resolve(false))
         .once("message", (failure?: { code?: string; message: string }) => {
-          if (failure?.code?.startsWith("SQLITE_")) reject(Object.assign(new Error(failure.message), failure));
+          const error = failure && withSqliteCode(Object.assign(new Error(failure.message), failure));
+          if (error?.code?.startsWith("SQLITE_")) reject(error);
           else resolve(!failure);
         });
     } catch {
