@@ -12,16 +12,8 @@ const pages = [
 const read = (path) => readFileSync(resolve(root, path), "utf8");
 const withoutCode = (text) => text.replace(/^```.*?^```/gms, "");
 
-const GLOBALS = `
-  declare const memory: import("mnemograph").Memory;
-  declare const user: import("mnemograph").UserMemory;
-  declare const agent: import("mnemograph").MemoryAgent;
-  declare const graph: import("mnemograph").MemoryAgent;
-  declare const model: import("@langchain/core/language_models/chat_models").BaseChatModel;
-  declare const embeddings: import("@langchain/core/embeddings").Embeddings;`;
-
 test("every TypeScript example type-checks", { timeout: 300_000 }, () => {
-  const files = new Map([[join(root, "docs-globals.d.ts"), GLOBALS]]);
+  const files = new Map();
   for (const page of pages) {
     for (const [index, [, code]] of [...read(page).matchAll(/^```ts\n(.*?)^```/gms)].entries()) {
       files.set(join(root, `${page}.${index + 1}.ts`), `${code}\nexport {};`);

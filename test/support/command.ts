@@ -1,7 +1,10 @@
 import { execFile } from "node:child_process";
+import { writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { compiled } from "./compiled.js";
+import { tempDir } from "./temp.js";
 
 const tsx = pathToFileURL(createRequire(import.meta.url).resolve("tsx")).href;
 const inRepository = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
@@ -21,3 +24,10 @@ function runNode(args, { cwd, env = {}, input = "" }) {
 export const commandFile = () => compiled(new URL("../../src/cli/main.ts", import.meta.url));
 export const runScript = (path, args, options) => runNode(["--import", tsx, inRepository(path), ...args], options);
 export const mnemograph = (args, options) => runNode([commandFile(), ...args], options);
+
+/** Runs a program that imports "mnemograph", such as an example from the manual. */
+export function runSource(code, options) {
+  const file = join(tempDir(), "example.ts");
+  writeFileSync(file, code);
+  return runNode([compiled(pathToFileURL(file))], options);
+}

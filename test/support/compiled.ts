@@ -5,6 +5,7 @@ import { buildSync } from "esbuild";
 
 /** Inside the package, so that a bundle finds its dependencies and `mnemograph/package.json`. */
 const FOLDER = fileURLToPath(new URL("../../.test-build", import.meta.url));
+const alias = { mnemograph: fileURLToPath(new URL("../../src/index.ts", import.meta.url)) };
 const bundles = new Map<string, string>();
 
 /** A TypeScript program, bundled as the package is. It starts in a third of the time that it takes under tsx. */
@@ -13,7 +14,7 @@ export function compiled(script: URL): string {
   if (!bundles.has(entry)) {
     const outdir = join(FOLDER, crypto.randomUUID());
     const common = { bundle: true, splitting: true, packages: "external", format: "esm", platform: "node" } as const;
-    buildSync({ ...common, entryPoints: [entry], outdir, target: "node20" });
+    buildSync({ ...common, entryPoints: [entry], alias, outdir, target: "node20" });
     bundles.set(entry, join(outdir, `${basename(entry, ".ts")}.js`));
   }
   return bundles.get(entry);

@@ -7,12 +7,12 @@ import { isLiveDatabaseFile } from "../../storage/live-files.js";
 import { expandHome } from "../../support/home-path.js";
 import type { UserOptions } from "../options.js";
 import { print } from "../output.js";
-import { withMemory } from "../session.js";
+import { withStoredUser } from "../session.js";
 
 export function run(options: UserOptions & { out?: string }): Promise<void> {
   const out = options.out && expandHome(options.out);
-  return withMemory(options, async (memory) => {
-    const lines = memory.user(options.user).export();
+  return withStoredUser(options, async (user) => {
+    const lines = user.export();
     if (out === undefined || out === "-") return pipeline(lines, process.stdout, { end: false });
     if (isLiveDatabaseFile(out)) throw badRequest("--out names the database itself, or a file of one that is in use.");
     await save(lines, await realpath(out).catch(() => out));
