@@ -57,17 +57,34 @@ export class Threads {
     this.#clock = clock;
   }
 
-  /** One page, most recently used first. */
+  /**
+   * Returns one page of threads, the most recently used first. The last page has no `cursor`.
+   *
+   * @example
+   * const { threads, cursor } = await memory.threads.list({ userId: "ann", limit: 20 });
+   */
   list(options: ThreadListOptions = {}): Promise<ThreadPage> {
     return listThreads(this.#rows, this.#checkpointer.codec, options);
   }
 
+  /**
+   * Returns a thread's owner, metadata and times, or `undefined`.
+   *
+   * @example
+   * const thread = await memory.threads.get("t1");
+   */
   async get(threadId: string): Promise<ThreadInfo | undefined> {
     const row = await this.#rows.getThread(storedThreadId(threadId));
     return row && readThreadInfo(this.#checkpointer.codec, row);
   }
 
-  /** Makes an empty thread. One that exists is returned, and gains `userId` if it has no owner; someone else's is refused. */
+  /**
+   * Creates an empty thread, or returns the existing one, which gets `userId` as its owner if it has none. A thread
+   * that another user owns is refused.
+   *
+   * @example
+   * await memory.threads.create("t1", { userId: "ann", metadata: { channel: "web" } });
+   */
   async create(
     threadId: string,
     options: { userId?: string; metadata?: Record<string, unknown> } = {},
@@ -82,19 +99,34 @@ export class Threads {
     return readThreadInfo(this.#checkpointer.codec, row);
   }
 
-  /** Replaces the thread's metadata. */
+  /**
+   * Replaces the thread's metadata.
+   *
+   * @example
+   * await memory.threads.update("t1", { metadata: { title: "Trip to Rome" } });
+   */
   async update(threadId: string, { metadata }: { metadata: Record<string, unknown> }): Promise<void> {
     const id = storedThreadId(threadId);
     if (!(await this.#rows.updateThread(id, { metadata: metadataJson(metadata) }))) throw noThread(id);
   }
 
-  /** The `messages` channel at the newest checkpoint, or at `checkpointId`. */
+  /**
+   * Reads the `messages` channel at the newest checkpoint, or at `checkpointId`, without needing the graph.
+   *
+   * @example
+   * const messages = await memory.threads.messages("t1");
+   */
   async messages(threadId: string, { checkpointId }: { checkpointId?: string } = {}): Promise<BaseMessage[]> {
     await this.#require(threadId);
     return readMessages(this.#checkpointer, threadId, checkpointId);
   }
 
-  /** Copies a thread, up to `checkpointId` if given, to a new thread of the same owner. */
+  /**
+   * Copies a thread, up to `checkpointId` if given, to a new thread of the same owner.
+   *
+   * @example
+   * const copy = await memory.threads.fork("t1", { to: "t2" });
+   */
   async fork(
     threadId: string,
     { checkpointId, to = randomUUID() }: { checkpointId?: string; to?: string } = {},
@@ -118,7 +150,12 @@ export class Threads {
     return fork;
   }
 
-  /** True when the thread was there. What was recorded from it for recall stays with its user, unless `forget` is set. */
+  /**
+   * Deletes a thread, and returns whether it existed. Its messages stay in the user's memory unless `forget` is set.
+   *
+   * @example
+   * await memory.threads.delete("t1", { forget: true });
+   */
   async delete(threadId: string, { forget = false }: { forget?: boolean } = {}): Promise<boolean> {
     if (typeof forget !== "boolean") throw badRequest("forget must be true or false.");
     if (forget) {
@@ -128,7 +165,12 @@ export class Threads {
     return this.#checkpointer.removeThread(storedThreadId(threadId));
   }
 
-  /** Removes old checkpoints and frees their space. A thread's current state always stays. */
+  /**
+   * Removes old checkpoints and frees their space. A thread's current state always stays.
+   *
+   * @example
+   * const { checkpoints } = await memory.threads.prune({ keepLast: 10 });
+   */
   async prune({ keepLast, olderThan, threadId }: PruneOptions = {}): Promise<{ threads: number; checkpoints: number }> {
     if (keepLast === undefined && olderThan === undefined) throw badRequest("prune needs keepLast, olderThan or both.");
     const rule = {
@@ -147,7 +189,12 @@ export class Threads {
     return report;
   }
 
-  /** Deletes the threads that were not written for `idleMs`. */
+  /**
+   * Deletes the threads that have not been written to for `idleMs`.
+   *
+   * @example
+   * await memory.threads.expire({ idleMs: 90 * 86_400_000 });
+   */
   async expire({ idleMs }: { idleMs: number }): Promise<{ threads: number }> {
     const idleBefore = this.#clock().getTime() - wholeNumber("idleMs", idleMs);
     let threads = 0;
@@ -160,7 +207,12 @@ export class Threads {
     return { threads };
   }
 
-  /** Writes threads again with the serialiser's present key, history included, so that older keys can be retired. */
+  /**
+   * Writes threads and their history again with the serialiser's current key, so that older keys can be retired.
+   *
+   * @example
+   * const { threads } = await memory.threads.reseal();
+   */
   async reseal({ threadId }: { threadId?: string } = {}): Promise<{ threads: number }> {
     const { codec } = this.#checkpointer;
     if (!codec.custom) throw badRequest("reseal needs a memory that was opened with `serde`.");
@@ -177,7 +229,12 @@ export class Threads {
     return { threads };
   }
 
-  /** Runs `work` while no other holder, in any process, runs on this thread. It may be nested. */
+  /**
+   * Runs `work` while it holds the thread's lock, which excludes other processes too. It can be nested.
+   *
+   * @example
+   * await memory.threads.withLock("t1", () => agent.invoke({ messages: "Hi" }, { configurable: { thread_id: "t1" } }));
+   */
   async withLock<T>(threadId: string, work: () => T | Promise<T>, options?: LockOptions): Promise<T> {
     const saving = async (): Promise<T> => {
       try {
@@ -190,7 +247,12 @@ export class Threads {
     return this.#locks.hold(threadLockName(threadId), saving, options);
   }
 
-  /** Copies threads, with their history and pending writes, from any checkpointer or from a SqliteSaver file. */
+  /**
+   * Copies threads, with their history and pending writes, from any checkpointer or from a SqliteSaver file.
+   *
+   * @example
+   * const { threads } = await memory.threads.import("checkpoints.sqlite");
+   */
   async import(source: BaseCheckpointSaver | string, options: ImportOptions = {}): Promise<ImportProgress> {
     if (typeof source !== "string") {
       if (typeof source?.list !== "function")

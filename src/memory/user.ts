@@ -37,6 +37,12 @@ export function internalsOf(user: UserMemory): UserInternals {
 }
 
 /** Everything that is remembered about one user. */
+/**
+ * Yields everything about the user as JSON Lines. Each string is one line, with its line feed.
+ *
+ * @example
+ * for await (const line of user.export()) process.stdout.write(line);
+ */
 export class UserMemory {
   readonly id: string;
   readonly facts: Facts;
@@ -60,8 +66,11 @@ export class UserMemory {
   }
 
   /**
-   * Stores messages for recall and returns those that are new; a repeat of (threadId, id) adds nothing.
+   * Stores messages for recall, and returns the new ones. Recording an id again in the same thread adds nothing.
    * "Remember: …" becomes a fact at once. With a model, other facts are extracted in the background.
+   *
+   * @example
+   * await user.record([{ role: "user", content: "I keep bees." }], { threadId: "t1" });
    */
   record(messages: readonly MessageInput[], options: RecordOptions = {}): Promise<RecordedMessage[]> {
     return this.#space.traced("record", async () => {
@@ -81,22 +90,42 @@ export class UserMemory {
     });
   }
 
-  /** Messages, facts and episodes that match, best first. */
+  /**
+   * Searches the user's messages, facts and episodes, and returns the best matches first.
+   *
+   * @example
+   * const hits = await user.recall("bees", { limit: 5, kinds: ["fact"] });
+   */
   recall(query: string, options: RecallOptions = {}): Promise<RecallHit[]> {
     return this.#space.traced("recall", () => recall(this.#recallable, query, options));
   }
 
-  /** What a model should know for this turn, as text inside a hard token budget. */
+  /**
+   * Builds the text that a model should be given for one turn, within a hard token budget.
+   *
+   * @example
+   * const { text } = await user.context({ query: "What should I cook?", budget: 800 });
+   */
   context(options: ContextOptions = {}): Promise<MemoryContext> {
     return this.#space.traced("context", () => assembleContext(this.#recallable, options));
   }
 
-  /** Merges duplicates, learns lessons, and decays, promotes and retires facts. */
+  /**
+   * Merges duplicate facts, turns lessons into facts, and adjusts or retires facts according to their use.
+   *
+   * @example
+   * const { merged, retired } = await user.consolidate({ dryRun: true });
+   */
   consolidate(options: ConsolidateOptions = {}): Promise<ConsolidationReport> {
     return this.#space.traced("consolidate", () => consolidate(this.#space, this.#settings.consolidation, options));
   }
 
-  /** Runs this user's outstanding extraction now, and resolves when each job has had its try. */
+  /**
+   * Runs this user's waiting extraction now, and resolves when each job has been tried.
+   *
+   * @example
+   * const { unfinished } = await user.settle();
+   */
   settle(options: SettleOptions = {}): Promise<SettleReport> {
     return this.#background.settle(this.id, options);
   }
@@ -106,7 +135,12 @@ export class UserMemory {
     return exportUser(this.#space);
   }
 
-  /** Adds what an export holds, after checking all of it. What is already there stays as it is. */
+  /**
+   * Checks a whole export, and then adds what it holds. What is already stored stays as it is.
+   *
+   * @example
+   * await memory.user("ann-new").import(user.export());
+   */
   import(lines: ExportSource): Promise<ImportReport> {
     return this.#space.traced("import", async () => {
       const { report, pendingThreads } = await importUser(this.#space, lines);
@@ -115,7 +149,12 @@ export class UserMemory {
     });
   }
 
-  /** Removes everything about the user, for good. */
+  /**
+   * Removes everything about the user for good, including their threads.
+   *
+   * @example
+   * const { facts, messages, threads } = await user.erase();
+   */
   erase(options: EraseOptions = {}): Promise<EraseReport> {
     return this.#space.traced("erase", () => erase(this.#space, options).finally(clearDigests));
   }

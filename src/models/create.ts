@@ -4,22 +4,42 @@ import type { EmbeddingsOptions, ModelDefinition, ModelOptions, Models } from ".
 
 // Each function loads its code on first use, which keeps importing the package quick.
 
-/** A LangChain chat model, from a string such as "openai:gpt-4o-mini". It retries by itself and throws coded errors. */
+/**
+ * Builds a LangChain chat model from a provider and a name. The model retries by itself and throws coded errors.
+ *
+ * @example
+ * const model = await createModel("openai:gpt-4o-mini", { temperature: 0 });
+ */
 export async function createModel(model: string, options: ModelOptions = {}): Promise<BaseChatModel> {
   return (await import("./catalog.js")).buildModel(model, options);
 }
 
-/** Models by name, such as "fast" and "smart", from plain data. */
+/**
+ * Builds several named models from plain data.
+ *
+ * @example
+ * const models = await createModels({ fast: "openai:gpt-4o-mini", local: "ollama:llama3.2" });
+ */
 export async function createModels(definitions: Record<string, ModelDefinition>): Promise<Models> {
   return (await import("./catalog.js")).buildModels(definitions);
 }
 
-/** LangChain embeddings, from a string such as "openai:text-embedding-3-small". */
+/**
+ * Builds LangChain embeddings from a provider and a name.
+ *
+ * @example
+ * const memory = await openMemory({ embeddings: await createEmbeddings("openai:text-embedding-3-small") });
+ */
 export async function createEmbeddings(model: string, options: EmbeddingsOptions = {}): Promise<Embeddings> {
   return (await import("./embeddings.js")).buildEmbeddings(model, options);
 }
 
-/** The local agent commands on PATH, with the provider name that `createModel` takes for each. None is run. */
+/**
+ * Lists the local agent commands on PATH, with the provider name that `createModel` takes for each. It runs none.
+ *
+ * @example
+ * for (const { provider, path } of await detectCommands()) console.log(provider, path);
+ */
 export async function detectCommands(): Promise<{ provider: string; path: string }[]> {
   return (await import("./commands/detect.js")).installedCommands();
 }

@@ -54,6 +54,12 @@ export interface EmbeddingsOptions extends ConnectionOptions {
 export interface Models {
   /** In the order in which they were declared. */
   readonly names: readonly string[];
-  /** The model of that name. `parameters` override its defaults, and those of its fallbacks. */
+  /**
+   * The model of that name. `parameters` override its defaults, and those of its fallbacks.
+   *
+   * @example
+   * const models = await createModels({ fast: "openai:gpt-4o-mini" });
+   * await models.get("fast", { maxTokens: 50 }).invoke("Hello");
+   */
   get(name: string, parameters?: ModelParameters): BaseChatModel;
 }

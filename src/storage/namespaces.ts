@@ -21,7 +21,12 @@ export function idLabel(what: string, id: unknown): string {
 
 export const labelId = unescapeName;
 
-/** Where a user's data lives in the store. Erasing the user removes everything under `userNamespace(userId)`. */
+/**
+ * Returns a store namespace that belongs to a user. Everything under it is exported and erased with the user.
+ *
+ * @example
+ * await memory.store.put(userNamespace("ann@example.com", "notes"), "n1", { text: "Violin on Friday" });
+ */
 export function userNamespace(userId: string, ...labels: string[]): string[] {
   return [...USERS, idLabel("The user id", userId), ...labels];
 }

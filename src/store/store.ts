@@ -52,7 +52,13 @@ export class Store extends SharedStore {
     this.#refreshOnRead = ttl?.refreshOnRead ?? false;
   }
 
-  /** `options.ttl` is in minutes; null means that the item never expires. */
+  /**
+   * Stores a JSON object. `index` names the paths that a query searches. `options.ttl` is in minutes, and null means
+   * that the item never expires.
+   *
+   * @example
+   * await memory.store.put(["notes", "ann"], "n1", { text: "Violin on Friday" }, ["text"], { ttl: 60 });
+   */
   override async put(
     namespace: string[],
     key: string,
@@ -63,7 +69,12 @@ export class Store extends SharedStore {
     await this.batch([{ namespace, key, value, index, ttl: options?.ttl } as TimedPut]);
   }
 
-  /** Operations take effect in order. Writes that stand next to each other are one transaction. */
+  /**
+   * Runs operations in order. Consecutive writes share one transaction.
+   *
+   * @example
+   * await memory.store.batch([{ namespace: ["notes", "ann"], key: "n1", value: null }]);
+   */
   async batch<Op extends Operation[]>(operations: Op): Promise<OperationResults<Op>> {
     const results: unknown[] = [];
     for (const { kind, run } of runsOf(operations)) {

@@ -25,39 +25,76 @@ export class Episodes {
     this.#space = space;
   }
 
-  /** Appends an episode. An id that is there already, or was forgotten, adds nothing. */
+  /**
+   * Logs an episode. If its id is already stored, or was forgotten, nothing is added.
+   *
+   * @example
+   * await user.episodes.add({ title: "Deploy the API", outcome: "failure", lessons: ["Migrate first"] });
+   */
   async add(input: EpisodeInput): Promise<Episode> {
     return addEpisode(this.#space, input);
   }
 
+  /**
+   * Returns one episode, or `undefined`.
+   *
+   * @example
+   * const episode = await user.episodes.get(id);
+   */
   async get(id: string): Promise<Episode | undefined> {
     const item = await this.#space.runtime.items.get(this.#space.namespace("episodes"), checkId(id));
     return item && reader({})(item);
   }
 
-  /** All that match, oldest first. */
+  /**
+   * Returns all episodes that match, oldest first.
+   *
+   * @example
+   * const failures = await user.episodes.list({ outcome: "failure" });
+   */
   async list(filter: EpisodeFilter = {}): Promise<Episode[]> {
     const episodes = await readAll(this.#space, "episodes", reader(filter));
     return episodes.sort((a, b) => a.at.getTime() - b.at.getTime());
   }
 
-  /** As `list`, a page at a time, the last added first. */
+  /**
+   * Returns one page of episodes, the most recently added first. The last page has no `cursor`.
+   *
+   * @example
+   * const { episodes, cursor } = await user.episodes.page({ limit: 20 });
+   */
   async page(options: EpisodeFilter & PageOptions = {}): Promise<{ episodes: Episode[]; cursor?: string }> {
     const read = reader(options);
     const { entries, ...rest } = await readPage(this.#space, "episodes", options, read);
     return { episodes: entries, ...rest };
   }
 
-  /** The episodes most like a situation, best first. Dates in it are relative to `now`. */
+  /**
+   * Finds the episodes that are most like a situation. Dates in the situation are relative to `now`.
+   *
+   * @example
+   * const [best] = await user.episodes.search("a release with a migration");
+   */
   async search(situation: string, options: EpisodeSearch = {}): Promise<EpisodeHit[]> {
     return searchEpisodes(this.#space, situation, options);
   }
 
+  /**
+   * Describes an episode in a few English sentences, with times in UTC.
+   *
+   * @example
+   * for (const episode of await user.episodes.list()) console.log(user.episodes.narrate(episode));
+   */
   narrate(episode: Episode): string {
     return narrate(episode, this.#space.timeZone);
   }
 
-  /** Removes an episode, and the facts that came from it alone. */
+  /**
+   * Removes an episode, and the facts that have no other source.
+   *
+   * @example
+   * await user.episodes.forget(id);
+   */
   forget(id: string): Promise<ForgetReport> {
     return this.#space.traced("episodes.forget", () => forgetEpisode(this.#space, checkId(id)));
   }

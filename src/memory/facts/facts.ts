@@ -23,7 +23,12 @@ export class Facts {
     this.#ranking = ranking;
   }
 
-  /** Stores a fact. One that is already known is merged, and the existing fact is returned. */
+  /**
+   * Stores a fact. If the same fact is already stored, merges the two and returns the stored one.
+   *
+   * @example
+   * await user.facts.add({ text: "Lives in Oslo", key: "home", validFrom: "2023-05-01" });
+   */
   async add(input: FactInput): Promise<Fact> {
     const statement = checkStatement(input);
     statement.text = this.#masked(statement.text);
@@ -33,39 +38,69 @@ export class Facts {
     return this.#write("facts.add", (table) => addFact(table, statement));
   }
 
-  /** Corrects a fact in place. To record that something changed, `add` its successor instead. */
+  /**
+   * Corrects a fact in place. To record that something has changed, `add` a new version instead.
+   *
+   * @example
+   * await user.facts.update(id, { text: "Lives in Oslo, Norway", pinned: true });
+   */
   async update(id: string, update: FactUpdate): Promise<Fact> {
     const correction = checkCorrection(update);
     correction.text &&= this.#masked(correction.text);
     return this.#write("facts.update", (table) => correctFact(table, checkId(id), correction));
   }
 
-  /** Whatever its status. */
+  /**
+   * Returns one fact, whether or not it is still true.
+   *
+   * @example
+   * const fact = await user.facts.get(id);
+   */
   async get(id: string): Promise<Fact | undefined> {
     const record = await this.#table().get(checkId(id));
     return record && toFact(record, this.#space.now());
   }
 
-  /** All facts that are true now or at `asOf`, oldest first. */
+  /**
+   * Returns all facts that are true now, or at `asOf`, oldest first.
+   *
+   * @example
+   * const facts = await user.facts.list({ asOf: "2021-01-01" });
+   */
   async list(filter: FactFilter = {}): Promise<Fact[]> {
     const facts = await readAll(this.#space, "facts", this.#reader(filter));
     return facts.sort((a, b) => a.validFrom.getTime() - b.validFrom.getTime());
   }
 
-  /** As `list`, a page at a time, the last learned first. */
+  /**
+   * Returns one page of facts, the most recently learned first. The last page has no `cursor`.
+   *
+   * @example
+   * const { facts, cursor } = await user.facts.page({ limit: 20 });
+   */
   async page(options: FactFilter & PageOptions = {}): Promise<{ facts: Fact[]; cursor?: string }> {
     const { entries, ...rest } = await readPage(this.#space, "facts", options, this.#reader(options));
     return { facts: entries, ...rest };
   }
 
-  /** Every version of a fact, itself included, oldest first. */
+  /**
+   * Returns every version of a fact, including this one, oldest first.
+   *
+   * @example
+   * const versions = await user.facts.history(id);
+   */
   async history(id: string): Promise<Fact[]> {
     const table = this.#table();
     const record = await table.get(checkId(id));
     return (record ? await table.history(record) : []).map((version) => toFact(version, this.#space.now()));
   }
 
-  /** The recorded messages that a fact came from, as far as they still exist. */
+  /**
+   * Returns the recorded messages that a fact came from, if they still exist.
+   *
+   * @example
+   * const [message] = await user.facts.sources(id);
+   */
   async sources(id: string): Promise<RecordedMessage[]> {
     const sources = (await this.#table().get(checkId(id)))?.sources ?? [];
     return readMessages(
@@ -74,7 +109,12 @@ export class Facts {
     );
   }
 
-  /** Best first, by relevance, importance and recency. It does not count as a use. */
+  /**
+   * Ranks facts by relevance, importance and recency. It does not count as a use of the facts.
+   *
+   * @example
+   * const [best] = await user.facts.search("home town", { limit: 3 });
+   */
   async search(query: string, options: FactFilter & { limit?: number; signal?: AbortSignal } = {}): Promise<FactHit[]> {
     const now = this.#space.now();
     const filter = checkFilter(options, now);
@@ -88,7 +128,12 @@ export class Facts {
     return hits.map(({ record, ...ranked }) => ({ fact: toFact(record, now), ...ranked }));
   }
 
-  /** Removes a fact and whatever would bring it back. With `history`, its other versions go too. */
+  /**
+   * Removes a fact, and the messages that would bring it back. With `history`, also removes its other versions.
+   *
+   * @example
+   * await user.facts.forget(id, { history: true });
+   */
   async forget(id: string, { history = false }: { history?: boolean } = {}): Promise<ForgetReport> {
     checkFlag("history", history);
     return this.#space.traced("facts.forget", () => forgetFact(this.#space, checkId(id), history));

@@ -20,12 +20,20 @@ export class Messages {
     this.#space = space;
   }
 
+  /**
+   * Returns one recorded message, or `undefined`.
+   *
+   * @example
+   * const message = await user.messages.get({ threadId: "trip", messageId: id });
+   */
   readonly get = async (ref: MessageRef): Promise<RecordedMessage | undefined> =>
     (await readMessages(this.#space, [ref]))[0];
 
   /**
-   * All of them, oldest first.
-   * @example await memory.user("ann").messages.list({ threadId: "trip" });
+   * Returns all recorded messages, oldest first.
+   *
+   * @example
+   * const messages = await user.messages.list({ threadId: "trip" });
    */
   async list(filter: MessageFilter = {}): Promise<RecordedMessage[]> {
     const messages = await readAll(this.#space, "messages", reader(filter));
@@ -33,8 +41,10 @@ export class Messages {
   }
 
   /**
-   * As `list`, a page at a time, the last recorded first.
-   * @example const { messages, cursor } = await memory.user("ann").messages.page({ limit: 20 });
+   * Returns one page of messages, the most recently recorded first. The last page has no `cursor`.
+   *
+   * @example
+   * const { messages, cursor } = await user.messages.page({ limit: 20 });
    */
   async page(options: MessageFilter & PageOptions = {}): Promise<{ messages: RecordedMessage[]; cursor?: string }> {
     const read = reader(options);
@@ -42,7 +52,12 @@ export class Messages {
     return { messages: entries, ...rest };
   }
 
-  /** Removes a recorded message, the replies that repeat it, its episode, and the facts that came from it alone. */
+  /**
+   * Removes a recorded message, the replies that repeat it, its episode, and the facts that have no other source.
+   *
+   * @example
+   * await user.messages.forget({ threadId: "trip", messageId: id });
+   */
   readonly forget = (ref: MessageRef): Promise<ForgetReport> =>
     this.#space.traced("messages.forget", () => forgetMessage(this.#space, ref));
 }

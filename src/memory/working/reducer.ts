@@ -8,8 +8,11 @@ function emptyWorkingMemory(): WorkingMemory {
 }
 
 /**
- * Entries merge by key or text, so parallel writers lose nothing, and writing a value back
- * (as a subgraph or a middleware hook does) changes nothing.
+ * Merges an update into working memory. Entries merge by key or text, so parallel writers lose nothing, and writing a
+ * value back (as a subgraph or a middleware hook does) changes nothing.
+ *
+ * @example
+ * const working = workingMemoryReducer(undefined, { goal: "Explain the outage" });
  */
 export function workingMemoryReducer(
   current: WorkingMemory = emptyWorkingMemory(),

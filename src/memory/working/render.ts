@@ -1,6 +1,11 @@
 import type { WorkingMemory } from "./schema.js";
 
-/** Working memory as text for a prompt, the most needed parts first. Empty when it holds nothing. */
+/**
+ * Turns working memory into text for a prompt, the most needed parts first. The text is empty if the memory is.
+ *
+ * @example
+ * const text = renderWorkingMemory(workingMemoryReducer(undefined, { goal: "Explain the outage" }));
+ */
 export function renderWorkingMemory(memory: WorkingMemory | undefined): string {
   if (!memory) return "";
   const { goal, plan, currentStep, notes, findings, hypotheses, blockers, decisions } = memory;

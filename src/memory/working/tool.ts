@@ -12,7 +12,12 @@ const schema = z.object({
   notes: z.array(z.object({ key: z.string(), value: z.string().nullish() })).nullish(),
 });
 
-/** Lets the model edit the `working` field of the graph that runs the tool. */
+/**
+ * Returns a tool with which the model edits the `working` field of the graph that runs the tool.
+ *
+ * @example
+ * const planner = model.bindTools?.([workingMemoryTool()]);
+ */
 export function workingMemoryTool(): StructuredToolInterface {
   return tool(
     ({ notes, ...fields }, config: ToolRunnableConfig) => {

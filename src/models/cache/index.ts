@@ -11,21 +11,62 @@ export { withoutCache } from "./model-cache.js";
 
 /** A durable cache. Inside a node or tool of a run whose context names a user, entries are that user's alone. */
 export interface MemoryCache {
-  /** For a chat model's `cache` option. */
+  /**
+   * Returns a cache for a chat model's `cache` option.
+   *
+   * @example
+   * await createModel("openai:gpt-4o-mini", { cache: memory.cache.models({ ttlMs: 3_600_000 }) });
+   */
   models(options?: CacheOptions): BaseModelCache;
   /**
-   * For `graph.compile({ cache })`. A node's own `cachePolicy.ttl` wins over `ttlMs`.
-   * LangGraph does not tell a node cache whose run it is: entries are shared by all users unless `userId` is given.
+   * Returns a cache for `graph.compile({ cache })`. A node's own `cachePolicy.ttl` overrides `ttlMs`. LangGraph does
+   * not tell a node cache whose run it is, so all users share the entries unless you give `userId`.
+   *
+   * @example
+   * const cache = memory.cache.nodes({ userId: "ann" });
    */
   nodes(options?: CacheOptions & { userId?: string }): BaseNodeCache;
+  /**
+   * Returns a value, or `undefined` if it is missing or has expired.
+   *
+   * @example
+   * const rate = await memory.cache.get<number>("rate:EUR");
+   */
   get<T = unknown>(key: string): Promise<T | undefined>;
-  /** The value must be JSON. */
+  /**
+   * Stores a JSON value.
+   *
+   * @example
+   * await memory.cache.set("rate:EUR", 1.08, { ttlMs: 60_000 });
+   */
   set(key: string, value: unknown, options?: CacheOptions): Promise<void>;
+  /**
+   * Returns the values of several keys, in their order.
+   *
+   * @example
+   * const [euro, pound] = await memory.cache.mget<number>(["rate:EUR", "rate:GBP"]);
+   */
   mget<T = unknown>(keys: readonly string[]): Promise<(T | undefined)[]>;
-  /** Stores all pairs or none. */
+  /**
+   * Stores all of the pairs, or none.
+   *
+   * @example
+   * await memory.cache.mset([["rate:EUR", 1.08], ["rate:GBP", 1.27]]);
+   */
   mset(pairs: readonly (readonly [key: string, value: unknown])[], options?: CacheOptions): Promise<void>;
+  /**
+   * Removes one value.
+   *
+   * @example
+   * await memory.cache.delete("rate:EUR");
+   */
   delete(key: string): Promise<void>;
-  /** Removes every entry of every kind and user, and returns how many. */
+  /**
+   * Removes every entry of every kind and user, and returns how many there were.
+   *
+   * @example
+   * const removed = await memory.cache.clear();
+   */
   clear(): Promise<number>;
 }
 
