@@ -1,13 +1,10 @@
 import { setImmediate } from "node:timers/promises";
 import { constants, inflateSync } from "node:zlib";
-import { getDocumentProxy, getResolvedPDFJS } from "unpdf";
+import { getDocumentProxy } from "unpdf";
 import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
 import { checkExtent, MIB, tooLarge } from "../checks.js";
 import { asBuffer, tidy } from "./decode.js";
 import type { ReadContext, Section } from "./types.js";
-
-// Loaded with this module, so that a failure to load is not taken for a damaged file.
-await getResolvedPDFJS();
 
 const MAX_STREAM_BYTES = 128 * MIB;
 const PARAGRAPH_GAP = 1.6;
