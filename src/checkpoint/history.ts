@@ -1,5 +1,4 @@
-import { compareWritesSortKeys } from "@langchain/langgraph-checkpoint";
-import { escapeName } from "../storage/names.js";
+import { compareNames, escapeName } from "../storage/names.js";
 import type { CheckpointKey, CheckpointRow, WriteRow } from "../storage/port/index.js";
 import { MissingBase, type ThreadReader } from "./reader.js";
 import { child, type Tree } from "./values/tree.js";
@@ -22,7 +21,9 @@ export async function writesOf(reader: ThreadReader, rows: CheckpointKey[]): Pro
 }
 
 export function inOrder(writes: WriteRow[]): WriteRow[] {
-  return writes.sort((a, b) => compareWritesSortKeys([a.taskPath, a.taskId, a.index], [b.taskPath, b.taskId, b.index]));
+  return writes.sort(
+    (a, b) => compareNames(a.taskPath, b.taskPath) || compareNames(a.taskId, b.taskId) || a.index - b.index,
+  );
 }
 
 /** A checkpoint and then its ancestors, each with its writes. Throws MissingBase if a prune takes some meanwhile. */

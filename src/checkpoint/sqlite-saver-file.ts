@@ -1,11 +1,12 @@
 import { resolve } from "node:path";
-import { type CheckpointPendingWrite, type CheckpointTuple, JsonPlusSerializer } from "@langchain/langgraph-checkpoint";
+import type { CheckpointPendingWrite, CheckpointTuple } from "@langchain/langgraph-checkpoint";
 import { MnemographError } from "../errors.js";
 import { refuseLiveSideFile } from "../storage/live-files.js";
 import type { Database, Driver, Statement } from "../storage/sqlite/database.js";
 import { loadDriver } from "../storage/sqlite/driver.js";
 import type { CheckpointAddress, CheckpointSource } from "./import.js";
 import { undecodable } from "./reader.js";
+import { stockSerializer } from "./values/codec.js";
 
 const AT_ADDRESS = "thread_id = @thread_id AND checkpoint_ns = @checkpoint_ns AND checkpoint_id = @checkpoint_id";
 
@@ -27,9 +28,8 @@ interface SavedWrite {
 export async function openSqliteSaverFile(path: string): Promise<CheckpointSource & { close(): void }> {
   refuseLiveSideFile(path);
   const { db, addresses, checkpoint, writes } = prepare(path, await loadDriver());
-  const serializer = new JsonPlusSerializer();
-  const load = (type: string | null, bytes: Buffer | string): ReturnType<JsonPlusSerializer["loadsTyped"]> =>
-    serializer.loadsTyped(type ?? "json", typeof bytes === "string" ? bytes : new Uint8Array(bytes));
+  const load = (type: string | null, bytes: Buffer | string): ReturnType<typeof stockSerializer.loadsTyped> =>
+    stockSerializer.loadsTyped(type ?? "json", typeof bytes === "string" ? bytes : new Uint8Array(bytes));
   return {
     addresses: (threadId) => (addresses.raw().all({ threadId }) as Buffer[][]).map(toAddress),
     async getTuple(config): Promise<CheckpointTuple | undefined> {

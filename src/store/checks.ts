@@ -1,13 +1,12 @@
 import { types } from "node:util";
-import { validateNamespace } from "@langchain/langgraph-checkpoint";
 import { badRequest } from "../errors.js";
+
+const isLabel = (label: unknown): boolean => typeof label === "string" && /^[^.:\0]+$/.test(label);
 
 /** LangGraph's rules for labels, as a coded error. Reads may name the empty namespace and the reserved root. */
 export function checkNamespace(namespace: unknown, use: "read" | "write"): void {
-  try {
-    if (!Array.isArray(namespace)) throw new TypeError();
-    validateNamespace(namespace, { allowEmpty: use === "read", allowReservedRoot: use === "read" });
-  } catch {
+  const readable = Array.isArray(namespace) && Array.from(namespace).every(isLabel);
+  if (!readable || (use === "write" && (namespace.length === 0 || namespace[0] === "langgraph"))) {
     throw badRequest(
       'A namespace must be a list of non-empty strings without ".", ":" or NUL. To be written, it needs at least one label, and the first may not be "langgraph".',
     );

@@ -1,6 +1,5 @@
 import { HumanMessage } from "@langchain/core/messages";
 import { MemorySaver } from "@langchain/langgraph";
-import { JsonPlusSerializer } from "@langchain/langgraph-checkpoint";
 import { expect, test } from "vitest";
 import { messageTimes } from "../../src/checkpoint/message-times.js";
 import { echoGraph, say, texts, thread } from "../support/graphs.js";
@@ -30,8 +29,8 @@ test("a listener hears of updates, forks and forgetting, and can read the thread
 test.each([
   ["a plain channel", false, undefined],
   ["a delta channel", true, undefined],
-  ["a serialiser", false, new JsonPlusSerializer()],
-  ["a sealed delta channel", true, new JsonPlusSerializer()],
+  ["a serialiser", false, new MemorySaver().serde],
+  ["a sealed delta channel", true, new MemorySaver().serde],
 ])("messages are dated by the live branch, with %s", async (_, delta, serde) => {
   const clock = testClock();
   const { checkpointer, threads } = await testMemory({ clock, serde });

@@ -1,13 +1,13 @@
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { JsonPlusSerializer } from "@langchain/langgraph-checkpoint";
+import { MemorySaver } from "@langchain/langgraph-checkpoint";
 import { expect, test } from "vitest";
 import { holder } from "../format/contents.js";
 import { collect, echoGraph, say, texts, thread } from "../support/graphs.js";
 import { testMemory } from "../support/memory.js";
 import { tempFile } from "../support/temp.js";
 
-const plain = new JsonPlusSerializer();
+const plain = new MemorySaver().serde;
 const KEYS = [randomBytes(32), randomBytes(32)];
 
 /** Writes with the first key of `ring` and reads with any. `named` says where it puts the key's number. */

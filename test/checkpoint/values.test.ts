@@ -3,7 +3,7 @@ import { readFileSync, statSync } from "node:fs";
 import * as lc from "@langchain/core/messages";
 import { PromptTemplate } from "@langchain/core/prompts";
 import { Annotation, START, StateGraph } from "@langchain/langgraph";
-import { JsonPlusSerializer } from "@langchain/langgraph-checkpoint";
+import { MemorySaver } from "@langchain/langgraph-checkpoint";
 import Database from "better-sqlite3";
 import { expect, test } from "vitest";
 import { echoGraph, say, texts, thread } from "../support/graphs.js";
@@ -141,7 +141,7 @@ test("callers never share an object with the cache", async () => {
 });
 
 function encrypting(key) {
-  const plain = new JsonPlusSerializer();
+  const plain = new MemorySaver().serde;
   return {
     async dumpsTyped(value) {
       const [type, bytes] = await plain.dumpsTyped(value);

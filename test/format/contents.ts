@@ -2,7 +2,7 @@
 import { AIMessage, HumanMessage, ToolMessage } from "@langchain/core/messages";
 import { PromptTemplate } from "@langchain/core/prompts";
 import { Annotation, interrupt, MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
-import { JsonPlusSerializer } from "@langchain/langgraph-checkpoint";
+import { MemorySaver } from "@langchain/langgraph-checkpoint";
 import { say } from "../support/graphs.js";
 
 export const USER = "ann@example.com";
@@ -43,7 +43,7 @@ export function asking({ checkpointer }) {
     .compile({ checkpointer });
 }
 
-export const serde = new JsonPlusSerializer();
+export const serde = new MemorySaver().serde;
 
 const embed = (text) => [Number(/bee|honey/i.test(text)), Number(!/bee|honey/i.test(text)), 0.1];
 export const embeddings = {

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { type Checkpoint, JsonPlusSerializer, type SerializerProtocol } from "@langchain/langgraph-checkpoint";
+import { type Checkpoint, MemorySaver, type SerializerProtocol } from "@langchain/langgraph-checkpoint";
 import { LRUCache } from "lru-cache";
 import { isPlainObject } from "../../support/arguments.js";
 import { unreadable } from "../refusals.js";
@@ -14,7 +14,8 @@ const SEALED_CACHE_BYTES = 32 * 2 ** 20;
 /** A promise only with a custom serialiser: inside a graph run, promises are a good part of a step's cost. */
 export type Encoded = Tree | Promise<Tree>;
 
-const stockSerializer = new JsonPlusSerializer();
+/** LangGraph's own. Its class is not exported before version 1.2 of the checkpoint package. */
+export const stockSerializer: SerializerProtocol = new MemorySaver().serde;
 
 /**
  * Between values and trees. With a custom serialiser, each list item and each other channel value is sealed by it on
