@@ -361,12 +361,15 @@ export class Checkpointer extends BaseCheckpointSaver {
   /** By stored id. True when the thread was there. */
   async removeThread(threadId: string, options?: { idleBefore?: number }): Promise<boolean> {
     await this.settled(threadId);
-    return this.#queues.run(threadId, "", async () => {
+    const wasThere = await this.#queues.run(threadId, "", async () => {
       const removed = await this.#writer.fenced.deleteThread(threadId, options);
       this.#cache.forget(threadId);
       this.codec.forget();
       return removed;
     });
+    // Also for a thread that is gone already, so that a deletion which was cut short can be repeated.
+    if (wasThere || !options) await announce(this.listeners, { type: "deleted", threadId: unescapeName(threadId) });
+    return wasThere;
   }
 
   tuples(threadId: string, pause?: () => Promise<void>): Tuples {

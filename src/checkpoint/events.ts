@@ -1,6 +1,8 @@
 /** What the layers above may follow. Ids are as the caller gave them. */
 export type ThreadEvent =
-  | { type: "updated"; threadId: string }
+  /** `removed` has the ids of the messages that a rollback took out. */
+  | { type: "updated"; threadId: string; removed?: string[] }
+  | { type: "deleted"; threadId: string }
   | { type: "forked"; threadId: string; from: string }
   | { type: "forgetting"; threadId: string; userId: string | undefined };
 

@@ -4,6 +4,7 @@ import { setMaxListeners } from "node:events";
 export class Chores {
   readonly #stop = new AbortController();
   readonly #running = new Set<Promise<unknown>>();
+  readonly #closers: (() => Promise<void>)[] = [];
 
   constructor() {
     setMaxListeners(0, this.#stop.signal);
@@ -22,8 +23,13 @@ export class Chores {
     await Promise.all(this.#running);
   }
 
-  stop(): Promise<void> {
+  /** For a worker that must not outlive the memory. */
+  onStop(close: () => Promise<void>): void {
+    this.#closers.push(close);
+  }
+
+  async stop(): Promise<void> {
     this.#stop.abort();
-    return this.idle();
+    await Promise.all([this.idle(), ...this.#closers.map((close) => close())]);
   }
 }

@@ -15,11 +15,12 @@ import { isSummary, saidIn } from "./said.js";
 /** Keeps a user's memory in step with what is done to their threads outside a run. */
 export async function followEvent(saver: Checkpointer, owner: UserInternals, event: ThreadEvent): Promise<void> {
   const { space } = owner;
+  if (event.type === "deleted") return;
   if (event.type === "forgetting") return void (await forgetThread(space, event.threadId));
   const follow = (): Promise<void> =>
     event.type === "forked"
       ? followFork(saver, space, event.threadId, event.from)
-      : followUpdate(saver, owner, event.threadId);
+      : followUpdate(saver, owner, event.threadId, event.removed);
   try {
     await space.runtime.items.fences.within((await readEpoch(space, { create: false })).fence, follow);
   } catch (error) {
@@ -34,8 +35,13 @@ async function followUpdate(
   saver: Checkpointer,
   { space, extraction }: UserInternals,
   threadId: string,
+  rolledBack?: string[],
 ): Promise<void> {
   if (!(await isFollowed(space, threadId))) return;
+  if (rolledBack) {
+    const conversation = conversationOf(threadId, await readMessages(saver, threadId));
+    return void (await followThread(space, { ...conversation, removed: new Set(rolledBack) }, { record: "none" }));
+  }
   const tuple = await saver.getTuple({ configurable: { thread_id: threadId } });
   const parentId = tuple?.parentConfig?.configurable?.checkpoint_id;
   const messages = await readMessages(saver, threadId, tuple?.checkpoint.id);

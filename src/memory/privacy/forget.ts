@@ -12,6 +12,7 @@ import { cites, findFacts } from "../provenance.js";
 import type { UserSpace } from "../space.js";
 import { Transaction, transact } from "../transaction.js";
 import { Erasure } from "./erasure.js";
+import { dropRunEvents } from "./served-runs.js";
 import { repliesRepeating, type Traces, tracesOfFact, tracesOfMessage } from "./traces.js";
 
 /** Removes a fact, its sources, the replies to them, and whatever else repeats it. */
@@ -103,6 +104,7 @@ export async function dropCopies(space: UserSpace): Promise<void> {
   clearDigests();
   for (const kind of ["models", "nodes"]) await items.drainPrefix([...space.root, "cache", kind]);
   await clearUnownedCache(items);
+  await dropRunEvents(space);
   await search.forget(space.root);
   await storage.reclaim({ scrub: false });
 }

@@ -1,0 +1,95 @@
+import { throwIfAborted } from "../../errors.js";
+import { type Actor, findThread } from "../../server/access/index.js";
+import type { Interrupt } from "../../server/chat/pending.js";
+import { messageFor } from "../../server/http/errors.js";
+import type { RunEvent, RunOutcome, RunRecord } from "../../server/runs/record.js";
+import { EVENTS_KEPT_MS } from "../../server/runs/store.js";
+
+type Fields = Record<string, unknown>;
+
+/** How often a subscription looks for runs that another server has started. */
+const POLL_MS = 1000;
+export const MOST_REPLAYED = 20;
+
+/** One event of the thread protocol. */
+export interface ThreadEvent {
+  type: "event";
+  event_id: string;
+  seq: number;
+  method: string;
+  params: { namespace: string[]; timestamp: number; node?: string; data: unknown };
+}
+
+/** The events of a thread's recent runs, and then of each later one, until the signal fires or the server stops. */
+export async function* threadEvents(actor: Actor, threadId: string, signal: AbortSignal): AsyncGenerator<ThreadEvent> {
+  const { runs } = actor.service;
+  const stored = actor.tenant.stored(threadId);
+  let seen = new Set<string>();
+  for (let known: string | undefined; !runs.closing; ) {
+    // Listening begins before the reading, so that a run which starts in between is not missed.
+    const woken = runs.bells.wait(stored, signal, POLL_MS).catch(() => {});
+    const version = await runs.store.version(stored);
+    if (version !== known) {
+      const found = await recentRuns(actor, stored);
+      // The thread may have been made, or made anew, by someone else since the subscription began.
+      await findThread(actor, threadId);
+      for (const record of found) if (!seen.has(record.id)) yield* runEvents(actor, record, signal);
+      seen = new Set(found.map(({ id }) => id));
+    }
+    known = version;
+    await woken;
+    throwIfAborted(signal);
+  }
+}
+
+/** Those that have begun or ended, oldest first. */
+export async function recentRuns({ service: { runs } }: Actor, threadId: string): Promise<RunRecord[]> {
+  const running = (await runs.store.open(threadId)).filter(({ status }) => status === "running");
+  const ended = await runs.store.ended(threadId, MOST_REPLAYED);
+  const kept = [...running, ...ended.filter(({ updatedAt }) => updatedAt > Date.now() - EVENTS_KEPT_MS)];
+  return [...new Map(kept.map((record) => [record.id, record])).values()].sort((a, b) => a.seq - b.seq);
+}
+
+export async function* runEvents(actor: Actor, run: RunRecord, signal: AbortSignal): AsyncGenerator<ThreadEvent> {
+  const make = (seq: number, method: string, params: Omit<ThreadEvent["params"], "timestamp">, part = 0): ThreadEvent => ({
+    type: "event",
+    // The SDK reads the run's id out of an event id of this form.
+    event_id: `synth:${run.id}:${seq}:${part}`,
+    ...{ seq, method, params: { ...params, timestamp: Math.floor(seq / 1000) } },
+  });
+  const lifecycle = (seq: number, data: Fields): ThreadEvent =>
+    make(seq, "lifecycle", { namespace: [], data: { ...data, graph_name: run.graph } });
+
+  let [last, waits] = [run.seq, false];
+  const events = actor.service.runs.follow(run, 0, signal);
+  for (let step = await events.next(); ; step = await events.next()) {
+    if (step.done) return yield lifecycle((step.value.record?.seq ?? last) + 1, endOf(actor, step.value, waits));
+    const { seq, name } = step.value;
+    last = seq;
+    if (name === "metadata") yield lifecycle(seq, { event: "running" });
+    else
+      for (const [part, [method, params]] of translate(run, step.value).entries()) {
+        waits ||= method === "input.requested";
+        yield make(seq, method, params, part);
+      }
+  }
+}
+
+/** Of a run that was started with stream modes, subscribers get the states and the interrupts. */
+function translate({ format }: RunRecord, event: RunEvent): [string, Omit<ThreadEvent["params"], "timestamp">][] {
+  const [method = "", ...namespace] = event.name.split("|");
+  if (format === "modes" && method !== "values") return [];
+  const data = JSON.parse(event.data);
+  if (method === "updates") return [[method, { namespace, node: data.node, data: data.values }]];
+  const interrupts: Interrupt[] | undefined = method === "values" ? data?.__interrupt__ : undefined;
+  return interrupts
+    ? interrupts.map(({ id, value }) => ["input.requested", { namespace, data: { interrupt_id: id, payload: value } }])
+    : [[method, { namespace, data }]];
+}
+
+function endOf(actor: Actor, { record, error }: RunOutcome, waits: boolean): Fields {
+  if (record?.status === "success") return { event: waits ? "interrupted" : "completed" };
+  if (record?.status !== "error") return { event: "interrupted" };
+  const { message, error: _, ...details } = record.failure ?? {};
+  return { ...details, event: "failed", error: error === undefined ? message : messageFor(actor, error) };
+}
