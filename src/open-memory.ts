@@ -6,6 +6,7 @@ import { badRequest, type Warn } from "./errors.js";
 import { listCollections, openCollection } from "./knowledge/collection.js";
 import type { Collection, CollectionInfo, CollectionOptions } from "./knowledge/index.js";
 import { followEvent } from "./memory/branches/thread-events.js";
+import { runsNamespace } from "./memory/privacy/served-runs.js";
 import { readRedact, redactingEmbedder } from "./memory/redaction.js";
 import type { Runtime } from "./memory/runtime.js";
 import type { ConsolidationOptions, ExtractionOptions } from "./memory/settings.js";
@@ -130,6 +131,7 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
   };
   const users = new Users(runtime, options);
   checkpointer.listeners.add(async (event) => {
+    if (event.type === "deleted") return void (await items.deletePrefix(runsNamespace(event.threadId)));
     const owner = (await threads.get(event.threadId))?.userId;
     if (owner != null) await followEvent(checkpointer, internalsOf(users.user(owner)), event);
   });

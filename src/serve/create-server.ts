@@ -1,6 +1,7 @@
 import type { Server } from "node:http";
 import type { Hono } from "hono";
 import { inspectorRoutes } from "../inspector/index.js";
+import { langGraphPerformer } from "../protocols/langgraph/index.js";
 import { buildApp } from "../server/http/dispatch.js";
 import { Gate } from "../server/http/gate.js";
 import { type MemoryServerOptions, Service } from "../server/service.js";
@@ -19,6 +20,7 @@ export interface MemoryServer {
 /** The routes, the inspector and the access checks of `mnemograph serve`, for a server of your own. */
 export async function createMemoryServer(options: MemoryServerOptions): Promise<MemoryServer> {
   const service = await Service.open(options);
+  service.runs.serve(langGraphPerformer(service));
   const gate = new Gate(service);
   const sockets = new Sockets(service, gate);
   return {

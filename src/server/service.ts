@@ -9,6 +9,7 @@ import type { Permission } from "./access/settings.js";
 import { Activity } from "./activity.js";
 import { BUILT_IN_GRAPH, type Graph, type GraphSource, openGraphs } from "./graphs.js";
 import { ModelCatalog, type ModelSource } from "./models.js";
+import { Runs } from "./runs/runs.js";
 import { type Settings, type SettingsInput, settingsSchema } from "./settings.js";
 import { Tenant } from "./tenant.js";
 import { validate } from "./validate.js";
@@ -32,8 +33,7 @@ export class Service {
   /** For requests that bring their whole conversation. */
   readonly threadlessAgent: MemoryAgent;
   readonly graphs: ReadonlyMap<string, Graph>;
-  /** The SDK's runs that are going, by stored thread id. */
-  readonly runs = new Map<string, { runId: string; controller: AbortController }>();
+  readonly runs: Runs;
   readonly warn: Warn;
   readonly #collections: ReadonlyMap<string, Settings["collections"][string]>;
   /** Kept, since the agent builds a list's tools once. */
@@ -49,6 +49,7 @@ export class Service {
     this.agent = createMemoryAgent({ ...settings.agent, memory, tools });
     this.threadlessAgent = createMemoryAgent({ ...settings.agent, memory, tools, checkpointer: false });
     this.graphs = new Map([[BUILT_IN_GRAPH, this.agent as unknown as Graph], ...graphs]);
+    this.runs = new Runs(memory, this.activity);
     this.warn = runtimeOf(memory).warn;
     this.#collections = new Map(Object.entries(settings.collections));
     for (const [name, { inject, chunking }] of this.#collections) {
@@ -69,8 +70,8 @@ export class Service {
     return new Service(memory, settings, catalog, await openGraphs(memory, graphs), tools);
   }
 
-  drain(): Promise<void> {
-    return this.activity.drain(this.settings.limits.drainMs);
+  async drain(): Promise<void> {
+    await Promise.all([this.runs.close(), this.activity.drain(this.settings.limits.drainMs)]);
   }
 
   get collectionNames(): string[] {

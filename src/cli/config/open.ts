@@ -87,7 +87,7 @@ async function memoryOptionsOf(
 }
 
 /** A SQLite path in the file is relative to the file, since assistants and services start commands in any folder. */
-function besideFile(url: string, folder: string): string {
+export function besideFile(url: string, folder: string): string {
   const path = url.replace(/^sqlite:(?!\/\/)/, "");
   return /^([a-z][a-z\d+.-]+:|:memory:$)/i.test(path) || expandHome(path) !== path ? url : resolve(folder, path);
 }

@@ -91,7 +91,8 @@ export async function admit(
     format: manner === "channels" ? "channels" : "modes",
     keepsEvents: !tied || request.stream_resumable === true,
   };
-  const resume = command?.resume == null ? command?.resume : fromDecisions(command.resume, await waitingIn(actor, thread.id));
+  const resume =
+    command?.resume == null ? command?.resume : fromDecisions(command.resume, await waitingIn(actor, thread.id));
   const order: Order = {
     input: isBuiltIn && input !== null ? { messages: (input as Fields).messages } : input,
     command: command && { ...command, resume },
@@ -111,7 +112,9 @@ export async function waitingIn({ service, tenant }: Actor, threadId: string): P
 }
 
 export function checkpointOf({ checkpoint, checkpoint_id, config }: RunRequest): z.infer<typeof checkpointRef> {
-  return checkpoint ?? { checkpoint_id: checkpoint_id ?? checkpointRef.safeParse(config?.configurable).data?.checkpoint_id };
+  return (
+    checkpoint ?? { checkpoint_id: checkpoint_id ?? checkpointRef.safeParse(config?.configurable).data?.checkpoint_id }
+  );
 }
 
 /** The client's config over the assistant's. An assistant is the operator's, so it may set what an end user may not. */

@@ -61,7 +61,9 @@ export class Assistants {
 
   async find(given: string): Promise<Assistant | undefined> {
     const { graphs } = this.actor.service;
-    const assistantId = graphs.has(given) ? given : ([...graphs.keys()].find((name) => uuidOf(name) === given) ?? given);
+    const assistantId = graphs.has(given)
+      ? given
+      : ([...graphs.keys()].find((name) => uuidOf(name) === given) ?? given);
     const stored = await this.#runtime.items.get<Assistant>(this.#namespace, assistantId);
     return stored?.value ?? (graphs.has(assistantId) ? this.#standard(assistantId) : undefined);
   }

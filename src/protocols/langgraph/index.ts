@@ -25,7 +25,13 @@ export const langGraphRoutes: Route[] = [
       version: API_VERSION,
       mnemograph_version: packageVersion(),
       context: "js",
-      flags: { assistants: true, crons: false, langsmith: false, langsmith_tracing_replicas: false, stream_lifecycle: true },
+      flags: {
+        assistants: true,
+        crons: false,
+        langsmith: false,
+        langsmith_tracing_replicas: false,
+        stream_lifecycle: true,
+      },
     }),
   }),
   route({

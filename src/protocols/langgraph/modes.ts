@@ -20,7 +20,11 @@ export interface GraphRun {
 }
 
 /** The library's mode that one of the SDK's is made from. */
-const SOURCE: Partial<Record<Mode, StreamMode>> = { "messages-tuple": "messages", lifecycle: "tasks", events: "values" };
+const SOURCE: Partial<Record<Mode, StreamMode>> = {
+  "messages-tuple": "messages",
+  lifecycle: "tasks",
+  events: "values",
+};
 
 /** Runs a graph, and emits the events of the SDK's stream modes. */
 export async function streamModes(run: GraphRun): Promise<void> {

@@ -87,6 +87,7 @@ export function checkData(value: unknown, inMessage = false): void {
       throw badRequest("Send images and files as base64 or as data: URLs, not by their address.");
   }
   const kind = Array.isArray(value) ? value[0] : type;
-  const isMessage = lc !== undefined || (role !== undefined && "content" in value) || (typeof kind === "string" && ROLES.test(kind));
+  const isMessage =
+    lc !== undefined || (role !== undefined && "content" in value) || (typeof kind === "string" && ROLES.test(kind));
   for (const [key, inner] of Object.entries(value)) checkData(inner, inMessage || isMessage || key === "messages");
 }

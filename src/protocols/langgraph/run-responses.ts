@@ -66,7 +66,11 @@ export function streamRun(call: Call, source: Source): Promise<Response> {
   const frame = ({ seq, name, data }: RunEvent): string =>
     `${isPlain ? "" : `id: ${seq}\n`}event: ${name.replace(/[\r\n]/g, " ")}\ndata: ${data}\n\n`;
   const format = {
-    headers: { ...SERVER_SENT_EVENTS.headers, "content-location": path, ...(!isPlain && { location: `${path}/stream` }) },
+    headers: {
+      ...SERVER_SENT_EVENTS.headers,
+      "content-location": path,
+      ...(!isPlain && { location: `${path}/stream` }),
+    },
     heartbeat: SERVER_SENT_EVENTS.heartbeat,
     encode: (event: RunEvent | undefined) => (event ? frame(event) : ": accepted\n\n"),
     failure: (event: Parameters<typeof errorData>[0]) => `event: error\n${dataLine(errorData(event))}`,

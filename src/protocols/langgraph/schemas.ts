@@ -67,5 +67,8 @@ function declaredSchemas(graph: Graph, builder: Builder): JsonSchemas {
 function channelSchema(channels: object = {}): object {
   // The mark is what makes Studio offer its chat view.
   const schemaOf = (name: string): object => (name === "messages" ? { type: "array", langgraph_type: "messages" } : {});
-  return { type: "object", properties: Object.fromEntries(Object.keys(channels).map((name) => [name, schemaOf(name)])) };
+  return {
+    type: "object",
+    properties: Object.fromEntries(Object.keys(channels).map((name) => [name, schemaOf(name)])),
+  };
 }

@@ -51,7 +51,12 @@ export async function recentRuns({ service: { runs } }: Actor, threadId: string)
 }
 
 export async function* runEvents(actor: Actor, run: RunRecord, signal: AbortSignal): AsyncGenerator<ThreadEvent> {
-  const make = (seq: number, method: string, params: Omit<ThreadEvent["params"], "timestamp">, part = 0): ThreadEvent => ({
+  const make = (
+    seq: number,
+    method: string,
+    params: Omit<ThreadEvent["params"], "timestamp">,
+    part = 0,
+  ): ThreadEvent => ({
     type: "event",
     // The SDK reads the run's id out of an event id of this form.
     event_id: `synth:${run.id}:${seq}:${part}`,

@@ -47,7 +47,8 @@ export async function stateOf(
 ): Promise<StateSnapshot> {
   const graph = await graphOf(actor, thread);
   const state = await graph.getState(threadConfig(actor.tenant, thread.id, at), { subgraphs: subgraphs ?? false });
-  if (at.checkpoint_id && !state.createdAt) throw new MnemographError("not_found", "The thread has no such checkpoint.");
+  if (at.checkpoint_id && !state.createdAt)
+    throw new MnemographError("not_found", "The thread has no such checkpoint.");
   return state;
 }
 

@@ -33,7 +33,10 @@ export function toWire(tenant: Tenant, value: unknown): unknown {
 
 /** Some readers also break lines at these characters. */
 function oneLine(json: string): string {
-  return json.replace(/[\u0085\u2028\u2029]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  return json.replace(
+    /[\u0085\u2028\u2029]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
 }
 
 /** Checkpoints cannot hold the run's id as `run_id`, which would make LangGraph resume the next run that has it. */

@@ -41,7 +41,10 @@ async function matching(call: Call, { graph_id, name, metadata }: z.infer<typeof
   );
 }
 
-async function graphOf(call: Call, assistantId: string): Promise<{ name: string; graph: Graph; project?: ProjectGraph }> {
+async function graphOf(
+  call: Call,
+  assistantId: string,
+): Promise<{ name: string; graph: Graph; project?: ProjectGraph }> {
   const { graph_id: name, config } = await visible(call, assistantId);
   const served = graphNamed(call.service.graphs, name);
   const runtime = { accessContext: "assistants.read", executionRuntime: null } as const;
@@ -70,7 +73,11 @@ export const assistantRoutes: Route[] = [
     path: "/assistants",
     summary: "Create an assistant: a graph with a config and a context",
     access: "write",
-    body: fields.extend({ graph_id: id, assistant_id: id.nullish(), if_exists: z.enum(["raise", "do_nothing"]).nullish() }),
+    body: fields.extend({
+      graph_id: id,
+      assistant_id: id.nullish(),
+      if_exists: z.enum(["raise", "do_nothing"]).nullish(),
+    }),
     response: assistant,
     async handle(call) {
       const { assistant_id, if_exists, ...given } = call.body;
@@ -140,7 +147,8 @@ export const assistantRoutes: Route[] = [
       const { assistant_id } = await assistants.get(params.assistantId);
       if (query.delete_threads)
         for await (const thread of tenant.threads({}))
-          if (thread.metadata.assistant_id === assistant_id) await service.memory.threads.delete(tenant.stored(thread.id));
+          if (thread.metadata.assistant_id === assistant_id)
+            await service.memory.threads.delete(tenant.stored(thread.id));
       await assistants.delete(assistant_id);
       return [assistant_id];
     },

@@ -23,7 +23,11 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const answer = z.object({ interrupt_id: id, response: z.unknown().optional() });
 const responding = runRequest
   .pick({ config: true, context: true, metadata: true, strict_resume: true })
-  .extend({ ...command.omit({ resume: true }).shape, ...answer.partial().shape, responses: z.array(answer).min(1).optional() });
+  .extend({
+    ...command.omit({ resume: true }).shape,
+    ...answer.partial().shape,
+    responses: z.array(answer).min(1).optional(),
+  });
 
 async function start(call: Call, threadId: string, request: RunRequest): Promise<string> {
   const { plan, order } = await admit(call, threadId, { ...request, if_not_exists: "create" }, "channels");
@@ -35,7 +39,8 @@ async function start(call: Call, threadId: string, request: RunRequest): Promise
 const startRun: Handler = async (call, threadId, params) => {
   const request = validate(runRequest, { multitask_strategy: params.multitaskStrategy, ...params }, "params");
   const { graph_id } = await new Assistants(call).get(request.assistant_id);
-  const isTurn = call.service.graphs.get(graph_id) === (call.service.agent as unknown) && "messages" in Object(request.input);
+  const isTurn =
+    call.service.graphs.get(graph_id) === (call.service.agent as unknown) && "messages" in Object(request.input);
   const mayAnswer = request.input != null && !isTurn && !checkpointOf(request).checkpoint_id;
   const waiting = mayAnswer ? await waitingIn(call, threadId) : [];
   if (waiting.length > 1 && answeredBy(request.input).length === 0)

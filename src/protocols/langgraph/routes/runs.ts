@@ -62,8 +62,12 @@ async function joined(call: JoinCall): Promise<Source> {
   const cancelOnDisconnect = call.query.cancel_on_disconnect === true;
   if (cancelOnDisconnect) requireWrite(call);
   // The SDK repeats the parameter, and its older versions send a JSON list.
-  const modes = new URL(call.request.url).searchParams.getAll("stream_mode").join().match(/[a-z]+/g);
-  const wants = (name: string): boolean => name === "metadata" || (modes?.includes(name.split(/[|/]/)[0] ?? "") ?? true);
+  const modes = new URL(call.request.url).searchParams
+    .getAll("stream_mode")
+    .join()
+    .match(/[a-z]+/g);
+  const wants = (name: string): boolean =>
+    name === "metadata" || (modes?.includes(name.split(/[|/]/)[0] ?? "") ?? true);
   const after = Math.max(0, Number(call.request.headers.get("last-event-id")) || 0);
   return { plan: await findRun(call, call.params), after, cancelOnDisconnect, wants };
 }

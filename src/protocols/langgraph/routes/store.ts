@@ -67,7 +67,12 @@ export const storeRoutes: Route[] = [
     summary: "Find the items under a namespace, by a filter or a query",
     access: "read",
     endUsers: true,
-    body: z.object({ namespace_prefix: labels.default([]), filter: json.nullish(), query: z.string().nullish(), ...paging }),
+    body: z.object({
+      namespace_prefix: labels.default([]),
+      filter: json.nullish(),
+      query: z.string().nullish(),
+      ...paging,
+    }),
     response: z.object({ items: z.array(sdkItem) }),
     async handle(call) {
       const { namespace_prefix, filter, query, limit, offset } = call.body;

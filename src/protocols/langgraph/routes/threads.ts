@@ -21,7 +21,10 @@ const update = z.object({ values: z.unknown().optional(), command: command.nulli
 const FROM_STATE = ["status", "values", "interrupts"];
 
 /** The most recently used first. A thread's state is read only if the filter asks about it. */
-async function* matching(call: Call, { metadata, ids, status, values }: z.infer<typeof filter>): AsyncGenerator<ThreadInfo> {
+async function* matching(
+  call: Call,
+  { metadata, ids, status, values }: z.infer<typeof filter>,
+): AsyncGenerator<ThreadInfo> {
   for await (const thread of call.tenant.threads({})) {
     call.controller.signal.throwIfAborted();
     if (thread.metadata[TEMPORARY] || !contains(thread.metadata, metadata ?? {})) continue;
@@ -50,7 +53,8 @@ export const threadRoutes: Route[] = [
       const { service, tenant, body } = call;
       const threadId = body.thread_id ?? randomUUID();
       const existing = await findThread(call, threadId);
-      if (existing && body.if_exists !== "do_nothing") throw new MnemographError("conflict", "The thread exists already.");
+      if (existing && body.if_exists !== "do_nothing")
+        throw new MnemographError("conflict", "The thread exists already.");
       if (existing) return describe(call, existing);
       const steps = (body.supersteps ?? []).map(({ updates }) => ({
         updates: updates.map(({ values, command, as_node }) => ({
