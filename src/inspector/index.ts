@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { type Context, Hono } from "hono";
+import { packageFolder } from "../support/installed.js";
 
 const ASSETS = {
   "page.js": "text/javascript; charset=utf-8",
@@ -32,7 +32,8 @@ const HEADERS = {
 
 async function send(context: Context, name: string, type: string): Promise<Response> {
   // From the package's root, since this module runs from src/ or from any chunk of the bundle.
-  const root = dirname(createRequire(import.meta.url).resolve("mnemograph/package.json"));
+  const root = packageFolder();
+  if (root === undefined) return context.text("The inspector needs the package mnemograph in node_modules.", 503);
   const text = await readFile(join(root, "dist/inspector/page", name), "utf8").catch(() => undefined);
   if (text === undefined) return context.text("The inspector is not built. Run `npm run build`.", 503);
   return context.body(text, 200, { ...HEADERS, "content-type": type });

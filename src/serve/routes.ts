@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { inspectorApi } from "../inspector/api/routes.js";
 import { daimonRoutes } from "../protocols/daimon/routes.js";
 import { langGraphRoutes } from "../protocols/langgraph/index.js";
 import { mcpRoutes } from "../protocols/mcp/routes.js";
@@ -78,6 +79,7 @@ const GROUPS: Record<string, Route[]> = {
   Daimon: daimonRoutes,
   "LangGraph SDK": langGraphRoutes,
   MCP: mcpRoutes,
+  Inspector: inspectorApi,
 };
 
 /** Every HTTP route of the server. */

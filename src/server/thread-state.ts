@@ -1,11 +1,13 @@
-import { type BaseMessage, ToolMessage } from "@langchain/core/messages";
+import { AIMessage, type BaseMessage, ToolMessage } from "@langchain/core/messages";
 import { z } from "zod";
+import { NO_USAGE, usageSchema, withCall } from "../agent/turn/usage.js";
 import { codeOf } from "../errors.js";
 import { toolCallsOf } from "../memory/messages/tool-calls.js";
 import { toolCall } from "./chat/events.js";
 import { approvalIn, interruptsOf } from "./chat/pending.js";
 import type { Call } from "./http/route.js";
 import { approval, thread } from "./routes/shapes.js";
+import { graphOfThread, takesMessages } from "./thread-graph.js";
 
 const ROLES: Record<string, string> = { human: "user", ai: "assistant" };
 
@@ -18,6 +20,7 @@ const shownMessage = z.object({
   tool_calls: z.array(toolCall).optional(),
   tool_call_id: z.string().optional(),
   code: z.literal("tool_error").optional(),
+  usage: usageSchema.optional().describe("The tokens of the call that wrote it, if the model reported them."),
 });
 
 export const threadState = z.object({
@@ -30,6 +33,7 @@ export const threadState = z.object({
   working: z.unknown().describe("Working memory, or null."),
   stopReason: z.unknown(),
   approval: approval.nullable().describe("The calls that wait for an answer."),
+  chatGraph: z.string().nullable().describe("The graph that /v1/chat continues it with. Null if there is none."),
 });
 
 export interface StateQuery {
@@ -40,10 +44,12 @@ export interface StateQuery {
 
 /** A thread as a client shows it, whichever graph wrote it. */
 export async function readThreadState(
-  { service: { memory }, tenant }: Call,
+  call: Call,
   threadId: string,
   { checkpointId, limit, before }: StateQuery,
 ): Promise<z.infer<typeof threadState>> {
+  const { tenant } = call;
+  const { memory } = call.service;
   const info = await tenant.thread(threadId);
   const thread_id = tenant.stored(threadId);
   const tuple = await memory.checkpointer.getTuple({ configurable: { thread_id, checkpoint_id: checkpointId } });
@@ -51,6 +57,7 @@ export async function readThreadState(
     .messages(thread_id, { checkpointId: checkpointId ?? tuple?.checkpoint.id })
     .catch((error: unknown) => (codeOf(error) === "not_supported" ? [] : Promise.reject(error)));
   const { summary = null, working = null, stopReason = null } = tuple?.checkpoint.channel_values ?? {};
+  const served = await graphOfThread(call, info);
   const end = Math.min(before ?? messages.length, messages.length);
   const first = Math.max(0, end - limit);
   return {
@@ -61,6 +68,7 @@ export async function readThreadState(
     total: messages.length,
     ...{ summary, working, stopReason },
     approval: approvalIn(interruptsOf(tuple)),
+    chatGraph: served && takesMessages(served.graph) ? served.name : null,
   };
 }
 
@@ -68,10 +76,12 @@ function showMessage(message: BaseMessage): z.infer<typeof shownMessage> {
   const { id, type, text, name, content } = message;
   const calls = toolCallsOf(message).map(({ id = "", name, args }) => ({ id, name, input: args }));
   const attachments = Array.isArray(content) ? content.filter((part) => /^(image|file)/.test(part.type)).length : 0;
+  const reported = AIMessage.isInstance(message) ? message.usage_metadata : undefined;
   return {
     ...{ id, role: ROLES[type] ?? type, content: text, name },
     ...(attachments > 0 && { attachments }),
     ...(calls.length > 0 && { tool_calls: calls }),
+    ...(reported?.input_tokens && { usage: withCall(NO_USAGE, reported) }),
     ...(ToolMessage.isInstance(message) && {
       tool_call_id: message.tool_call_id,
       code: message.status === "error" ? "tool_error" : undefined,

@@ -9,6 +9,7 @@ import { chatRequest } from "../chat/request.js";
 import { runTurn } from "../chat/run.js";
 import { type Route, route } from "../http/route.js";
 import { SERVER_SENT_EVENTS, stream } from "../http/streams.js";
+import type { Tenant } from "../tenant.js";
 import { readThreadState, threadState } from "../thread-state.js";
 import { cursor, id, json, pageQuery, thread } from "./shapes.js";
 
@@ -35,6 +36,18 @@ function readCursor(text: string): { id: string; updatedAt: number } {
   }
 }
 
+export async function pageOfThreads(
+  tenant: Tenant,
+  { userId, limit, cursor }: { userId?: string; limit: number; cursor?: string },
+): Promise<{ threads: ThreadInfo[]; cursor?: string }> {
+  const threads: ThreadInfo[] = [];
+  for await (const found of tenant.threads({ userId, after: cursor ? readCursor(cursor) : undefined })) {
+    if (threads.length === limit) return { threads, cursor: cursorAfter(threads.at(-1) as ThreadInfo) };
+    threads.push(found);
+  }
+  return { threads };
+}
+
 export const threadRoutes: Route[] = [
   route({
     method: "POST",
@@ -55,14 +68,7 @@ export const threadRoutes: Route[] = [
     endUsers: true,
     query: pageQuery.extend({ userId: id.optional() }),
     response: z.object({ threads: z.array(thread), cursor }),
-    async handle({ tenant, query: { userId, limit, cursor } }) {
-      const threads: ThreadInfo[] = [];
-      for await (const found of tenant.threads({ userId, after: cursor ? readCursor(cursor) : undefined })) {
-        if (threads.length === limit) return { threads, cursor: cursorAfter(threads.at(-1) as ThreadInfo) };
-        threads.push(found);
-      }
-      return { threads };
-    },
+    handle: ({ tenant, query }) => pageOfThreads(tenant, query),
   }),
   route({
     method: "POST",
