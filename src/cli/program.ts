@@ -117,6 +117,9 @@ function addKnowledge(program: Command): void {
     .option("--metadata <json>", "added to every document", jsonObject)
     .option("--encoding <name>", "of text files that do not mark theirs")
     .option("--max-file-mb <n>", "the largest file to read", count)
+    .option("--read-seconds <n>", "the time that reading one file may take", count)
+    .option("--max-read-mb <n>", "the memory that reading one file may take", count)
+    .option("--allow-credentials", "also read files that look like keys or passwords")
     .option("--chunk-length <n>", "the longest chunk, in characters", count)
     .option("--semantic", "cut where the meaning changes; needs --embeddings");
   command(program, "search <query...>", "search a collection", () => import("./commands/search.js"))

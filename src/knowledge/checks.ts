@@ -3,17 +3,17 @@ import { plainObject } from "../support/arguments.js";
 import type { Metadata } from "./types.js";
 
 export const MIB = 2 ** 20;
-/** What one document may come to. It is written in one transaction, so it must fit in memory. */
+/** Of a text that is held whole. */
 export const MAX_TEXT_LENGTH = 64 * MIB;
-export const MAX_CHUNKS = 250_000;
+export const MAX_CHUNKS = 2_000_000;
 
 export function tooLarge(message: string): MnemographError {
   return new MnemographError("resource_exhausted", message);
 }
 
-export function checkExtent(characters: number, chunks = 0): void {
-  if (characters > MAX_TEXT_LENGTH) {
-    throw tooLarge(`The text is longer than the limit of ${MAX_TEXT_LENGTH.toLocaleString("en")} characters.`);
+export function checkExtent(characters: number, chunks = 0, longest = MAX_TEXT_LENGTH): void {
+  if (characters > longest) {
+    throw tooLarge(`The text is longer than the limit of ${longest.toLocaleString("en")} characters.`);
   }
   if (chunks > MAX_CHUNKS) {
     throw tooLarge(`It has more rows or chunks than the limit of ${MAX_CHUNKS.toLocaleString("en")}. Split it.`);

@@ -1,16 +1,20 @@
+import { isUint8Array } from "node:util/types";
 import type { StructuredToolInterface } from "@langchain/core/tools";
 import { badRequest } from "../errors.js";
 import type { Runtime } from "../memory/runtime.js";
 import { KNOWLEDGE, labelId } from "../storage/namespaces.js";
 import { compileFilter } from "../store/filter.js";
 import { wholeNumber } from "../support/arguments.js";
+import { pacer } from "../support/pacer.js";
 import { traced } from "../telemetry.js";
-import { Batch, inGroups } from "./batch.js";
 import { checkExtent, checkMetadata, checkName } from "./checks.js";
-import { Chunker } from "./chunkers/index.js";
+import { type Chunking, checkChunking, settingsOf } from "./chunkers/index.js";
 import type { Ingestion } from "./files/ingestion.js";
-import { toHit } from "./hits.js";
-import { type ChunkRecord, digestOf, type Revision, revise, Shelf } from "./shelf.js";
+import { inGroups } from "./groups.js";
+import { type CheckedReader, checkReaders } from "./own-readers.js";
+import { digestOfLong } from "./records.js";
+import { searchChunks } from "./search.js";
+import { Shelf } from "./shelf.js";
 import { knowledgeTools } from "./tools.js";
 import type {
   Collection,
@@ -26,6 +30,8 @@ import type {
 } from "./types.js";
 import { Mirror } from "./vector-store/mirror.js";
 import { FUSION_DEPTH, withNearest } from "./vector-store/search.js";
+import { Batch, ReadFault } from "./writing/batch.js";
+import { sweepDrafts } from "./writing/edition.js";
 
 const PAGE = 100;
 
@@ -40,39 +46,44 @@ export async function listCollections(runtime: Runtime): Promise<CollectionInfo[
     const [label, part] = namespace.slice(KNOWLEDGE.length);
     if (label === undefined || part !== "documents") continue;
     const name = labelId(label);
-    const { documents, chunks } = new Shelf(runtime, name);
+    const shelf = new Shelf(runtime, name);
     collections.push({
       name,
-      documents: await runtime.items.count(documents),
-      chunks: await runtime.items.count(chunks),
+      documents: await runtime.items.count(shelf.documents),
+      chunks: await shelf.countChunks(),
     });
   }
   return collections;
 }
 
-function checkDocument(document: KnowledgeDocument, index: number): Required<KnowledgeDocument> {
+async function checkDocument(document: KnowledgeDocument, index: number): Promise<Required<KnowledgeDocument>> {
   if (typeof document?.text !== "string") throw badRequest(`documents[${index}].text must be a string.`);
   checkExtent(document.text.length);
   const metadata = checkMetadata(document.metadata);
-  const id = checkName(`documents[${index}].id`, document.id ?? digestOf(document.text, JSON.stringify(metadata)));
+  const id = checkName(
+    `documents[${index}].id`,
+    document.id ?? (await digestOfLong(document.text, JSON.stringify(metadata))),
+  );
   return { id, text: document.text, metadata };
 }
 
 class StoredCollection implements Collection {
   readonly #runtime: Runtime;
   readonly #shelf: Shelf;
-  readonly #chunker: Chunker;
+  readonly #chunking: Chunking;
+  readonly #readers: CheckedReader[];
   readonly #description?: string;
   readonly #mirror?: Mirror;
 
   constructor(
     runtime: Runtime,
     readonly name: string,
-    { description, chunking, vectorStore }: CollectionOptions,
+    { description, chunking, readers, vectorStore }: CollectionOptions,
   ) {
     this.#runtime = runtime;
     this.#shelf = new Shelf(runtime, name);
-    this.#chunker = new Chunker(runtime, chunking);
+    this.#chunking = checkChunking(chunking, runtime.embeddings !== undefined);
+    this.#readers = checkReaders(readers);
     this.#description = description;
     this.#mirror = vectorStore && Mirror.of(this.#shelf, vectorStore);
   }
@@ -80,21 +91,33 @@ class StoredCollection implements Collection {
   add(documents: readonly KnowledgeDocument[], { signal }: { signal?: AbortSignal } = {}): Promise<string[]> {
     return traced("knowledge.add", {}, async () => {
       if (!Array.isArray(documents)) throw badRequest("add takes an array of { id, text, metadata }.");
-      const checked = Array.from(documents, checkDocument);
+      const { embeddings, warn } = this.#runtime;
+      const pace = pacer();
+      const checked: Required<KnowledgeDocument>[] = [];
+      for (const [index, document] of documents.entries()) {
+        checked.push(await checkDocument(document, index));
+        await pace();
+      }
+      const { slicesOf } = await import("./reading.js");
       await this.#mirror?.catchUp(signal);
-      const batch = new Batch((revisions) => this.#commit(revisions, signal));
+      const batch = this.#batch(signal);
+      const noted = new Set<string>();
       // Of two with one id, the later stands.
       const latest = new Map(checked.map((document) => [document.id, document]));
       for await (const group of inGroups(latest.values(), PAGE)) {
         const stored = await this.#shelf.find(group.map(({ id }) => id));
         for (const [index, { id, text, metadata }] of group.entries()) {
-          const digest = digestOf(text, JSON.stringify(metadata), this.#chunker.settings);
+          await pace();
+          const digest = await digestOfLong(text, JSON.stringify(metadata), settingsOf(this.#chunking));
           if (stored[index]?.value.digest === digest) continue;
-          const { chunks, provisional } = await this.#chunker.cut([{ text, markdown: true }], signal);
-          await batch.push(revise({ id, metadata, digest: provisional ? digestOf(digest) : digest }, chunks));
+          const { notes } = await batch
+            .put({ id, metadata, digest }, slicesOf(id, text, { chunking: this.#chunking, embeddings, signal }))
+            .catch((fault) => Promise.reject(fault instanceof ReadFault ? fault.error : fault));
+          for (const note of notes) noted.add(note);
         }
       }
       await batch.flush();
+      for (const note of noted) warn({ code: "not_supported", message: `In a document that was added: ${note}` });
       return checked.map(({ id }) => id);
     });
   }
@@ -107,7 +130,7 @@ class StoredCollection implements Collection {
 
   upload(name: string, bytes: Uint8Array, options: IngestOptions = {}): Promise<IngestReport> {
     return traced("knowledge.upload", {}, async () => {
-      if (!(bytes instanceof Uint8Array)) throw badRequest("upload takes a Buffer or a Uint8Array.");
+      if (!isUint8Array(bytes)) throw badRequest("upload takes a Buffer or a Uint8Array.");
       return (await this.#ingestion(options)).upload(checkName("The file's name", name), bytes);
     });
   }
@@ -117,14 +140,8 @@ class StoredCollection implements Collection {
       if (typeof query !== "string") throw badRequest("The query must be a string.");
       const matches = filter && compileFilter(filter);
       if (wholeNumber("limit", limit, 0) === 0) return [];
-      const found = await this.#runtime.search.search<ChunkRecord>({
-        prefix: this.#shelf.chunks,
-        query,
-        limit: this.#mirror ? Math.max(limit, FUSION_DEPTH) : limit,
-        filter: matches && ((item) => matches(item.value.metadata)),
-        signal,
-      });
-      const hits = found.map(({ item, score, signals }) => toHit(item.value, score, signals));
+      const depth = this.#mirror ? Math.max(limit, FUSION_DEPTH) : limit;
+      const hits = await searchChunks(this.#shelf, { query, limit: depth, matches, signal });
       return this.#mirror ? withNearest(this.#mirror, hits, { query, limit, matches, signal }) : hits;
     });
   }
@@ -145,7 +162,8 @@ class StoredCollection implements Collection {
   async delete(ids: string | readonly string[]): Promise<number> {
     const distinct = new Set([ids].flat().map((id) => checkName("A document's id", id)));
     let deleted = 0;
-    for await (const group of inGroups(distinct, PAGE)) deleted += await this.#commit(group.map((id) => ({ id })));
+    for await (const group of inGroups(distinct, PAGE))
+      deleted += await this.#batch().commit(group.map((id) => ({ id })));
     return deleted;
   }
 
@@ -154,6 +172,7 @@ class StoredCollection implements Collection {
     for await (const group of inGroups(this.#shelf.scan(), PAGE)) {
       deleted += await this.delete(group.map(({ value }) => value.id));
     }
+    await sweepDrafts(this.#shelf);
     await this.#runtime.search.forget(this.#shelf.chunks);
     return deleted;
   }
@@ -165,16 +184,11 @@ class StoredCollection implements Collection {
   async #ingestion(options: IngestOptions): Promise<Ingestion> {
     const { Ingestion } = await import("./files/ingestion.js");
     await this.#mirror?.catchUp(options.signal);
-    const batch = new Batch((revisions) => this.#commit(revisions, options.signal));
-    return new Ingestion(this.#shelf, this.#chunker, batch, options);
+    const collection = { chunking: this.#chunking, readers: this.#readers };
+    return new Ingestion(this.#shelf, this.#batch(options.signal), collection, options);
   }
 
-  async #commit(revisions: Revision[], signal?: AbortSignal): Promise<number> {
-    const existed = await this.#shelf.commit(revisions, signal);
-    await this.#mirror?.follow(
-      revisions.map(({ id }) => id),
-      signal,
-    );
-    return existed;
+  #batch(signal?: AbortSignal): Batch {
+    return new Batch(this.#shelf, this.#mirror, signal);
   }
 }

@@ -1,7 +1,7 @@
 import { type StructuredToolInterface, tool } from "@langchain/core/tools";
 import { z } from "zod";
 import { codeOf, throwIfAborted, type Warn } from "../errors.js";
-import { digestOf } from "./shelf.js";
+import { digestOf } from "./records.js";
 import type { Collection, KnowledgeHit, KnowledgeToolOptions } from "./types.js";
 
 const DEFAULT_HITS = 5;

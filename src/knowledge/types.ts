@@ -1,6 +1,7 @@
 import type { StructuredToolInterface } from "@langchain/core/tools";
 import type { VectorStoreInterface } from "@langchain/core/vectorstores";
 import type { ErrorCode } from "../errors.js";
+import type { Section } from "./readers/types.js";
 
 export type Metadata = Record<string, unknown>;
 
@@ -13,10 +14,47 @@ export interface ChunkingOptions {
   percentile?: number;
 }
 
+/** A part of a file that no chunk reaches beyond. Its page, slide, sheet or row goes into the citation. */
+export type FileSection = Section;
+
+/** What a reader of your own is given. */
+export interface FileToRead {
+  /** The file's path, the upload's name or the attachment's name. */
+  name: string;
+  bytes: Uint8Array;
+  /** For a fallback: the pages, from 1, that the built-in reader could not read. If absent, read the whole file. */
+  pages?: number[];
+  /** Adds a sentence to the report's `notes`. */
+  note(message: string): void;
+  signal?: AbortSignal;
+}
+
+/**
+ * A reader of your own. It runs in your thread, with no cap on time or memory.
+ *
+ * @example
+ * const ocr: KnowledgeReader = { name: "ocr", extensions: ["png", "jpg"], read: ({ bytes }) => recognize(bytes) };
+ * await memory.knowledge("scans", { readers: [ocr] }).ingest("./scans");
+ */
+export interface KnowledgeReader {
+  /** The `format` in the metadata of the files that it reads in place of a built-in reader. */
+  name: string;
+  /** Such as "png", in any case. The reader replaces the built-in one for these, unless it is a fallback. */
+  extensions: readonly string[];
+  /** Change it to have this reader's files read again at the next ingest. */
+  version?: string | number;
+  /** Takes only the files and pages that the built-in reader could not read. */
+  fallback?: boolean;
+  /** Returns Markdown, or sections. If it throws, the file is listed in `skipped`. */
+  read(file: FileToRead): string | readonly FileSection[] | Promise<string | readonly FileSection[]>;
+}
+
 export interface CollectionOptions {
   /** What the collection holds, as its tools tell the model. */
   description?: string;
   chunking?: ChunkingOptions;
+  /** Readers of your own. The first that names a file's extension is used. */
+  readers?: readonly KnowledgeReader[];
   /** Holds the vectors. Text and keyword search stay in the memory's own storage. */
   vectorStore?: Pick<VectorStoreInterface, "addDocuments" | "similaritySearchWithScore" | "delete">;
 }
@@ -42,7 +80,7 @@ export interface KnowledgeHit {
   text: string;
   /** In (0, 1]; higher is better. */
   score: number;
-  /** The document's metadata, and whichever of `path`, `format`, `heading`, `page` and `row` apply. */
+  /** The document's metadata, with `path`, `format`, `heading` and the place in the file, such as `page` or `row`. */
   metadata: Metadata;
   /** Where the text is from, ready to show: "manual.pdf, page 3". */
   source: string;
@@ -74,6 +112,12 @@ export interface IngestOptions {
   encoding?: string;
   /** Default 100 MiB. */
   maxFileBytes?: number;
+  /** The time that reading one file may take, not counting writing and embedding. Default two minutes. */
+  readTimeoutMs?: number;
+  /** The memory that reading one file may take. Default 1 GiB. */
+  maxReadBytes?: number;
+  /** Also ingests files that look like credentials, such as private keys and lists of passwords. */
+  allowCredentials?: boolean;
   onProgress?: (progress: IngestProgress) => void;
   signal?: AbortSignal;
 }

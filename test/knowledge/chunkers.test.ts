@@ -1,10 +1,13 @@
 import { describe, expect, test } from "vitest";
 import { seededRandom } from "../../bench/support/measure.js";
-import { Chunker } from "../../src/knowledge/chunkers/index.js";
+import { Chunker, checkChunking } from "../../src/knowledge/chunkers/index.js";
 import { topicEmbeddings } from "./support.js";
 
 async function cut(text: string, options = {}, embeddings?) {
-  return (await new Chunker({ warn() {}, embeddings }, options).cut([{ text, markdown: true }])).chunks;
+  const chunker = new Chunker(checkChunking(options, embeddings !== undefined), (texts) =>
+    embeddings.embedDocuments(texts),
+  );
+  return chunker.cut({ text, markdown: true });
 }
 
 describe("by structure", () => {
@@ -100,8 +103,8 @@ describe("by meaning", () => {
   });
 
   test("needs embeddings and sound options", () => {
-    expect(() => new Chunker({ warn() {} }, { strategy: "semantic" })).toThrow("needs embeddings");
-    expect(() => new Chunker({ warn() {} }, { percentile: 100 })).toThrow("percentile");
-    expect(() => new Chunker({ warn() {} }, { maxLength: 0 })).toThrow("maxLength");
+    expect(() => checkChunking({ strategy: "semantic" }, false)).toThrow("needs embeddings");
+    expect(() => checkChunking({ percentile: 100 }, false)).toThrow("percentile");
+    expect(() => checkChunking({ maxLength: 0 }, false)).toThrow("maxLength");
   });
 });

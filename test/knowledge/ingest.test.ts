@@ -37,7 +37,7 @@ describe("ingest", () => {
       "a.png": Buffer.from("\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\x01", "latin1"),
       "b.txt": "x".repeat(5001),
       "c.pdf": await pdfOf([]),
-      "d.xlsx": "PK",
+      "d.xls": "PK",
       "empty.md": "",
       "z *?\n'%.txt": "violin",
     });
@@ -50,7 +50,7 @@ describe("ingest", () => {
         /a.png.*binary/,
         /b.txt.*limit is 5000/,
         /c.pdf.*scanned/,
-        /d.xlsx.*CSV/,
+        /d.xls.*CSV/,
         /e.txt.*pipe/,
         /f.txt.*no such/,
         /g.*UTF-8/,

@@ -1,8 +1,8 @@
 import { mkdirSync, realpathSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { PDFDocument } from "pdf-lib";
-import { Chunker } from "../../src/knowledge/chunkers/index.js";
-import { formatOf, readSections } from "../../src/knowledge/readers/index.js";
+import { loadReader } from "../../src/knowledge/readers/index.js";
+import { runJob } from "../../src/knowledge/worker/job.js";
 import { tempDir } from "../support/temp.js";
 
 export function folderOf(files: Record<string, string | Uint8Array>, root = realpathSync(tempDir())) {
@@ -13,14 +13,14 @@ export function folderOf(files: Record<string, string | Uint8Array>, root = real
   return root;
 }
 
-/** The chunks of one file, and the notes on it. */
+/** The chunks of one file, and the notes on it. It is read as the worker reads it, but in this thread. */
 export async function read(extension: string, content: string | Uint8Array, encoding?: string) {
-  const bytes = Buffer.from(content);
-  const notes: string[] = [];
-  const context = { extension, encoding, note: (note: string) => notes.push(note) };
-  const { chunks } = await new Chunker({ warn() {} }).cut(
-    await readSections(formatOf(extension, bytes), bytes, context),
-  );
+  const job = { name: `file.${extension}`, content: Buffer.from(content), encoding, readers: [] };
+  const [chunks, notes] = [[], []];
+  for await (const slice of runJob({ ...job, chunking: { maxLength: 2000 } }, { load: loadReader })) {
+    chunks.push(...slice.chunks);
+    notes.push(...(slice.outcome?.notes ?? []));
+  }
   return { chunks, notes, texts: chunks.map(({ text }) => text) };
 }
 

@@ -9,6 +9,9 @@ interface Options extends GlobalOptions {
   metadata?: Record<string, unknown>;
   encoding?: string;
   maxFileMb?: number;
+  readSeconds?: number;
+  maxReadMb?: number;
+  allowCredentials?: boolean;
   chunkLength?: number;
   semantic?: boolean;
 }
@@ -26,7 +29,8 @@ function combine(a: IngestReport, b: IngestReport): IngestReport {
 }
 
 export async function run(paths: string[], options: Options): Promise<void> {
-  const { prune, metadata, encoding, maxFileMb, chunkLength, semantic } = options;
+  const { prune, metadata, encoding, maxFileMb, readSeconds, maxReadMb, allowCredentials, chunkLength, semantic } =
+    options;
   const progress = progressLine();
   const reports: IngestReport[] = [];
   await withMemory(options, async (memory) => {
@@ -39,6 +43,9 @@ export async function run(paths: string[], options: Options): Promise<void> {
         metadata,
         encoding,
         maxFileBytes: maxFileMb === undefined ? undefined : maxFileMb * 2 ** 20,
+        readTimeoutMs: readSeconds === undefined ? undefined : readSeconds * 1000,
+        maxReadBytes: maxReadMb === undefined ? undefined : maxReadMb * 2 ** 20,
+        allowCredentials,
         onProgress: ({ done, total, path: file }) => progress.update(`${done}/${total} ${file}`),
       });
       reports.push(report);

@@ -1,11 +1,12 @@
-import { MnemographError, throwIfAborted } from "../../errors.js";
-import type { Embedder } from "../../search/types.js";
+import { MnemographError } from "../../errors.js";
 import { cosine } from "../../search/vectors/math.js";
 import type { Block } from "./blocks.js";
 import { sentenceEnds } from "./split.js";
 
 const SHORTEST_PASSAGE = 25;
 const EMBEDDING_BATCH = 64;
+
+export type Embed = (texts: string[]) => Promise<number[][]>;
 
 /** Divides prose into sentences. Very short ones, and what follows "e.g.", join the next. */
 export function passagesOf(text: string, blocks: Block[]): Block[] {
@@ -27,7 +28,7 @@ export function passagesOf(text: string, blocks: Block[]): Block[] {
 export async function topicChanges(
   text: string,
   passages: Block[],
-  options: { embeddings: Embedder; percentile: number; maxLength: number; signal?: AbortSignal },
+  options: { embed: Embed; percentile: number; maxLength: number },
 ): Promise<Set<Block>> {
   const body = passages.filter(({ kind }) => kind !== "heading");
   if (body.length < 3) return new Set();
@@ -35,11 +36,10 @@ export async function topicChanges(
   const distances: number[] = [];
   let previous: number[] | undefined;
   for (let from = 0; from < body.length; from += EMBEDDING_BATCH) {
-    throwIfAborted(options.signal);
     const texts = body
       .slice(from, from + EMBEDDING_BATCH)
       .map(({ start, end }) => text.slice(start, Math.min(end, start + options.maxLength)));
-    const vectors = await options.embeddings.embedDocuments(texts);
+    const vectors = await options.embed(texts);
     if (vectors.length !== texts.length) throw new MnemographError("invalid_output", "The embedder left texts out.");
     for (const vector of vectors) {
       if (previous) distances.push(1 - (cosine(previous, vector) || 0));

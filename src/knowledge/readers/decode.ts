@@ -1,26 +1,12 @@
 import { isUtf8 } from "node:buffer";
-import { badRequest, MnemographError } from "../../errors.js";
+import { StringDecoder } from "node:string_decoder";
+import { badRequest } from "../../errors.js";
+import { asBuffer, type ByteSource, checkIsText, evidentUnicode, SAMPLE, tidy } from "./bytes.js";
 import type { ReadContext } from "./types.js";
 
-const SAMPLE = 8192;
-// UTF-32LE comes before UTF-16LE, whose mark it starts with.
-const MARKS = Object.entries({
-  "utf-8": "\xef\xbb\xbf",
-  "utf-32le": "\xff\xfe\0\0",
-  "utf-32be": "\0\0\xfe\xff",
-  "utf-16le": "\xff\xfe",
-  "utf-16be": "\xfe\xff",
-});
-/** Control characters, but for white space, and the backspaces and colour codes of logs and manual pages. */
-const CONTROL = /(?![\b\t-\r\x7f-\x9f]|\cZ)\p{Cc}(?!\[\d*[;A-Za-z])/gu;
+export { asBuffer, startsWith, tidy } from "./bytes.js";
 
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
-
-export function startsWith(bytes: Uint8Array, latin1: string): boolean {
-  return asBuffer(bytes).toString("latin1", 0, latin1.length) === latin1;
-}
+const PIECE = 64 * 1024;
 
 async function isKnown(encoding: string): Promise<boolean> {
   return (await import("iconv-lite")).default.encodingExists(encoding);
@@ -29,20 +15,6 @@ async function isKnown(encoding: string): Promise<boolean> {
 export async function checkEncoding(encoding: string | undefined): Promise<void> {
   if (encoding !== undefined && !(await isKnown(encoding))) {
     throw badRequest(`The encoding ${JSON.stringify(encoding)} is unknown. Try one such as windows-1252 or shift_jis.`);
-  }
-}
-
-/** Unmarked UTF-16 shows in the zero bytes of its spaces and line ends, which all fall on one side. */
-function unmarkedUtf16(sample: Buffer): string | undefined {
-  const [even = 0, odd = 0] = [0, 1].map((side) => sample.filter((byte, at) => byte === 0 && at % 2 === side).length);
-  if (Math.max(even, odd) < Math.max(2, sample.length / 25, 4 * Math.min(even, odd))) return undefined;
-  return odd > even ? "utf-16le" : "utf-16be";
-}
-
-function checkIsText(sample: string): void {
-  const text = sample.replace(/(?<!\0)\0+$/, "") || sample;
-  if ((text.match(CONTROL)?.length ?? 0) > Math.max(1, text.length / 50)) {
-    throw new MnemographError("not_supported", "It is a binary file, not text.");
   }
 }
 
@@ -57,12 +29,34 @@ function isDamagedUtf8(buffer: Buffer): boolean {
   return good >= 3 * bad;
 }
 
-async function encodingOf(buffer: Buffer, context: ReadContext, declared?: string): Promise<string> {
-  const sample = buffer.subarray(0, SAMPLE);
-  const unicode = MARKS.find(([, mark]) => startsWith(buffer, mark))?.[0] ?? unmarkedUtf16(sample);
+/** Windows that end between two characters, if the bytes are UTF-8. */
+function* windowsOf(source: ByteSource): Generator<Buffer> {
+  for (let start = 0; start < source.length; ) {
+    const window = asBuffer(source.subarray(start, start + PIECE + 3));
+    let length = Math.min(PIECE, window.length);
+    while (length < window.length && (window.readUInt8(length) & 0xc0) === 0x80) length++;
+    yield window.subarray(0, length);
+    start += length || PIECE;
+  }
+}
+
+/** The file from near its first byte that is not UTF-8, which is what tells its code page. */
+function notUtf8(source: ByteSource): Buffer | undefined {
+  let start = 0;
+  for (const window of windowsOf(source)) {
+    if (!isUtf8(window)) return asBuffer(source.subarray(Math.max(0, start - 4 * PIECE), start + 4 * PIECE));
+    start += window.length;
+  }
+  return undefined;
+}
+
+async function encodingOf(source: ByteSource, context: ReadContext, declared?: string): Promise<string> {
+  const sample = asBuffer(source.subarray(0, SAMPLE));
+  const unicode = evidentUnicode(sample);
   if (unicode) return unicode;
   checkIsText(sample.toString("latin1"));
-  if (isUtf8(buffer)) return "utf-8";
+  const buffer = notUtf8(source);
+  if (!buffer) return "utf-8";
   if (declared && !/^utf/i.test(declared) && (await isKnown(declared))) {
     // As in browsers: pages that say Latin-1 mean its Windows superset.
     return /^(?:iso-?8859-1|latin-?1|(?:us-)?ascii)$/i.test(declared) ? "windows-1252" : declared;
@@ -86,15 +80,25 @@ export async function decodeText(bytes: Uint8Array, context: ReadContext, declar
   return tidy(text);
 }
 
-/** Removes what differs between two savings of one text: line endings, marks, colour codes and unseen spaces. */
-export function tidy(text: string): string {
-  return text
-    .replace(/\r\r?\n|[\r\x85]/g, "\n")
-    .replace(/[\0\ufeff]|\cZ|(?![\t-\r])\p{Cc}\[[\d;]*m/gu, "")
-    .replaceAll("\xa0", " ")
-    .replace(/(?<! ) +$/gm, "")
-    .replace(/(\p{M}{30})\p{M}+/gu, "$1") // Composing takes quadratic time on a run of accents.
-    .normalize("NFC");
+/** The same text in pieces that end with a line, for a file that is too large to hold. It can be gone through again. */
+export async function decodePieces(source: ByteSource, context: ReadContext): Promise<Iterable<string>> {
+  const encoding = await encodingOf(source, context);
+  const iconv = encoding === "utf-8" ? undefined : (await import("iconv-lite")).default;
+  return {
+    *[Symbol.iterator](): Generator<string> {
+      const decoder = iconv?.getDecoder(encoding) ?? new StringDecoder();
+      let rest: string | undefined;
+      for (const window of windowsOf(source)) {
+        const text = decoder.write(window);
+        if (rest === undefined) checkIsText(text.slice(0, SAMPLE));
+        // A carriage return at the very end may be half of a line end.
+        const end = 1 + (text.includes("\n") ? text.lastIndexOf("\n") : text.replace(/\r{1,2}$/, "").lastIndexOf("\r"));
+        if (end > 0) yield tidy((rest ?? "") + text.slice(0, end));
+        rest = end > 0 ? text.slice(end) : (rest ?? "") + text;
+      }
+      yield tidy((rest ?? "") + (decoder.end() ?? ""));
+    },
+  };
 }
 
 /** Data that was copied from a chat still has its code fence. */

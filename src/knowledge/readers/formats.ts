@@ -1,4 +1,5 @@
-import type { Reader } from "./types.js";
+import { extname } from "node:path";
+import { asBuffer, type ByteSource, startsWith } from "./bytes.js";
 
 interface FormatEntry {
   /** Raise it when the reader gives other text for the same file: such files are then read again at the next ingest. */
@@ -6,28 +7,54 @@ interface FormatEntry {
   extensions: string[];
   /** How its files begin, in Latin-1. It counts for more than the extension. */
   signature?: string;
-  load(): Promise<Reader>;
+  /** Its files may hold files of any format. */
+  holdsFiles?: true;
 }
 
-/** Every reader, by the `format` in its documents' metadata. A file that none claims is tried as text. */
+/** By the `format` in documents' metadata. It imports no reader, so that the main thread can use it. */
 export const FORMATS = {
-  text: { version: 1, extensions: [], load: async () => (await import("./text.js")).readText },
-  markdown: {
-    version: 1,
-    extensions: ["md", "mdx", "mdown", "mkd", "markdown"],
-    load: async () => (await import("./markdown.js")).readMarkdown,
-  },
-  html: {
-    version: 1,
-    extensions: ["html", "htm", "xhtml", "xhtm"],
-    load: async () => (await import("./html.js")).readHtml,
-  },
-  pdf: { version: 1, extensions: ["pdf"], signature: "%PDF-", load: async () => (await import("./pdf.js")).readPdf },
-  docx: { version: 1, extensions: ["docx", "docm", "dotx"], load: async () => (await import("./docx.js")).readDocx },
-  json: { version: 1, extensions: ["json", "jsonl", "ndjson"], load: async () => (await import("./json.js")).readJson },
-  csv: { version: 1, extensions: ["csv", "tsv", "tab"], load: async () => (await import("./csv.js")).readCsv },
+  text: { version: 1, extensions: [] },
+  markdown: { version: 1, extensions: ["md", "mdx", "mdown", "mkd", "markdown"] },
+  html: { version: 1, extensions: ["html", "htm", "xhtml", "xhtm"] },
+  pdf: { version: 1, extensions: ["pdf"], signature: "%PDF-" },
+  docx: { version: 1, extensions: ["docx", "docm", "dotx"] },
+  json: { version: 1, extensions: ["json", "jsonl", "ndjson"] },
+  csv: { version: 1, extensions: ["csv", "tsv", "tab"] },
 } satisfies Record<string, FormatEntry>;
 
 export type Format = keyof typeof FORMATS;
 
-export const FORMAT_ENTRIES = Object.entries(FORMATS) as [Format, FormatEntry][];
+/** Of what all formats share: decoding, the search for base64 and credentials, and chunking. */
+const SHARED_VERSION = 2;
+const ENTRIES = Object.entries(FORMATS) as [Format, FormatEntry][];
+/** As much of a file as `formatOf` looks at. */
+export const HEAD_BYTES = 1024;
+
+export function versionOf(format: Format): string {
+  return `${format}/${FORMATS[format].version}/${SHARED_VERSION}`;
+}
+
+export const ALL_VERSIONS = ENTRIES.map(([format]) => versionOf(format)).join();
+
+export function extensionOf(name: string): string {
+  return extname(name).slice(1).toLowerCase();
+}
+
+/** Programs give the extensions of old Office files to whatever they want Office to open. */
+function trueExtension(extension: string, head: Uint8Array): string {
+  if (!/^(?:doc|xls|ppt)$/.test(extension)) return extension;
+  const text = asBuffer(head).toString("latin1");
+  if (text.startsWith("PK\x03\x04")) return `${extension}x`;
+  if (/<(?:!doctype html|html|table)\b/i.test(text) && !text.includes("<Workbook")) return "html";
+  return extension === "xls" && /^[^\0<\n]*[\t,;][^\0]*$/.test(text) ? "tsv" : extension;
+}
+
+/** Anything unknown is tried as plain text, which turns binary files away. */
+export function formatOf(extension: string, source: ByteSource): Format {
+  const head = source.subarray(0, HEAD_BYTES);
+  const actual = trueExtension(extension, head);
+  const entry =
+    ENTRIES.find(([, { signature }]) => signature && startsWith(head, signature)) ??
+    ENTRIES.find(([, { extensions }]) => extensions.includes(actual));
+  return entry?.[0] ?? "text";
+}

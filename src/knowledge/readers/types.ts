@@ -31,8 +31,8 @@ export interface ReadContext {
   encoding?: string;
   /** Tells the user what was left out or guessed, in a sentence that quotes nothing from the file. Repeats count once. */
   note(message: string): void;
-  /** Names pages whose text is mostly unread, so that a reader of the user's can take them. It makes no note. */
-  unread(pages: number[]): void;
+  /** Names pages whose text is mostly unread. The note is made unless a reader of the user's takes them. */
+  unread(pages: number[], note?: string): void;
   /** Reads a file inside this one, whose sections carry its name. If it cannot be read, there is a note and no error. */
   nested(name: string, bytes: Uint8Array): AsyncIterable<Section>;
   signal?: AbortSignal;

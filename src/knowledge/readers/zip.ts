@@ -1,7 +1,7 @@
 import { createInflateRaw, inflateRawSync } from "node:zlib";
 import { badRequest } from "../../errors.js";
 import { MIB, tooLarge } from "../checks.js";
-import { asBuffer } from "./decode.js";
+import { asBuffer } from "./bytes.js";
 
 /** For all the parts that are held whole, and for all that are streamed. */
 const MAX_HELD_BYTES = 256 * MIB;

@@ -3,8 +3,8 @@ import type { DocumentInterface } from "@langchain/core/documents";
 import { badRequest, MnemographError } from "../../errors.js";
 import type { StoredItem } from "../../storage/items.js";
 import { searchableText } from "../../storage/searchable-text.js";
-import { inGroups } from "../batch.js";
-import { type ChunkRecord, SEARCHED } from "../shelf.js";
+import { inGroups } from "../groups.js";
+import { type ChunkRecord, SEARCHED } from "../records.js";
 import type { CollectionOptions } from "../types.js";
 
 export type VectorStore = NonNullable<CollectionOptions["vectorStore"]>;

@@ -2,8 +2,9 @@ import { codeOf } from "../../errors.js";
 import type { Runtime } from "../../memory/runtime.js";
 import type { StoredItem } from "../../storage/items.js";
 import { untilAborted } from "../../support/abort.js";
-import { inGroups } from "../batch.js";
-import { type ChunkRecord, digestOf, type Shelf } from "../shelf.js";
+import { inGroups } from "../groups.js";
+import { type ChunkRecord, digestOf } from "../records.js";
+import type { Shelf } from "../shelf.js";
 import { LinkedStore, type Neighbour, type VectorStore } from "./linked-store.js";
 
 /** What the vector store was given of one document. */
@@ -155,7 +156,7 @@ export class Mirror {
       const stale = new Set(receipt?.keys);
       const keys: string[] = [];
       const missing: string[] = [];
-      for await (const chunk of this.shelf.chunksOf(id)) {
+      for await (const chunk of document ? this.shelf.chunksOf(id, document) : []) {
         keys.push(chunk.key);
         if (stale.delete(chunk.key) && mode !== "all") continue;
         missing.push(chunk.key);

@@ -1,17 +1,11 @@
 import { codeOf, throwIfAborted } from "../../errors.js";
 import { untilAborted } from "../../support/abort.js";
 import { toHit } from "../hits.js";
-import { type ChunkRecord, digestOf } from "../shelf.js";
-import type { KnowledgeHit, Metadata } from "../types.js";
+import { type ChunkRecord, chunkIn, digestOf } from "../records.js";
+import type { ChunkQuery } from "../search.js";
+import type { KnowledgeHit } from "../types.js";
 import type { Neighbour } from "./linked-store.js";
 import type { Mirror } from "./mirror.js";
-
-interface Request {
-  query: string;
-  limit: number;
-  matches?: (metadata: Metadata) => boolean;
-  signal?: AbortSignal;
-}
 
 /** How many hits of each ranking are compared, at least. */
 export const FUSION_DEPTH = 20;
@@ -28,7 +22,10 @@ async function resolve(
   const { shelf } = mirror;
   const keys = neighbours.flatMap(({ key }) => key ?? []);
   const stored = await shelf.runtime.items.getMany<ChunkRecord>(keys.map((key) => ({ namespace: shelf.chunks, key })));
-  const chunks = new Map(stored.map((item) => [item?.key, item?.value]));
+  const documents = await shelf.records(stored.flatMap((item) => item?.value.documentId ?? []));
+  const chunks = new Map(
+    stored.map((item) => [item?.key, item && chunkIn(documents.get(item.value.documentId), item.value)]),
+  );
   const deleted = neighbours.flatMap((one) => (one.key === undefined || chunks.has(one.key) ? [] : [one]));
   if (deleted.length > 0) await mirror.purge(deleted, again);
   return neighbours.flatMap((neighbour) => {
@@ -46,7 +43,7 @@ async function resolve(
 }
 
 /** Stores share no filter syntax and some have none, so this asks for more until enough hits pass. */
-async function nearest(mirror: Mirror, { query, limit, matches, signal }: Request): Promise<KnowledgeHit[]> {
+async function nearest(mirror: Mirror, { query, limit, matches, signal }: ChunkQuery): Promise<KnowledgeHit[]> {
   for (let count = Math.max(limit, FUSION_DEPTH); ; count = Math.min(count * 4, DEEPEST)) {
     const { neighbours, exhausted } = await untilAborted(mirror.store.nearest(query, count), signal);
     const again = async (): Promise<Neighbour[]> => (await mirror.store.nearest(query, count)).neighbours;
@@ -59,7 +56,7 @@ async function nearest(mirror: Mirror, { query, limit, matches, signal }: Reques
 }
 
 /** Fuses the memory's own hits with the vector store's, by rank. If the store fails, the own hits stand. */
-export async function withNearest(mirror: Mirror, own: KnowledgeHit[], request: Request): Promise<KnowledgeHit[]> {
+export async function withNearest(mirror: Mirror, own: KnowledgeHit[], request: ChunkQuery): Promise<KnowledgeHit[]> {
   if (!request.query.trim()) return [];
   await mirror.catchUp(request.signal);
   let neighbours: KnowledgeHit[];

@@ -1,4 +1,3 @@
-import { extname } from "node:path";
 import { badRequest, MnemographError } from "../../errors.js";
 import { type Block, IMAGE_TYPE } from "../chat/request.js";
 import { tooLarge } from "../http/errors.js";
@@ -73,13 +72,6 @@ export class Uploads {
 }
 
 async function textOf(name: string, bytes: Buffer, encoding: string | undefined, signal: AbortSignal): Promise<string> {
-  const { formatOf, readSections } = await import("../../knowledge/readers/index.js");
-  const extension = extname(name).slice(1).toLowerCase();
-  const sections = await readSections(formatOf(extension, bytes), bytes, {
-    extension,
-    encoding,
-    signal,
-    note: () => {},
-  });
-  return Array.from(sections, ({ text }) => text).join("\n\n");
+  const { fileText } = await import("../../knowledge/files/file-text.js");
+  return fileText(name, bytes, { encoding, signal });
 }
