@@ -22,7 +22,6 @@ import { openFullStorage, type ThreadHomeOptions } from "./storage/open.js";
 import type { FullStorage, StorageOptions } from "./storage/port/index.js";
 import { tracedStorage } from "./storage/traced.js";
 import { Store, type StoreOptions } from "./store/store.js";
-import { untilAborted } from "./support/abort.js";
 import { plainObject, wholeNumber, withMethods } from "./support/arguments.js";
 import { Chores } from "./support/chores.js";
 import { type OptionNames, warnOfUnknownOptions } from "./support/options.js";
@@ -155,10 +154,7 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
     users: users.list.bind(users),
     knowledge: (name, collectionOptions) => openCollection(runtime, name, collectionOptions),
     collections: () => listCollections(runtime),
-    settle: async (settleOptions) => {
-      await untilAborted(chores.idle(), settleOptions?.signal);
-      return users.settle(settleOptions);
-    },
+    settle: users.settle.bind(users),
     consolidate: users.consolidate.bind(users),
     reindex: search.reindex.bind(search),
     close: () => {

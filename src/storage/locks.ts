@@ -12,6 +12,11 @@ export interface LockOptions {
   signal?: AbortSignal;
 }
 
+interface HoldOptions extends LockOptions {
+  /** For work that is safe to do twice: a holder that is frozen loses the lock. */
+  lapses?: boolean;
+}
+
 const DEFAULT_WAIT_MS = 600_000;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const LONGEST_POLL_MS = 100;
@@ -27,7 +32,7 @@ export class Locks {
   }
 
   /** Runs `work` while holding the lock. Calls inside `work` that ask for the same lock pass straight through. */
-  async hold<T>(name: string, work: () => T | Promise<T>, options: LockOptions = {}): Promise<T> {
+  async hold<T>(name: string, work: () => T | Promise<T>, options: HoldOptions = {}): Promise<T> {
     const lock = await this.acquire(name, options);
     const entry = { name, open: true };
     try {
@@ -39,7 +44,7 @@ export class Locks {
   }
 
   /** For holders, such as streams, whose life is not one function call. */
-  async acquire(name: string, { timeoutMs = DEFAULT_WAIT_MS, signal }: LockOptions = {}): Promise<HeldLock> {
+  async acquire(name: string, { timeoutMs = DEFAULT_WAIT_MS, signal, lapses }: HoldOptions = {}): Promise<HeldLock> {
     if (!(timeoutMs >= 0)) throw badRequest("timeoutMs must be a number of milliseconds, 0 or more.");
     throwIfAborted(signal);
     if (this.#held.getStore()?.some((held) => held.open && held.name === name)) return { release: async () => {} };
@@ -64,7 +69,7 @@ export class Locks {
 
       const turn: Promise<void> = this.#turns
         .run(name, async () => {
-          const lock = await this.#poll(name, () => waiting, deadline);
+          const lock = await this.#poll(name, () => waiting, deadline, lapses);
           if (!lock) throw busy();
           if (waiting) {
             stopWaiting();
@@ -83,9 +88,9 @@ export class Locks {
     });
   }
 
-  async #poll(name: string, wanted: () => boolean, deadline: number): Promise<HeldLock | undefined> {
+  async #poll(name: string, wanted: () => boolean, deadline: number, lapses?: boolean): Promise<HeldLock | undefined> {
     for (let retries = 0; wanted(); retries++) {
-      const lock = await this.#storage.tryAcquire(name);
+      const lock = await this.#storage.tryAcquire(name, { lapses });
       if (lock || performance.now() >= deadline) return lock;
       await sleep(backoffMs(retries, { firstMs: 2, longestMs: LONGEST_POLL_MS }));
     }

@@ -38,6 +38,6 @@ export async function extractThread(
   // One batch of a user at a time, so that each sees the facts of the one before.
   const lock = `extract:${fingerprint(space.userId)}`;
   await space.traced("extract", async () => {
-    while (await space.runtime.locks.hold(lock, extractBatch, { signal })) throwIfAborted(signal);
+    while (await space.runtime.locks.hold(lock, extractBatch, { signal, lapses: true })) throwIfAborted(signal);
   });
 }

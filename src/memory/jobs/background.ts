@@ -1,10 +1,12 @@
 import { codeOf, throwIfAborted } from "../../errors.js";
 import { escapeName, unescapeName } from "../../storage/names.js";
 import type { JobContent, JobRow } from "../../storage/port/index.js";
+import { untilAborted } from "../../support/abort.js";
 import { plainObject } from "../../support/arguments.js";
 import { backoffMs } from "../../support/backoff.js";
 import type { ConsolidationReport } from "../consolidation/report.js";
 import type { Backlog } from "../extraction/backlog.js";
+import { checkFlag } from "../input.js";
 import type { Runtime } from "../runtime.js";
 import type { Settings } from "../settings.js";
 import { fingerprint, UserSpace } from "../space.js";
@@ -23,6 +25,8 @@ const PASSING: readonly (string | null)[] = ["transient_network", "unavailable",
 export interface SettleOptions {
   /** Stops the wait. The jobs stay queued. */
   signal?: AbortSignal;
+  /** Runs only the jobs whose time has come, whoever's they are, and lets the others go on gathering messages. */
+  onlyDue?: boolean;
 }
 
 export interface SettleReport {
@@ -96,12 +100,27 @@ export class Background {
     };
   }
 
-  /** Gives a try to each job that is outstanding now, or to whatever replaces it, here or in another process. */
   async settle(userId: string | undefined, options: SettleOptions): Promise<SettleReport> {
     plainObject("The options", options);
-    const { jobs } = this.runtime.storage;
+    const { signal, onlyDue = false } = options;
+    checkFlag("onlyDue", onlyDue);
+    const { storage, chores } = this.runtime;
     const list = async (): Promise<JobRow[]> =>
-      (await jobs.list(userId === undefined ? undefined : escapeName(userId))).filter((job) => job.kind === EXTRACT);
+      (await storage.jobs.list(userId === undefined ? undefined : escapeName(userId))).filter(
+        (job) => job.kind === EXTRACT,
+      );
+    // A chore may still be recording a turn.
+    await untilAborted(chores.idle(), signal);
+    const left = await this.#runner.leavingNothing(
+      () => (onlyDue ? this.#runner.workDue(signal).then(list) : this.#tryAll(list, signal)),
+      signal,
+    );
+    return { unfinished: left.map((job) => ({ ...subjectOf(job), ...(job.error ? { error: job.error } : {}) })) };
+  }
+
+  /** Gives a try to each job that is outstanding now, or to whatever replaces it, here or in another process. */
+  async #tryAll(list: () => Promise<JobRow[]>, signal: AbortSignal | undefined): Promise<JobRow[]> {
+    const { jobs } = this.runtime.storage;
     let current = await list();
     const keys = new Set(current.map((job) => job.key));
     const attemptsBefore = new Map(current.map((job) => [job.id, job.attempts - (job.state === "running" ? 1 : 0)]));
@@ -113,7 +132,7 @@ export class Background {
     const hurried = new Set<string>();
 
     for (let round = 0; this.settings.extraction; round++) {
-      throwIfAborted(options.signal);
+      throwIfAborted(signal);
       if (this.#runner.stopped || !current.some(isAwaited)) break;
       const idle = current.filter((job) => job.state !== "running" && untried(job) && !hurried.has(job.id));
       for (const { id, kind, key, owner, payload, state } of idle) {
@@ -125,7 +144,7 @@ export class Background {
       if (this.#runner.stopped) break;
       current = (await list()).filter((job) => keys.has(job.key));
     }
-    return { unfinished: current.map((job) => ({ ...subjectOf(job), ...(job.error ? { error: job.error } : {}) })) };
+    return current;
   }
 
   async stop(): Promise<void> {

@@ -1,7 +1,8 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { codeOf, MnemographError, type Warn } from "../../errors.js";
+import { codeOf, MnemographError, throwIfAborted, type Warn } from "../../errors.js";
 import type { JobRow, JobStorage } from "../../storage/port/index.js";
+import { untilAborted } from "../../support/abort.js";
 import { backoffMs } from "../../support/backoff.js";
 import { detached } from "./detached.js";
 
@@ -13,9 +14,18 @@ const BACKOFF = { firstMs: 1000, longestMs: 3_600_000, factor: 4, jitter: 0.25 }
 
 export type JobHandler = (job: JobRow, signal: AbortSignal) => Promise<void>;
 
+function newController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
+}
+
 /** Claims jobs and runs them, over any back end's queue. Its timers keep no process alive. */
 export class JobRunner {
-  readonly #stop = new AbortController();
+  #stopped = false;
+  /** Ends the jobs in hand, which go back to the queue. */
+  #letGo = newController();
+  #settling = 0;
   readonly #running = new Set<Promise<void>>();
   #claiming: Promise<void> | undefined;
   #claimAgain = false;
@@ -26,12 +36,10 @@ export class JobRunner {
     private readonly jobs: JobStorage,
     private readonly handlers: ReadonlyMap<string, JobHandler>,
     private readonly warn: Warn,
-  ) {
-    setMaxListeners(0, this.#stop.signal);
-  }
+  ) {}
 
   get stopped(): boolean {
-    return this.#stop.signal.aborted;
+    return this.#stopped;
   }
 
   /** From now on, looks for jobs by itself. */
@@ -66,11 +74,50 @@ export class JobRunner {
     }
   }
 
-  async stop(): Promise<void> {
-    this.#stop.abort();
-    clearInterval(this.#poll);
+  /** Runs jobs until none is due. */
+  async workDue(signal: AbortSignal | undefined): Promise<void> {
+    do {
+      throwIfAborted(signal);
+      this.claim();
+      await this.#claiming;
+    } while (
+      this.#running.size > 0 &&
+      (await untilAborted(
+        Promise.race(this.#running).then(() => true),
+        signal,
+      ))
+    );
+  }
+
+  /**
+   * Surrounds calls of `work`. A process that does not look for jobs by itself may be frozen right afterwards, so it is
+   * left with none in hand: those that it took on the way are finished, or given back at the signal.
+   */
+  async leavingNothing<T>(settle: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+    this.#settling++;
+    try {
+      return await settle();
+    } finally {
+      if (!this.#poll && this.#settling === 1) await untilAborted(this.#idle(), signal).catch(() => {});
+      if (--this.#settling === 0 && !this.#poll && signal?.aborted) {
+        await this.#claiming;
+        this.#letGo.abort();
+        if (!this.stopped) this.#letGo = newController();
+        await this.#idle();
+      }
+    }
+  }
+
+  async #idle(): Promise<void> {
     await this.#claiming;
     await Promise.all(this.#running);
+  }
+
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    this.#letGo.abort();
+    clearInterval(this.#poll);
+    await this.#idle();
   }
 
   async #claimAll(): Promise<void> {
@@ -94,10 +141,11 @@ export class JobRunner {
   }
 
   async #run(job: JobRow): Promise<void> {
+    const { signal } = this.#letGo;
     try {
-      await this.handlers.get(job.kind)?.(job, this.#stop.signal);
+      await this.handlers.get(job.kind)?.(job, signal);
     } catch (error) {
-      return this.stopped ? this.jobs.retry(job, "cancelled", 0) : this.#giveBack(job, error);
+      return signal.aborted ? this.jobs.retry(job, "cancelled", 0) : this.#giveBack(job, error);
     }
     await this.jobs.complete(job);
   }

@@ -59,8 +59,11 @@ export interface HeldLock {
 }
 
 export interface LockStorage {
-  /** Takes a lock without waiting. It is not re-entrant, and becomes free when its holder dies. */
-  tryAcquire(name: string): Promise<HeldLock | undefined>;
+  /**
+   * Takes a lock without waiting. It is not re-entrant, and becomes free when its holder dies.
+   * With `lapses`, it may also be taken from a holder that has been frozen for a while. A back end may ignore that.
+   */
+  tryAcquire(name: string, options?: { lapses?: boolean }): Promise<HeldLock | undefined>;
 }
 
 /** A `Pool` of the `pg` package, described here so that its types need not be installed. */
