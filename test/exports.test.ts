@@ -6,7 +6,12 @@ import { openMemory } from "../src/index.js";
 // Whatever is listed here must keep working in every later release. Add on purpose; never remove.
 
 test("the exported names, types included, are these", () => {
-  const entries = ["index", "adapters/langchain/index", "server/index", "testing/index"];
+  const entries = [
+    "index",
+    ...["langchain", "ai-sdk", "llamaindex", "nest"].map((name) => `adapters/${name}/index`),
+    "server/index",
+    "testing/index",
+  ];
   const files = entries.map((entry) => resolve(import.meta.dirname, `../src/${entry}.ts`));
   const program = ts.createProgram(files, { module: ts.ModuleKind.NodeNext, types: [], noLib: true });
   const checker = program.getTypeChecker();
@@ -18,11 +23,36 @@ test("the exported names, types included, are these", () => {
   );
   expect(Object.fromEntries(entries.map((entry, index) => [entry, names[index]]))).toMatchInlineSnapshot(`
     {
+      "adapters/ai-sdk/index": [
+        "MemoryCallOptions",
+        "MemoryMiddlewareOptions",
+        "memoryMiddleware",
+      ],
       "adapters/langchain/index": [
         "MemoryChatHistory",
         "MemoryMiddleware",
         "MemoryRetriever",
         "memoryMiddleware",
+      ],
+      "adapters/llamaindex/index": [
+        "MemoryKVStore",
+        "MemoryRetriever",
+        "MnemographMemory",
+        "MnemographMemoryOptions",
+      ],
+      "adapters/nest/index": [
+        "ChatOptions",
+        "ChatReply",
+        "InjectMemory",
+        "InjectMnemograph",
+        "MnemographAsyncOptions",
+        "MnemographModule",
+        "MnemographModuleOptions",
+        "MnemographOptionsFactory",
+        "MnemographService",
+        "ParseOptions",
+        "getMemoryToken",
+        "getServiceToken",
       ],
       "index": [
         "ApprovalRequest",

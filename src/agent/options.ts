@@ -10,7 +10,13 @@ import { type OptionNames, warnOfUnknownOptions } from "../support/options.js";
 import { onlyOnce } from "../support/warnings.js";
 import { resolveWindow, type Window, type WindowOptions, windowFor } from "./request/window.js";
 import type { ToolMode } from "./tools/approval.js";
-import { type Knowledge, type KnowledgeLink, type KnowledgeSource, resolveKnowledge } from "./tools/knowledge.js";
+import {
+  type Knowledge,
+  type KnowledgeLink,
+  type KnowledgeSource,
+  resolveKnowledge,
+  toLink,
+} from "./tools/knowledge.js";
 
 export type Tool = StructuredToolInterface | RunnableToolLike;
 
@@ -47,6 +53,12 @@ export const USE_OPTIONS: OptionNames<MemoryUseOptions> = {
     ...{ maxTokens: true, maxMessages: true, threshold: true, model: true, discard: true, countTokens: true },
   } satisfies OptionNames<WindowOptions>,
 };
+
+/** For frameworks that run tools themselves, so that ours cannot be offered. */
+export type RequestOptions = Omit<MemoryUseOptions, "memoryTools" | "workingMemory">;
+
+const { memoryTools: _memoryTools, workingMemory: _workingMemory, ...requestOptions } = USE_OPTIONS;
+export const REQUEST_OPTIONS: OptionNames<RequestOptions> = requestOptions;
 
 export const NODES_OPTIONS: OptionNames<MemoryNodesOptions> = {
   ...{ memory: true, model: true, systemPrompt: true, tools: true, toolModes: true, requireApproval: true },
@@ -114,4 +126,17 @@ export function resolveSetup(options: MemoryNodesOptions): Setup {
     episodes,
     warnOnce: onlyOnce(runtime.warn),
   };
+}
+
+/** The setup of an adapter that only builds requests. With no tool to search it, all knowledge is injected. */
+export function resolveRequestSetup(memory: Memory, options: RequestOptions): Setup {
+  const { window, recallTokens, episodes, knowledge = [] } = options;
+  if (!Array.isArray(knowledge)) throw badRequest("knowledge must be a list.");
+  const injected = knowledge.map((source: KnowledgeSource) => ({
+    ...toLink(typeof source === "string" ? memory.knowledge(source) : source),
+    use: "inject" as const,
+  }));
+  const setup = resolveSetup({ memory, window, recallTokens, episodes, knowledge: injected });
+  // An adapter may be made anew for each request.
+  return { ...setup, warnOnce: setup.runtime.warnOnce };
 }

@@ -96,4 +96,6 @@ export interface NodeConfig {
   configurable?: Record<string, unknown>;
   signal?: AbortSignal;
   writer?: (chunk: unknown) => void;
+  /** Set by a caller that keeps the summary between turns without a checkpointer. */
+  keepsSummary?: boolean;
 }

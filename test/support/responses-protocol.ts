@@ -53,6 +53,7 @@ function responseOf(reply: FullReply, body: Wire) {
   const reason = withheld ? "content_filter" : truncated ? "max_output_tokens" : undefined;
   return {
     ...{ id: `resp_${randomUUID()}`, object: "response", model: body.model, tools: body.tools, error: null },
+    created_at: 1_700_000_000,
     status: reason ? "incomplete" : "completed",
     incomplete_details: reason ? { reason } : null,
     output: outputOf(reply, body),
@@ -101,7 +102,9 @@ export const responsesProtocol: Protocol = {
     const response = responseOf(reply, body);
     return {
       body: [
-        event("created", { response: { id: response.id, model: body.model, status: "in_progress" } }),
+        event("created", {
+          response: { id: response.id, created_at: response.created_at, model: body.model, status: "in_progress" },
+        }),
         ...response.output.flatMap(itemEvents),
       ],
       ending: [event(response.status, { response })],

@@ -1,15 +1,11 @@
 import { BaseListChatMessageHistory } from "@langchain/core/chat_history";
 import { type BaseMessage, HumanMessage } from "@langchain/core/messages";
-import { AsyncLocalStorageProviderSingleton } from "@langchain/core/singletons";
-import { START, StateGraph } from "@langchain/langgraph";
 import { resolveSetup } from "../../agent/options.js";
 import { shownMessages } from "../../agent/request/shown.js";
-import { userIdOf } from "../../agent/run-context.js";
-import { MemoryState } from "../../agent/state.js";
 import { remember } from "../../agent/turn/remember.js";
 import { Turn } from "../../agent/turn/turn.js";
-import { badRequest } from "../../errors.js";
 import type { Memory } from "../../open-memory.js";
+import { StoredThread } from "../stored-thread.js";
 
 /** A thread as a LangChain message history. With a user, what is added can also be recalled in other threads. */
 export class MemoryChatHistory extends BaseListChatMessageHistory {
@@ -17,29 +13,19 @@ export class MemoryChatHistory extends BaseListChatMessageHistory {
   readonly #memory: Memory;
   readonly #threadId: string;
   readonly #userId: string | undefined;
-  readonly #append: (messages: BaseMessage[]) => Promise<unknown>;
+  readonly #thread: StoredThread;
 
   constructor(memory: Memory, { threadId, userId }: { threadId: string; userId?: string }) {
     super();
-    if (typeof threadId !== "string" || threadId === "") throw badRequest("threadId must be a non-empty string.");
     const setup = resolveSetup({ memory, episodes: false });
-    const config = { configurable: { thread_id: threadId }, context: { userId } };
-    const graph = new StateGraph(MemoryState)
-      .addNode("remember", (state, node) =>
-        remember(setup, state, { ...node, ...config, configurable: node.configurable }),
-      )
-      .addEdge(START, "remember")
-      .compile({ checkpointer: memory.checkpointer });
+    this.#thread = new StoredThread(setup, { threadId, userId }, (state, config) => remember(setup, state, config));
     this.#memory = memory;
     this.#threadId = threadId;
-    this.#userId = userIdOf(config);
-    // Without the caller's config, a history used inside another graph would become a subgraph of that one.
-    this.#append = (messages) =>
-      AsyncLocalStorageProviderSingleton.runWithConfig({}, () => graph.invoke({ messages }, config), true);
+    this.#userId = userId;
   }
 
   async getMessages(): Promise<BaseMessage[]> {
-    if (!(await this.#isThere())) return [];
+    if (!(await this.#thread.isThere())) return [];
     const messages = await this.#memory.threads.messages(this.#threadId);
     const config = { configurable: { thread_id: this.#threadId }, context: { userId: this.#userId, memory: "read" } };
     const turn = new Turn(this.#memory, config);
@@ -54,22 +40,12 @@ export class MemoryChatHistory extends BaseListChatMessageHistory {
     return this.addMessages([message]);
   }
 
-  override async addMessages(messages: BaseMessage[]): Promise<void> {
-    await this.#memory.threads.withLock(this.#threadId, async () => {
-      await this.#memory.threads.create(this.#threadId, { userId: this.#userId });
-      await this.#append(messages);
-    });
+  override addMessages(messages: BaseMessage[]): Promise<void> {
+    return this.#thread.append({ messages });
   }
 
   /** Deletes the thread. What the user's memory has recorded of it stays. */
-  override async clear(): Promise<void> {
-    if (await this.#isThere()) await this.#memory.threads.delete(this.#threadId);
-  }
-
-  /** Throws if the thread is someone else's. */
-  async #isThere(): Promise<boolean> {
-    const thread = await this.#memory.threads.get(this.#threadId);
-    if (thread?.userId != null) await this.#memory.threads.create(this.#threadId, { userId: this.#userId });
-    return thread !== undefined;
+  override clear(): Promise<void> {
+    return this.#thread.delete();
   }
 }

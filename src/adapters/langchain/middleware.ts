@@ -1,14 +1,12 @@
 import type { BaseChatModel, BindToolsInput } from "@langchain/core/language_models/chat_models";
 import { AIMessage, type BaseMessage, type SystemMessage } from "@langchain/core/messages";
-import { ReducedValue, StateSchema } from "@langchain/langgraph";
 import type { AgentMiddleware } from "langchain";
-import { z } from "zod";
 import { warnOfMisplacedUser } from "../../agent/misplaced-user.js";
-import { type MemoryUseOptions, resolveSetup, SYNONYMS, USE_OPTIONS } from "../../agent/options.js";
-import { type Compaction, compact } from "../../agent/request/compact.js";
-import { announce, buildPrompt } from "../../agent/request/prompt.js";
+import { type MemoryUseOptions, resolveSetup, type Setup, SYNONYMS, USE_OPTIONS } from "../../agent/options.js";
+import { type Compaction, compactedPrompt } from "../../agent/request/compact.js";
 import { send } from "../../agent/request/send.js";
-import { memoryFields, type NodeState, RunContextSchema } from "../../agent/state.js";
+import { accessOf, contextOf } from "../../agent/run-context.js";
+import { type NodeConfig, type NodeState, RunContextSchema } from "../../agent/state.js";
 import { allows, buildMemoryTools } from "../../agent/tools/memory-tools.js";
 import { beginTurn } from "../../agent/turn/begin-turn.js";
 import { nodeConfig } from "../../agent/turn/graph-position.js";
@@ -20,28 +18,21 @@ import { Turn } from "../../agent/turn/turn.js";
 import { asksToForget } from "../../memory/branches/said.js";
 import { spokenText } from "../../memory/messages/spoken.js";
 import { toolCallsOf } from "../../memory/messages/tool-calls.js";
-import { workingUpdateSchema } from "../../memory/working/schema.js";
 import { workingMemoryTool } from "../../memory/working/tool.js";
 import { convertingOnCall } from "../../models/request/boundary.js";
 import { exact, portable } from "../../models/request/portable-tools.js";
 import type { Memory } from "../../open-memory.js";
 import { warnOfUnknownOptions } from "../../support/options.js";
-
-const { summary, modelUsage, working } = memoryFields;
-// LangChain checks the state against this schema even where the agent has a field of its own under the same name.
-const stateSchema = new StateSchema({
-  ...memoryFields,
-  summary: summary.or(z.any()).default(null),
-  modelUsage: modelUsage.or(z.any()).default(null),
-  working: new ReducedValue(working.valueSchema, {
-    inputSchema: workingUpdateSchema.or(z.any()).default({}),
-    reducer: (current, update) => working.reducer(current, workingUpdateSchema.parse(update)),
-  }),
-}) as unknown as StateSchema<typeof memoryFields>;
+import { stateSchema } from "./state-schema.js";
 
 export type MemoryMiddleware = AgentMiddleware<typeof stateSchema, typeof RunContextSchema>;
 
-/** The memory of `createMemoryAgent`, for LangChain's `createAgent({ middleware: [memoryMiddleware(memory)] })`. */
+/**
+ * The memory of `createMemoryAgent`, for LangChain's `createAgent` and for `createDeepAgent`.
+ *
+ * @example
+ * const agent = createAgent({ model, checkpointer: memory.checkpointer, middleware: [memoryMiddleware(memory)] });
+ */
 export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {}): MemoryMiddleware {
   const setup = resolveSetup({ ...options, memory });
   warnOfUnknownOptions("memoryMiddleware", options, USE_OPTIONS, setup.runtime.warnOnce, SYNONYMS);
@@ -55,15 +46,15 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
     contextSchema: RunContextSchema,
     tools: [...userTools, ...workingTools, ...setup.knowledge.tools.map(portable)],
 
-    async beforeAgent(state, runtime) {
+    async beforeAgent(given, hookRuntime) {
+      const { state, runtime } = inScope(setup, given, hookRuntime);
       // The runtime's context has only the keys that some schema names.
-      warnOfMisplacedUser(setup.runtime.warnOnce, nodeConfig(runtime));
-      return (await beginTurn(setup, ownFields(setup, state).state, runtime)).update as never;
+      warnOfMisplacedUser(setup.runtime.warnOnce, nodeConfig(hookRuntime));
+      return (await beginTurn(setup, state, runtime)).update as never;
     },
 
     async wrapModelCall(request, handler) {
-      const { runtime } = request;
-      const { state: saved, foreign } = ownFields(setup, request.state as NodeState);
+      const { state: saved, foreign, runtime } = inScope(setup, request.state as NodeState, request.runtime);
       const turn = Turn.of(memory, saved.messages, runtime);
       // Other middleware may have changed what the model is sent, but memory follows the thread itself.
       await turn.catchUp(saved, runtime);
@@ -83,12 +74,8 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
         messages: request.messages,
       };
 
-      let prompt = await buildPrompt(setup, turn, state, runtime, frame);
-      const compaction = await compact(setup, turn, state, runtime, prompt);
+      const { prompt, compaction } = await compactedPrompt(setup, turn, state, runtime, frame);
       pending.set(turn, { ...earlier, ...compaction });
-      if (compaction.summary)
-        prompt = await buildPrompt(setup, turn, { ...state, summary: compaction.summary }, runtime, frame);
-      announce(setup, prompt, runtime);
 
       const result = await send(setup, prompt, runtime, async (sent) => {
         // Later middleware reads these messages, and may give them to another model, so they stay in no provider's form.
@@ -110,8 +97,8 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
       return result;
     },
 
-    async afterAgent(given, runtime) {
-      const { state, foreign } = ownFields(setup, given);
+    async afterAgent(given, hookRuntime) {
+      const { state, foreign, runtime } = inScope(setup, given, hookRuntime);
       const compaction = pending.get(Turn.of(memory, state.messages, runtime));
       const current = new Set(state.messages.map(({ id }) => id));
       const messages = compaction?.messages?.filter(({ id }) => current.has(id));
@@ -119,6 +106,21 @@ export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {})
       return without({ ...compaction, ...(messages && { messages }), ...update }, foreign) as never;
     },
   };
+}
+
+/**
+ * The state that the middleware may use, and the run's config. A subagent of deepagents shares its parent's state
+ * fields, and its task was written by a model and not by the user, so it only recalls.
+ */
+function inScope(
+  setup: Setup,
+  given: NodeState,
+  runtime: NodeConfig,
+): { state: NodeState; foreign: string[]; runtime: NodeConfig } {
+  if (runtime.configurable?.ls_agent_type !== "subagent") return { ...ownFields(setup, given), runtime };
+  const foreign = Object.keys(stateSchema.fields);
+  const context = { ...contextOf(runtime), memory: accessOf(runtime) === "off" ? "off" : "read" };
+  return { state: without(given, foreign), foreign, runtime: { ...runtime, context } };
 }
 
 /** With `responseFormat`, the handler gives the parsed response and its messages, of which the model's comes first. */

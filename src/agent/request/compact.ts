@@ -4,12 +4,12 @@ import { untilAborted } from "../../support/abort.js";
 import type { Setup } from "../options.js";
 import type { NodeConfig, NodeState } from "../state.js";
 import type { Meter } from "../turn/budget.js";
-import { saverOf } from "../turn/graph-position.js";
+import { keepsSummary } from "../turn/graph-position.js";
 import { recordMessages } from "../turn/remember.js";
 import type { Turn } from "../turn/turn.js";
 import { withCall } from "../turn/usage.js";
 import { takeFold } from "./folds-behind.js";
-import type { Prompt } from "./prompt.js";
+import { announce, buildPrompt, type Frame, type Prompt } from "./prompt.js";
 import { summarise } from "./summarise.js";
 import { cheapFoldCount, foldCount, type Summary } from "./summary.js";
 
@@ -20,6 +20,22 @@ export interface Compaction {
   /** Null removes one that no longer holds. */
   summary?: Summary | null;
   messages?: BaseMessage[];
+}
+
+/** The request for one model call, once older messages have been folded if it called for that. */
+export async function compactedPrompt(
+  setup: Setup,
+  turn: Turn,
+  state: NodeState,
+  config: NodeConfig,
+  frame: Frame,
+): Promise<{ prompt: Prompt; compaction: Compaction }> {
+  const first = await buildPrompt(setup, turn, state, config, frame);
+  const compaction = await compact(setup, turn, state, config, first);
+  const { summary } = compaction;
+  const prompt = summary ? await buildPrompt(setup, turn, { ...state, summary }, config, frame) : first;
+  announce(setup, prompt, config);
+  return { prompt, compaction };
 }
 
 /** Folds older messages into the summary when the request calls for it. Empty when nothing changes. */
@@ -47,7 +63,7 @@ export async function compact(
     return meter?.stop() !== undefined;
   };
   // Within a turn the request must only grow, and without a saved thread the summary would be paid for in every run.
-  const mayFoldForCost = window.followsModel && messages.at(-1)?.type === "human" && saverOf(config) !== undefined;
+  const mayFoldForCost = window.followsModel && messages.at(-1)?.type === "human" && keepsSummary(config);
   const needed = foldCount(history.live, event.tokens.total - event.tokens.messages, window);
   const count = Math.max(needed, mayFoldForCost ? cheapFoldCount(history.live, window, OVERDUE) : 0);
   const behind = mayFoldForCost

@@ -50,11 +50,17 @@ export function systemMessage(instructions: readonly BaseMessage[], data: string
   return withNotes(message, { passing: data, cache: true });
 }
 
-/** A copy of a message with text added at its end. `passing` is not sent with it in later turns. */
-export function withNotes(
-  message: BaseMessage,
-  { lasting = "", passing = "", cache = false }: { lasting?: string; passing?: string; cache?: boolean },
-): BaseMessage {
+/** What a request adds at the end of a message. */
+export interface Notes {
+  lasting?: string;
+  /** Not sent with the message in later turns. */
+  passing?: string;
+  /** Whether later requests will begin with everything up to here. */
+  cache?: boolean;
+}
+
+/** A copy of a message with its notes. */
+export function withNotes(message: BaseMessage, { lasting = "", passing = "", cache = false }: Notes): BaseMessage {
   if (!lasting && !passing && !cache) return message;
   const added = [lasting, passing].map((text) => text && `\n\n${text}`);
   const { content } = message;

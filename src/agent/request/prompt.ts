@@ -10,7 +10,16 @@ import { asData, block, fitPassages, type InjectedPassage, paragraphs, passageLi
 import { fitInSteps } from "./fit.js";
 import { type History, historyOf } from "./history.js";
 import { distinct, type Frame, Layout } from "./layout.js";
-import { dateLine, dayNotes, systemMessage, todayNote, windowTime, withNotes, workingNotesOf } from "./notes.js";
+import {
+  dateLine,
+  dayNotes,
+  type Notes,
+  systemMessage,
+  todayNote,
+  windowTime,
+  withNotes,
+  workingNotesOf,
+} from "./notes.js";
 import { markRead, type Recalled, recall } from "./recall.js";
 import { shownMessages, withPlainPast } from "./shown.js";
 import { summaryTokens } from "./summary.js";
@@ -42,6 +51,8 @@ export interface Prompt {
   messages: BaseMessage[];
   /** The window's messages, with nothing added. */
   conversation: BaseMessage[];
+  /** The parts of `messages`, for a caller that puts them together in another form. `notes` go with `conversation`. */
+  parts: { instructions: BaseMessage[]; data: string; notes: Notes[] };
   event: ContextEvent;
   /** The memories and the knowledge in `messages`. */
   recalledText: string;
@@ -133,7 +144,8 @@ export async function buildPrompt(
     cache: cached.includes(index),
   }));
   const instructions = distinct([...layout.instructions, ...fitted.filter(({ type }) => type === "system")]);
-  const system = systemMessage(instructions, paragraphs(dateLine(since, turn), head));
+  const data = paragraphs(dateLine(since, turn), head);
+  const system = systemMessage(instructions, data);
   const messages = [system, ...conversation.map((message, index) => withNotes(message, notes[index] ?? {}))];
   const messageTokens = count.messages(fitted);
   const noteTokens = size([head, ...notes.flatMap(({ lasting, passing }) => [lasting, passing])]);
@@ -141,6 +153,7 @@ export async function buildPrompt(
     ...{ conversation, history, window, frame, turn },
     recalledText: paragraphs(standing?.text ?? "", found?.text ?? "", asData(blocks.knowledge)),
     messages,
+    parts: { instructions, data, notes },
     rebuild: (remedy) => buildPrompt(setup, turn, state, config, { ...frame, remedy }),
     event: {
       type: "mnemograph.context",

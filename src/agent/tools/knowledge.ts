@@ -43,7 +43,7 @@ export function resolveKnowledge(sources: readonly KnowledgeSource[], open?: (na
   return knowledge;
 }
 
-function toLink(source: Collection | KnowledgeLink | undefined): KnowledgeLink {
+export function toLink(source: Collection | KnowledgeLink | undefined): KnowledgeLink {
   const link = Object.hasOwn(source ?? {}, "collection")
     ? (source as KnowledgeLink)
     : { collection: source as Collection };

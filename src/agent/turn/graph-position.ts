@@ -6,6 +6,11 @@ import { historyAt } from "../../memory/branches/history.js";
 import type { Conversation } from "../../memory/branches/plan.js";
 import type { NodeConfig } from "../state.js";
 
+/** For work on a conversation that is no part of whatever graph may be running. */
+export function outsideGraph(config: NodeConfig): NodeConfig {
+  return Object.assign({ metadata: {} }, config);
+}
+
 /** A middleware's runtime is only a part of its node's config. */
 export function nodeConfig(config: NodeConfig): RunnableConfig {
   return "metadata" in config
@@ -15,6 +20,11 @@ export function nodeConfig(config: NodeConfig): RunnableConfig {
 
 export function saverOf(config: NodeConfig): BaseCheckpointSaver | undefined {
   return nodeConfig(config).configurable?.__pregel_checkpointer || undefined;
+}
+
+/** Whether a summary made in this turn is there in the next. */
+export function keepsSummary(config: NodeConfig): boolean {
+  return config.keepsSummary ?? saverOf(config) !== undefined;
 }
 
 /** Whether the running graph has a node of this name. Undefined outside a graph. */

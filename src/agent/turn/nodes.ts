@@ -15,7 +15,7 @@ import { Toolbox } from "../tools/toolbox.js";
 import { beginTurn } from "./begin-turn.js";
 import type { Meter } from "./budget.js";
 import { callModel } from "./call-model.js";
-import { confirmRun, saverOf } from "./graph-position.js";
+import { confirmRun, keepsSummary } from "./graph-position.js";
 import { remember } from "./remember.js";
 import { Turn } from "./turn.js";
 
@@ -118,6 +118,6 @@ export async function endTurn(setup: Setup, state: NodeState, config: NodeConfig
   const turn = Turn.of(setup.memory, state.messages, config);
   if (turn.user) await confirmRun(config);
   const update = await remember(setup, state, config);
-  if (saverOf(config)) await foldBehind(setup, turn, state);
+  if (keepsSummary(config)) await foldBehind(setup, turn, state);
   return { ...update, modelUsage: turn.usage };
 }

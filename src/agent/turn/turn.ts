@@ -154,6 +154,7 @@ export class Turn {
       const conversation = {
         ...conversationOf(threadId, messages),
         ...graphPosition(threadId, config, this.#saver),
+        startedAt: this.startedAt,
         recordedThrough,
         removed,
       };

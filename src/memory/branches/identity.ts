@@ -71,7 +71,8 @@ export async function identify(
     [...origins].map(([{ digest }, ref]) => ({ ref, digest })),
   );
 
-  const now = transaction.space.now();
+  // A question that is recorded in mid-turn must not be dated after its reply, which has the time of the turn's start.
+  const now = conversation.startedAt ?? transaction.space.now();
   const dealtWith = new Set(
     past.length === 0 ? [] : all.slice(0, all.findIndex(({ id }) => id === recordedThrough) + 1),
   );

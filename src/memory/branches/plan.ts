@@ -18,6 +18,8 @@ export interface Conversation extends Pick<Doings, "removed"> {
   /** Whether no checkpointer keeps it, so that each run brings the whole conversation. */
   isTranscript?: boolean;
   position?: Omit<Position, "root">;
+  /** When the turn in progress began. Nothing in the thread is dated later. */
+  startedAt?: number;
   /** What the thread's checkpoints tell. */
   doingsSince?(position: Position): Promise<Doings>;
   /** When these messages entered the thread, as far as its history tells. */

@@ -1,0 +1,1 @@
+export { type MemoryCallOptions, type MemoryMiddlewareOptions, memoryMiddleware } from "./middleware.js";

@@ -1,0 +1,3 @@
+export { MemoryKVStore } from "./kv-store.js";
+export { MnemographMemory, type MnemographMemoryOptions } from "./memory.js";
+export { MemoryRetriever } from "./retriever.js";
