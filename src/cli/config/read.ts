@@ -9,9 +9,10 @@ import { type Config, configSchema } from "./schema.js";
 
 const PROSE_KEY = /^(systemPrompt|instructions|description)$/;
 /** Databases are not among these, since the storage expands their paths. */
-const PATH_KEY = /^(telemetry\.module|graphs\..+|(mcpServers|models)\..+\.(command|cwd)|mcpServers\..+\.args\.\d+)$/;
+const PATH_KEY =
+  /^(telemetry\.module|endUsers\.authenticate|graphs\..+|(mcpServers|models)\..+\.(command|cwd)|mcpServers\..+\.args\.\d+)$/;
 /** A variable is text, so that a secret of digits stays one. These are the keys that hold numbers. */
-const NUMERIC_KEY = /^(port|per(Address|Key)|nesting|[a-z][A-Za-z]*(Ms|Bytes|Tokens))$/;
+const NUMERIC_KEY = /^(port|per(Address|Key|User)|socketsPerUser|nesting|[a-z][A-Za-z]*(Ms|Bytes|Tokens))$/;
 
 /** The checked settings of a YAML file. Without a file, the defaults. */
 export function readConfig(path: string | undefined, env: NodeJS.ProcessEnv = process.env): Config {

@@ -1,0 +1,80 @@
+import { type Band, type Box, bandsOf, grouped, median, type Phrase } from "./geometry.js";
+
+/** The part of a page's height, at its top and at its bottom, where headers and footers are looked for. */
+const MARGIN = 0.16;
+const PAGE_NUMBER =
+  /^[-–—[( ]*(?:(?:page|pg?\.|seite|p[aá]g(?:ina|\.)|sid[ae]|стр\.|第) ?)?(\d+|[ivxl]+)(?: ?\p{L}{0,3}\/? ?\d+)?[-–—\])页頁 ]*$/iu;
+const ROMAN: Record<string, number> = { i: 1, v: 5, x: 10, l: 50 };
+
+export interface Sheet {
+  number: number;
+  box: Box;
+  phrases: Phrase[];
+}
+
+interface Sighting {
+  sheet: Sheet;
+  phrase: Phrase;
+  key: string;
+  isPageNumber: boolean;
+}
+
+function numberOf(text: string): number {
+  const values = [...text.toLowerCase()].map((letter) => ROMAN[letter] ?? 0);
+  return Number(text) || values.reduce((sum, value, at) => sum + (value < (values[at + 1] ?? 0) ? -value : value), 0);
+}
+
+/** The outermost lines at either end, if a gap sets them off. A table's header has none below it. */
+function marginPhrases({ box, phrases }: Sheet): Phrase[] {
+  const bands = bandsOf(phrases);
+  const margin = MARGIN * (box.bottom - box.top);
+  const outer = (inward: Band[], isInMargin: (band: Band) => boolean): Band[] => {
+    const count = inward.slice(0, 3).findLastIndex((band, at) => {
+      const next = inward[at + 1];
+      return isInMargin(band) && (!next || Math.max(next.top - band.bottom, band.top - next.bottom) > 1.1 * band.size);
+    });
+    // The names of columns repeat too, and are needed on each page.
+    const first = inward.slice(0, count + 1);
+    const header = first.findIndex((band) => band.phrases.length > 3);
+    return header < 0 ? first : first.slice(0, header);
+  };
+  const found = [
+    ...outer(bands, ({ bottom }) => bottom < box.top + margin),
+    ...outer(bands.toReversed(), ({ top }) => top > box.bottom - margin),
+  ];
+  return [...new Set(found)].flatMap((band) => band.phrases).filter(({ table, isField }) => !table && !isField);
+}
+
+/** A number in a running line is the same on each page, or counts with the pages. Any other number is content. */
+function sightingsOf(sheet: Sheet, phrase: Phrase): Sighting[] {
+  const { text } = phrase;
+  const pageNumber = PAGE_NUMBER.exec(text)?.[1];
+  if (pageNumber) return [{ sheet, phrase, key: `#${numberOf(pageNumber) - sheet.number}`, isPageNumber: true }];
+  const place = Math.round(phrase.baseline / 8);
+  const counting = [
+    ...text.matchAll(/(?<=(?:^|[|·•–—-] |\b(?:page|seite|p\.) ))\d+(?![.,]?\d)|(?<=[|·•–—-] )\d+$/gi),
+  ].map(
+    ({ index, 0: digits }) =>
+      `${text.slice(0, index)}#${Number(digits) - sheet.number}${text.slice(index + digits.length)}`,
+  );
+  const keys = /\p{L}/u.test(text) ? [text, ...counting] : [];
+  return keys.map((key) => ({ sheet, phrase, key: `${place} ${key}`, isPageNumber: false }));
+}
+
+/** Removes page numbers, and running headers and footers from all pages but the first that has them. */
+export function removeRunningLines(sheets: Sheet[]): void {
+  const bodySize = median(sheets.flatMap(({ phrases }) => phrases.map(({ size }) => size)));
+  const sightings = sheets.flatMap((sheet) =>
+    marginPhrases(sheet)
+      .filter(({ size }) => size < 1.25 * bodySize)
+      .flatMap((phrase) => sightingsOf(sheet, phrase)),
+  );
+  const removed = new Set<Phrase>();
+  for (const group of grouped(sightings, ({ key }) => key).values()) {
+    const [{ isPageNumber, key }] = group as [Sighting];
+    const pages = new Set(group.map(({ sheet }) => sheet)).size;
+    if (pages < (key === "#0" || (!isPageNumber && sheets.length <= 5) ? 2 : 3)) continue;
+    for (const { phrase } of group.slice(isPageNumber ? 0 : 1)) removed.add(phrase);
+  }
+  for (const sheet of sheets) sheet.phrases = sheet.phrases.filter((phrase) => !removed.has(phrase));
+}
