@@ -11,22 +11,26 @@ const files = readdirSync("test", { recursive: true, encoding: "utf8" })
 const NEEDS_OWN_PROCESS = /vi\.mock\(|setGlobal|registerBackend\(|emitWarning/;
 const isolated = files.filter((file) => NEEDS_OWN_PROCESS.test(readFileSync(file, "utf8")));
 
+const alias = publicEntries().map(({ name, file }) => ({ find: new RegExp(`^${name}$`), replacement: file }));
+const common = {
+  alias,
+  // LangGraph's validation suite expects describe and it as globals.
+  globals: true,
+  setupFiles: "test/support/each-file.ts",
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+  // A developer's own key must never turn a test into a paid call.
+  env: { OPENAI_API_KEY: "", OPENAI_BASE_URL: "", OPENAI_CHAT_MODEL: "", LANGSMITH_TRACING: "false" },
+};
+
 export default defineConfig({
-  resolve: { alias: publicEntries().map(({ name, file }) => ({ find: new RegExp(`^${name}$`), replacement: file })) },
   test: {
     projects: [
-      { extends: true, test: { name: "shared", include: files, exclude: isolated, isolate: false } },
-      { extends: true, test: { name: "isolated", include: isolated } },
+      { test: { ...common, name: "shared", include: files, exclude: isolated, isolate: false } },
+      { test: { ...common, name: "isolated", include: isolated } },
     ],
-    // LangGraph's validation suite expects describe and it as globals.
-    globals: true,
     globalSetup: "test/support/compiled.ts",
-    setupFiles: "test/support/each-file.ts",
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
     // One more than CI has cores, since many tests wait for a lease, a timer or a server.
     maxWorkers: 3,
-    // A developer's own key must never turn a test into a paid call.
-    env: { OPENAI_API_KEY: "", OPENAI_BASE_URL: "", OPENAI_CHAT_MODEL: "", LANGSMITH_TRACING: "false" },
   },
 });
