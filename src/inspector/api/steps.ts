@@ -107,7 +107,7 @@ export class Steps {
       channels.length > 0 ? await this.memory.checkpointer.getDeltaChannelHistory({ config, channels }) : {};
     return [
       ...Object.entries(values)
-        .filter(([name]) => isField(name))
+        .filter(([name, value]) => isField(name) && value !== undefined)
         .map(([name, value]) => ({ name, value: plainValue(value), isDelta: false })),
       ...Object.entries(histories).map(([name, { seed, writes }]) => ({
         name,

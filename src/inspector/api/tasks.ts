@@ -61,7 +61,7 @@ function withOutcome(task: Planned, writes: Task["writes"]): Task {
   return {
     ...task,
     status: isDone ? "done" : isFailed ? "failed" : interrupts.length > 0 ? "waiting" : "pending",
-    writes: writes.filter(([channel]) => isField(channel)),
+    writes: writes.filter(([channel, value]) => isField(channel) && value !== undefined),
     interrupts,
     answers,
     ...(isFailed && { error: [failure.name, failure.message].filter(Boolean).join(": ") }),
@@ -81,6 +81,8 @@ function triggered(tuple: CheckpointTuple): Planned[] {
 }
 
 function nodeStartedBy(channel: string, value: unknown): string | undefined {
+  // A deferred node that has run leaves its channel behind, without a value.
+  if (value === undefined) return undefined;
   if (channel === START) return START;
   // A deferred node's channel holds its value and whether the rest of the run has ended.
   const isDeferred = Array.isArray(value) && typeof value[1] === "boolean";

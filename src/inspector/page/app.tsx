@@ -5,10 +5,7 @@ import { useLoad } from "./hooks.js";
 import { KeyForm } from "./key-form.js";
 import { Await } from "./parts/states.js";
 import { Shell } from "./shell.js";
-import type { Me } from "./types.js";
-
-/** The user of `mnemograph chat`, so that an empty memory starts with the same one. */
-const FIRST_USER = "local";
+import type { Me, Samples } from "./types.js";
 
 /** Asks for a key whenever the server wants one. Nothing of the last key's data stays on the page. */
 export function App(): JSX.Element {
@@ -38,13 +35,22 @@ export function App(): JSX.Element {
 function Connected({ onSignOut }: { onSignOut(): void }): JSX.Element {
   const start = useLoad([], async (signal) => {
     const me = await get<Me>(path("me"), signal);
-    const { users } = await get<{ users: string[] }>(path("users", { limit: 1 }), signal);
-    return { me, firstUser: users[0] ?? FIRST_USER };
+    const [{ users }, { samples }] = await Promise.all([
+      // More than there are sample users, so that a real one is among them.
+      get<{ users: string[] }>(path("users", { limit: 5 }), signal),
+      get<{ samples: Samples | null }>(path("inspector/samples"), signal),
+    ]);
+    return { me, firstUser: users.find((id) => !samples?.users.includes(id)), samplesAtFirst: samples };
   });
   if (start.data) return <Shell {...start.data} onSignOut={onSignOut} />;
   return (
     <main class="gate">
       <Await loaded={start}>{() => null}</Await>
+      {start.error && "authorization" in keyHeaders() && (
+        <button type="button" class="quiet" onClick={onSignOut}>
+          Use another key
+        </button>
+      )}
     </main>
   );
 }

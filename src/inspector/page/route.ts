@@ -9,7 +9,7 @@ export interface Route {
 
 function currentRoute(): Route {
   const [, view, query] = /^#?\/?([^?]*)(.*)$/.exec(location.hash) ?? [];
-  return { view: view || "chat", params: Object.fromEntries(new URLSearchParams(query)) };
+  return { view: view || "overview", params: Object.fromEntries(new URLSearchParams(query)) };
 }
 
 export function useRoute(): Route {

@@ -1,11 +1,14 @@
 import { createContext } from "preact";
 import { useContext } from "preact/hooks";
-import type { Me } from "./types.js";
+import type { Me, Samples } from "./types.js";
 
 export interface Session {
   me: Me;
   userId: string;
   readOnly: boolean;
+  samples: Samples | null;
+  isSampleUser: boolean;
+  setSamples(samples: Samples | null): void;
   /** Confirms an action, on screen and to screen readers. */
   notify(text: string): void;
   /** Drops the conversation that this tab still holds. */

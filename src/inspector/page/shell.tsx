@@ -5,18 +5,22 @@ import { Empty, View } from "./parts/states.js";
 import { amend, link, type Route, useRoute } from "./route.js";
 import { type Session, SessionContext } from "./session.js";
 import { ThemeButton } from "./theme-button.js";
-import type { Me } from "./types.js";
+import type { Me, Samples } from "./types.js";
 import { UserPicker } from "./user-picker.js";
 import { Chat } from "./views/chat/chat.js";
 import { Collections } from "./views/collections/collections.js";
 import { Episodes } from "./views/episodes.js";
 import { Facts } from "./views/facts/facts.js";
+import { Overview } from "./views/overview.js";
 import { Recall } from "./views/recall.js";
 import { Threads } from "./views/threads/threads.js";
 import { Upkeep } from "./views/upkeep.js";
 
+/** The user of `mnemograph chat`, so that an empty memory starts with the same one. */
+const LOCAL_USER = "local";
 const NOTICE_MS = 5000;
 const VIEWS = [
+  { name: "overview", title: "Overview", Content: Overview },
   { name: "chat", title: "Chat" },
   { name: "facts", title: "Facts", Content: Facts },
   { name: "episodes", title: "Episodes", Content: Episodes },
@@ -28,13 +32,15 @@ const VIEWS = [
 
 interface Props {
   me: Me;
-  firstUser: string;
+  firstUser?: string;
+  samplesAtFirst: Samples | null;
   onSignOut(): void;
 }
 
-export function Shell({ me, firstUser, onSignOut }: Props): JSX.Element {
+export function Shell({ me, firstUser, samplesAtFirst, onSignOut }: Props): JSX.Element {
   const { view, params } = useRoute();
-  const userId = params.user || firstUser;
+  const [samples, setSamples] = useState(samplesAtFirst);
+  const userId = params.user || (firstUser ?? samples?.users[0] ?? LOCAL_USER);
   const [notice, setNotice] = useState<{ text: string }>();
   const [chatResets, setChatResets] = useState(0);
   const main = useRef<HTMLElement>(null);
@@ -52,7 +58,7 @@ export function Shell({ me, firstUser, onSignOut }: Props): JSX.Element {
   useEffect(() => {
     document.title = `${shown?.title ?? "Not found"} · Mnemograph`;
   }, [view]);
-  const place = view === "chat" ? view : JSON.stringify([view, params.thread, params.collection]);
+  const place = view === "chat" ? view : JSON.stringify([view, params.thread, params.namespace, params.collection]);
   const lastPlace = useRef(place);
   useEffect(() => {
     if (place === lastPlace.current) return;
@@ -70,9 +76,16 @@ export function Shell({ me, firstUser, onSignOut }: Props): JSX.Element {
     me,
     userId,
     readOnly: me.access === "read-only",
+    samples,
+    isSampleUser: samples?.users.includes(userId) ?? false,
+    setSamples,
     notify: (text) => setNotice({ text }),
     resetChat: () => setChatResets((n) => n + 1),
   };
+  // These may show other users' data, and mark the samples one by one.
+  const isMixed = view === "overview" || (view === "threads" && (params.all || params.thread));
+  const isSample =
+    view === "collections" ? samples && params.collection === samples.collection : session.isSampleUser && !isMixed;
   return (
     <SessionContext.Provider value={session}>
       <div class="shell">
@@ -109,8 +122,15 @@ export function Shell({ me, firstUser, onSignOut }: Props): JSX.Element {
           </div>
         </header>
         <main ref={main} tabIndex={-1}>
+          {isSample && (
+            <p class="sample-note">
+              <b>Sample data.</b> Everything here is made up. <a href={link("overview")}>Remove it in the overview</a>
+            </p>
+          )}
           <Chat key={chatKey} threadId={threadId} hidden={view !== "chat"} />
-          {shown && "Content" in shown && <shown.Content key={`${view} ${userId}`} params={params} />}
+          {shown && "Content" in shown && (
+            <shown.Content key={`${view} ${userId} ${samples?.collection}`} params={params} />
+          )}
           {!shown && <NoSuchView view={view} />}
         </main>
         <div class="toast" role="status">
@@ -125,7 +145,7 @@ function NoSuchView({ view }: Pick<Route, "view">): JSX.Element {
   return (
     <View title="Not found">
       <Empty title={`There is no view named “${view}”`}>
-        <a href={link("chat")}>Go to the chat</a>
+        <a href={link("overview")}>Go to the overview</a>
       </Empty>
     </View>
   );

@@ -1,8 +1,10 @@
 import type { z } from "zod";
+import type { ModelUsage } from "../../agent/turn/usage.js";
 import type { WorkingMemory } from "../../memory/working/schema.js";
 import type { ChatEvent as ServerEvent } from "../../server/chat/events.js";
 import type * as shapes from "../../server/routes/shapes.js";
 import type { threadState } from "../../server/thread-state.js";
+import type * as own from "../api/shapes.js";
 
 /** A value after its trip through JSON. */
 export type Wire<T> = T extends Date ? string : T extends object ? { [Key in keyof T]: Wire<T[Key]> } : T;
@@ -21,7 +23,13 @@ export type ThreadState = Shape<typeof threadState>;
 export type ThreadMessage = ThreadState["messages"][number];
 export type ChatEvent = Wire<ServerEvent>;
 export type ContextEvent = Extract<ChatEvent, { type: "context" }>;
-export type { WorkingMemory };
+export type ThreadPreview = Shape<typeof own.threadPreview>;
+export type Step = Shape<typeof own.step>;
+export type StepState = Shape<typeof own.stepState>;
+export type Task = Shape<typeof own.task>;
+export type Overview = Shape<typeof own.overview>;
+export type Samples = Shape<typeof own.samples>;
+export type { ModelUsage as Usage, WorkingMemory };
 
 export interface Me {
   tenant: string;
@@ -38,3 +46,6 @@ export interface CollectionInfo {
   documents: number;
   chunks: number;
 }
+
+/** The name under which the server serves its built-in agent. */
+export const AGENT = "agent";

@@ -6,6 +6,7 @@ import { Field, Form } from "./parts/form.js";
 import { Icon } from "./parts/icon.js";
 import { Pages } from "./parts/pages.js";
 import { go, link } from "./route.js";
+import { SampleBadge } from "./samples.js";
 import { useSession } from "./session.js";
 
 export function UserPicker({ view }: { view: string }): JSX.Element {
@@ -13,13 +14,13 @@ export function UserPicker({ view }: { view: string }): JSX.Element {
   const [open, setOpen] = useState(false);
   function choose(user: string): void {
     setOpen(false);
-    go(link(view, { user }));
+    go(link(view === "overview" ? "facts" : view, { user }));
   }
   return (
     <>
       <button type="button" class="user" aria-haspopup="dialog" onClick={() => setOpen(true)}>
         <span class="small muted">User</span>
-        <strong>{userId}</strong>
+        <strong title={userId}>{userId}</strong>
         <Icon name="choose" />
       </button>
       {open && (
@@ -52,7 +53,7 @@ function UserList({ onChoose }: { onChoose(user: string): void }): JSX.Element {
             {users.map((user) => (
               <li key={user}>
                 <button type="button" class="quiet choice" onClick={() => onChoose(user)}>
-                  {user}
+                  {user} <SampleBadge user={user} />
                 </button>
               </li>
             ))}

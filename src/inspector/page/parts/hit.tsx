@@ -1,4 +1,5 @@
-import type { ComponentChildren, JSX } from "preact";
+import { type ComponentChildren, Fragment, type JSX } from "preact";
+import { SIGNALS } from "../explanations.js";
 import { percent } from "../format.js";
 import { link } from "../route.js";
 import { Badge, Text } from "./text.js";
@@ -8,7 +9,7 @@ const COLOURS = [
   ["words", "relevance", "memories"],
   ["importance", "thread", "knowledge"],
   ["recency", "neighbours", "messages"],
-  ["vector", "summary"],
+  ["vector", "vectorStore", "summary"],
   ["speaker", "working"],
   ["date", "personal", "tools"],
   ["novelty", "reranker", "instructions"],
@@ -19,11 +20,12 @@ const colourOf = (name: string): string => `series-${COLOURS.findIndex((names) =
 interface BreakdownProps {
   parts: Record<string, number>;
   whole: number;
+  meanings: Record<string, string>;
   format(value: number): string;
 }
 
-/** A bar of the parts of a whole. Its legend says the same in words. */
-export function Breakdown({ parts, whole, format }: BreakdownProps): JSX.Element | null {
+/** A bar of the parts of a whole. Its legend says the same in words, and opens to explain each part. */
+export function Breakdown({ parts, whole, meanings, format }: BreakdownProps): JSX.Element | null {
   const shown = Object.entries(parts)
     .filter(([, value]) => Math.abs(value) >= TOO_SMALL)
     .sort(([, a], [, b]) => b - a);
@@ -35,13 +37,24 @@ export function Breakdown({ parts, whole, format }: BreakdownProps): JSX.Element
           <span key={name} class={colourOf(name)} style={{ width: percent(value / whole) }} />
         ))}
       </div>
-      <ul class="legend">
-        {shown.map(([name, value]) => (
-          <li key={name} class={colourOf(name)}>
-            {name} <b>{format(value)}</b>
-          </li>
-        ))}
-      </ul>
+      <details>
+        <summary class="legend">
+          {shown.map(([name, value]) => (
+            <span key={name} class={colourOf(name)}>
+              {name} <b>{format(value)}</b>
+            </span>
+          ))}
+          <i>Explain</i>
+        </summary>
+        <dl>
+          {shown.map(([name]) => (
+            <Fragment key={name}>
+              <dt>{name}</dt>
+              <dd>{meanings[name]}</dd>
+            </Fragment>
+          ))}
+        </dl>
+      </details>
     </div>
   );
 }
@@ -75,7 +88,7 @@ export function Hit({ kind, text, score, signals = {}, href, length, children }:
         )}
       </div>
       <Text text={text} length={length} />
-      <Breakdown parts={signals} whole={1} format={(value) => value.toFixed(value < 0.01 ? 3 : 2)} />
+      <Breakdown parts={signals} whole={1} meanings={SIGNALS} format={(value) => value.toFixed(value < 0.01 ? 3 : 2)} />
     </li>
   );
 }

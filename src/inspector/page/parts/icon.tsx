@@ -1,6 +1,7 @@
 import type { JSX } from "preact";
 
 const PATHS = {
+  overview: "M4 4h7v7H4zM14 4h6v4h-6zM14 11h6v9h-6zM4 14h7v6H4z",
   chat: "M4 5h16v11H10l-4 4v-4H4z",
   facts: "M4 6h8M9 12h11M6 18h9",
   episodes: "M6 21V4h12l-3 4.5 3 4.5H6",

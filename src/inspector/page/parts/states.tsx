@@ -23,10 +23,13 @@ export function View({ title, about, actions, children }: ViewProps): JSX.Elemen
   );
 }
 
-export function Section({ title, children }: { title: string; children: ComponentChildren }): JSX.Element {
+export function Section({ title, actions, children }: Omit<ViewProps, "about">): JSX.Element {
   return (
     <section class="card padded stack" aria-label={title}>
-      <h2>{title}</h2>
+      <div class="heading">
+        <h2>{title}</h2>
+        {actions}
+      </div>
       {children}
     </section>
   );

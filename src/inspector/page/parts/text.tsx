@@ -2,17 +2,36 @@ import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { clip, count } from "../format.js";
 
-/** Stored text. It may be a million characters long, so the rest is laid out only on request. */
-export function Text({ text, length = 1200 }: { text: string; length?: number }): JSX.Element {
+interface Clipped {
+  shown: string;
+  /** The whole text's length, if it is over the limit. */
+  length?: number;
+  whole: boolean;
+  toggle(): void;
+}
+
+/** Stored text may be a million characters long, so the rest is laid out only on request. */
+export function useClipped(text: string, limit: number): Clipped {
   const [whole, setWhole] = useState(false);
+  const length = text.length > limit ? text.length : undefined;
+  return { shown: whole ? text : clip(text, limit), length, whole, toggle: () => setWhole(!whole) };
+}
+
+export function ShowAll({ length, whole, toggle }: Clipped): JSX.Element | null {
+  if (length === undefined) return null;
+  return (
+    <button type="button" class="more" aria-expanded={whole} onClick={toggle}>
+      {whole ? "Show less" : `Show all ${count(length, "character")}`}
+    </button>
+  );
+}
+
+export function Text({ text, length = 1200 }: { text: string; length?: number }): JSX.Element {
+  const clipped = useClipped(text, length);
   return (
     <p class="text" dir="auto">
-      {whole ? text : clip(text, length)}
-      {text.length > length && (
-        <button type="button" class="more" aria-expanded={whole} onClick={() => setWhole(!whole)}>
-          {whole ? "Show less" : `Show all ${count(text.length, "character")}`}
-        </button>
-      )}
+      {clipped.shown}
+      <ShowAll {...clipped} />
     </p>
   );
 }
@@ -27,8 +46,8 @@ export function Code({ value }: { value: unknown }): JSX.Element {
 
 const TONES: Record<string, string[]> = {
   good: ["current", "success", "promoted", "learned", "confirmed", "done"],
-  warning: ["partial", "decayed", "write", "waiting"],
-  bad: ["failure", "failed", "rejected", "destructive"],
+  warning: ["partial", "decayed", "write", "waiting", "interrupted"],
+  bad: ["failure", "failed", "rejected", "destructive", "unreadable"],
   accent: ["pinned", "fact", "merged", "instruction"],
 };
 

@@ -33,7 +33,8 @@ export function Recall({ params: { q: query = "", kind = "" } }: Pick<Route, "pa
       </SearchBox>
       {query === "" ? (
         <Empty title="Ask as the user would">
-          Each hit's score is split into the signals that earned it. Dates such as “last March” count too.
+          Each hit's score is split into the signals that earned it, and each signal is explained. Dates such as “last
+          March” count too.
         </Empty>
       ) : (
         <Await loaded={loaded}>{(found) => <Hits hits={found?.hits ?? []} />}</Await>

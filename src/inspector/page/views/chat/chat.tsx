@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
-import { count } from "../../format.js";
+import { clip, count } from "../../format.js";
 import { Check, Form } from "../../parts/form.js";
 import { Empty, Problem, View } from "../../parts/states.js";
 import { amend, link } from "../../route.js";
@@ -9,16 +9,26 @@ import { TurnView } from "./turn-view.js";
 import { type Conversation, useConversation } from "./use-conversation.js";
 
 const NEAR_THE_END = 160;
+/** Offered to the sample user alone, since whatever is sent is remembered. */
+const SAMPLE_QUESTIONS = [
+  "What am I allergic to?",
+  "What should I know before I book the train to Bergen?",
+  "How many days of holiday do I have?",
+];
 
 export function Chat({ threadId, hidden }: { threadId?: string; hidden: boolean }): JSX.Element | null {
-  const { me, userId, readOnly } = useSession();
+  const { me, userId, readOnly, samples, isSampleUser } = useSession();
   const [model, setModel] = useState(me.models.includes("default") ? "default" : (me.models[0] ?? "default"));
   const [searchCollections, setSearchCollections] = useState(true);
+  const [remember, setRemember] = useState(true);
   const [draft, setDraft] = useState("");
   const input = useRef<HTMLTextAreaElement>(null);
   const [started, setStarted] = useState<string>();
-  const conversation = useConversation(threadId, { userId, model, searchCollections }, setStarted);
-  const { turns, running, loading, error, earlier = 0 } = conversation;
+  const hiddenCollection = isSampleUser ? undefined : samples?.collection;
+  const settings = { userId, model, searchCollections, hiddenCollection, remember };
+  const conversation = useConversation(threadId, settings, setStarted);
+  const { turns, running, loading, error, earlier = 0, graph } = conversation;
+  const closed = readOnly || graph === null;
 
   // A new thread goes into the address, which may have to wait until the chat is shown again.
   useEffect(() => {
@@ -48,10 +58,14 @@ export function Chat({ threadId, hidden }: { threadId?: string; hidden: boolean 
     input.current?.focus();
   }
   function submit(): void {
-    if (running || loading || draft.trim() === "") return;
+    if (running || loading || closed || draft.trim() === "") return;
     follow();
     conversation.ask(draft);
     setDraft("");
+  }
+  function suggest(question: string): void {
+    conversation.ask(question);
+    input.current?.focus();
   }
   return (
     <View title="Chat" about={about} actions={actions}>
@@ -59,16 +73,18 @@ export function Chat({ threadId, hidden }: { threadId?: string; hidden: boolean 
         {loading && <p class="loading">Loading…</p>}
         <Problem error={error} />
         {earlier > 0 && <a href={inspect}>{count(earlier, "earlier message")}</a>}
-        {turns.length === 0 && !loading && !error && (
-          <Empty title={readOnly ? "A read-only key cannot chat" : "Tell it something, then ask in a new chat"}>
-            {readOnly
-              ? "Past conversations are under Threads."
-              : "Try “Remember: I am allergic to peanuts”. Then start a new chat and ask “What am I allergic to?”"}
-          </Empty>
+        {turns.length === 0 && !loading && !error && graph === undefined && (
+          <Opening remember={remember} onAsk={suggest} />
         )}
         {turns.map((turn, index) => (
           <TurnView key={index} turn={turn} running={running && index === turns.length - 1} onAnswer={answer} />
         ))}
+        {graph === null && (
+          <p class="banner">
+            This thread belongs to a graph that takes no messages, or that this server does not serve, so you cannot
+            continue it here. <a href={inspect}>Inspect its state</a>
+          </p>
+        )}
       </div>
       <div class="dock">
         <Form class="composer" onSubmit={submit}>
@@ -77,25 +93,31 @@ export function Chat({ threadId, hidden }: { threadId?: string; hidden: boolean 
             aria-label="Message"
             placeholder={`Write as ${userId}`}
             rows={1}
-            disabled={readOnly}
+            disabled={closed}
             value={draft}
             onInput={(event) => setDraft(event.currentTarget.value)}
             onKeyDown={(event) => onKey(event, submit, conversation)}
           />
           <div class="actions">
-            <Check label="Search collections" checked={searchCollections} onChange={setSearchCollections} />
-            {me.models.length > 1 && (
-              <select aria-label="Model" value={model} onChange={(event) => setModel(event.currentTarget.value)}>
-                {me.models.map((name) => (
-                  <option key={name}>{name}</option>
-                ))}
-              </select>
+            {graph && <span class="small muted">Sent to the graph “{graph}”</span>}
+            {graph === undefined && (
+              <>
+                <Check label="Save to memory" checked={remember} onChange={setRemember} />
+                <Check label="Search collections" checked={searchCollections} onChange={setSearchCollections} />
+                {me.models.length > 1 && (
+                  <select aria-label="Model" value={model} onChange={(event) => setModel(event.currentTarget.value)}>
+                    {me.models.map((name) => (
+                      <option key={name}>{name}</option>
+                    ))}
+                  </select>
+                )}
+              </>
             )}
-            <span class="small muted hint">{running ? "Esc stops" : "Enter sends, Shift+Enter adds a line"}</span>
+            <span class="small muted hint">{running ? "Esc stops" : "Enter sends"}</span>
             <button
               type="button"
               class={running ? undefined : "primary"}
-              disabled={readOnly}
+              disabled={closed}
               onClick={running ? conversation.cancel : submit}
             >
               {running ? "Stop" : "Send"}
@@ -104,6 +126,33 @@ export function Chat({ threadId, hidden }: { threadId?: string; hidden: boolean 
         </Form>
       </div>
     </View>
+  );
+}
+
+function Opening({ remember, onAsk }: { remember: boolean; onAsk(question: string): void }): JSX.Element {
+  const { userId, readOnly, samples } = useSession();
+  if (readOnly) return <Empty title="A read-only key cannot chat">Past conversations are under Threads.</Empty>;
+  if (userId !== samples?.users[0])
+    return (
+      <Empty title={`Chat as ${clip(userId, 60)}`}>
+        {remember
+          ? "What you send is saved to this user's memory, as if they had said it. Turn off “Save to memory” to only ask."
+          : "The agent recalls this user's memories and adds none. The thread itself is still saved."}{" "}
+        To experiment freely, use the{" "}
+        <a href={samples ? link("chat", { user: samples.users[0] }) : link("overview")}>sample data</a>.
+      </Empty>
+    );
+  return (
+    <div class="empty">
+      <h2>Ask the sample user's memory</h2>
+      <div class="suggestions">
+        {SAMPLE_QUESTIONS.map((question) => (
+          <button key={question} type="button" onClick={() => onAsk(question)}>
+            {question}
+          </button>
+        ))}
+      </div>
+    </div>
   );
 }
 

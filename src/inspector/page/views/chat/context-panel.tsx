@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { REASONS, REQUEST_PARTS } from "../../explanations.js";
 import { count, number } from "../../format.js";
 import { Breakdown, Hit, linkToMemory } from "../../parts/hit.js";
 import { link } from "../../route.js";
@@ -16,7 +17,7 @@ export function ContextPanel({ context: { memories, knowledge, tokens } }: { con
   const recalled = memories.map(({ why, tokens: cost, truncated, ...memory }) => ({
     ...memory,
     href: linkToMemory(memory),
-    note: `${why} · ${count(cost, "token")}${truncated ? ", cut" : ""}`,
+    note: `${REASONS[why] ?? why} · ${count(cost, "token")}${truncated ? ", cut" : ""}`,
   }));
   const passages = knowledge.map(({ collection, source, ...passage }) => ({
     ...passage,
@@ -31,10 +32,10 @@ export function ContextPanel({ context: { memories, knowledge, tokens } }: { con
         <div class="meta">
           <h2>In this reply</h2>
           <span class="score">
-            <b>{number(total)}</b> of {number(limit)} tokens
+            about <b>{number(total)}</b> of {number(limit)} tokens
           </span>
         </div>
-        <Breakdown parts={parts} whole={Math.max(limit, total)} format={number} />
+        <Breakdown parts={parts} whole={total} meanings={REQUEST_PARTS} format={number} />
       </div>
       <ul class="rows">
         {entries.length === 0 && <li class="small muted">Nothing was recalled.</li>}

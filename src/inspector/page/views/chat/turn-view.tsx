@@ -3,6 +3,7 @@ import { useState } from "preact/hooks";
 import { path } from "../../api.js";
 import { useGet } from "../../hooks.js";
 import { Check, EditButton } from "../../parts/form.js";
+import { Reply, TokensUsed } from "../../parts/reply.js";
 import { Problem } from "../../parts/states.js";
 import { Badge, Code, Text } from "../../parts/text.js";
 import { useSession } from "../../session.js";
@@ -10,7 +11,6 @@ import type { Fact, PendingCall } from "../../types.js";
 import { ContextPanel } from "./context-panel.js";
 import type { ToolUse, Turn } from "./turns.js";
 
-const REPLY_LENGTH = 20_000;
 const ENDINGS: Record<string, string> = {
   cancelled: "You stopped this reply.",
   max_steps: "The run reached its limit of steps.",
@@ -22,7 +22,7 @@ const ENDINGS: Record<string, string> = {
 type Answer = (approve: boolean | string[]) => void;
 
 export function TurnView({ turn, running, onAnswer }: { turn: Turn; running: boolean; onAnswer: Answer }): JSX.Element {
-  const { question, steps, context, approval, stopReason = "", error } = turn;
+  const { question, steps, context, usage, approval, stopReason = "", error } = turn;
   const unfinished = running ? "running" : approval ? "waiting" : "not run";
   return (
     <article class="turn">
@@ -35,7 +35,7 @@ export function TurnView({ turn, running, onAnswer }: { turn: Turn; running: boo
         {steps.map((step, index) =>
           typeof step === "string" ? (
             <div key={index} class="reply">
-              <Text text={step} length={REPLY_LENGTH} />
+              <Reply text={step} streaming={running && index === steps.length - 1} />
             </div>
           ) : (
             <ToolStep key={index} tool={step} unfinished={unfinished} />
@@ -44,6 +44,7 @@ export function TurnView({ turn, running, onAnswer }: { turn: Turn; running: boo
         {running && typeof steps.at(-1) !== "string" && <p class="loading">Working…</p>}
         {approval && !running && <Approval calls={approval} onAnswer={onAnswer} />}
         {ENDINGS[stopReason] && <p class="small muted">{ENDINGS[stopReason]}</p>}
+        {usage && <TokensUsed usage={usage} />}
         <Problem error={error} />
       </div>
       {context && <ContextPanel context={context} />}

@@ -1,4 +1,4 @@
-import type { ChatEvent, ContextEvent, PendingCall, ThreadMessage } from "../../types.js";
+import type { ChatEvent, ContextEvent, PendingCall, ThreadMessage, Usage } from "../../types.js";
 
 export interface ToolUse {
   id: string;
@@ -15,6 +15,8 @@ export interface Turn {
   steps: (string | ToolUse)[];
   /** What the turn's last model call was given. */
   context?: ContextEvent;
+  /** Of all its model calls, also those before an approval. */
+  usage?: Usage;
   approval?: PendingCall[];
   stopReason?: string;
   error?: Error;
@@ -40,12 +42,18 @@ export function withEvent(turn: Turn, event: ChatEvent): Turn {
     case "approval":
       return { ...turn, approval: event.calls };
     case "done":
-      return { ...turn, stopReason: event.stopReason };
+      return { ...turn, stopReason: event.stopReason, usage: sum(turn.usage, event.usage) };
     case "error":
       return { ...turn, error: new Error(event.error) };
     default:
       return turn;
   }
+}
+
+function sum(before: Usage | undefined, more: Usage | undefined): Usage | undefined {
+  if (!before || !more) return before ?? more;
+  const names = Object.keys(before) as (keyof Usage)[];
+  return Object.fromEntries(names.map((name) => [name, before[name] + more[name]])) as Usage;
 }
 
 /** Saved messages, replayed as the events that they once were. */
@@ -58,9 +66,11 @@ export function turnsOf(messages: ThreadMessage[], approval?: PendingCall[]): Tu
   return turns.map((turn, index) => (index === turns.length - 1 ? { ...turn, approval } : turn));
 }
 
-function eventsOf({ role, content, name = "", tool_calls = [], tool_call_id = "", code }: ThreadMessage): ChatEvent[] {
+function eventsOf(message: ThreadMessage): ChatEvent[] {
+  const { role, content, name = "", tool_calls = [], tool_call_id = "", code, usage } = message;
   if (role === "tool") return [{ type: "tool_end", id: tool_call_id, name, output: content, code }];
   if (role !== "assistant") return [];
   const calls = tool_calls.map(({ id, name, input }): ChatEvent => ({ type: "tool_start", id, name, input }));
-  return content ? [{ type: "text", text: content }, ...calls] : calls;
+  const text: ChatEvent[] = content ? [{ type: "text", text: content }] : [];
+  return [...text, ...calls, { type: "done", stopReason: "done", usage }];
 }

@@ -1,6 +1,6 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import { get, path, request } from "../../api.js";
-import type { ChatEvent, CollectionInfo, ThreadState } from "../../types.js";
+import { AGENT, type ChatEvent, type CollectionInfo, type ThreadState } from "../../types.js";
 import { type Turn, turnsOf, withEvent } from "./turns.js";
 
 const MOST_COLLECTIONS = 50;
@@ -9,6 +9,9 @@ export interface ChatSettings {
   userId: string;
   model: string;
   searchCollections: boolean;
+  /** Left out of the search, so that made-up passages never reach a real user. */
+  hiddenCollection?: string;
+  remember: boolean;
 }
 
 interface Saved {
@@ -16,6 +19,8 @@ interface Saved {
   error?: Error;
   /** How many of the thread's messages are not shown. */
   earlier?: number;
+  /** The graph that a turn would run, if it is not the built-in agent. Null when none can. */
+  graph?: string | null;
 }
 
 export interface Conversation extends Saved {
@@ -54,9 +59,9 @@ export function useConversation(
     setSaved({ loading: threadId !== undefined });
     if (threadId === undefined) return;
     get<ThreadState>(path("threads/{threadId}", { threadId }), signal).then(
-      ({ messages, approval, first }) => {
-        setTurns(turnsOf(messages, approval?.calls));
-        setSaved({ earlier: first });
+      ({ messages, approval, first, chatGraph }) => {
+        setTurns(turnsOf(messages, chatGraph === null ? undefined : approval?.calls));
+        setSaved({ earlier: first, graph: chatGraph === AGENT ? undefined : chatGraph });
       },
       (error: Error) => signal.aborted || setSaved({ error }),
     );
@@ -69,9 +74,14 @@ export function useConversation(
     const { signal } = takeOver();
     let started = false;
     setRunning(true);
-    setSaved(({ earlier }) => ({ earlier }));
+    setSaved(({ earlier, graph }) => ({ earlier, graph }));
     try {
-      for await (const event of chat({ ...input, threadId: held.current }, settings, signal)) {
+      // Another graph brings its own model and knowledge.
+      const options = saved.graph === undefined ? await agentOptions(settings, signal) : {};
+      for await (const event of chat(
+        { ...input, ...options, userId: settings.userId, threadId: held.current },
+        signal,
+      )) {
         if (signal.aborted) return;
         started = true;
         updateLast((turn) => withEvent(turn, event));
@@ -106,13 +116,18 @@ export function useConversation(
   };
 }
 
-async function* chat(input: object, settings: ChatSettings, signal: AbortSignal): AsyncGenerator<ChatEvent> {
-  const { userId, model, searchCollections } = settings;
+async function agentOptions(settings: ChatSettings, signal: AbortSignal): Promise<object> {
+  const { model, searchCollections, hiddenCollection, remember } = settings;
   const stored = searchCollections
     ? await get<{ collections: CollectionInfo[] }>(path("collections"), signal)
     : undefined;
-  const collections = stored?.collections.slice(0, MOST_COLLECTIONS).map(({ name }) => name) ?? [];
-  const response = await request("POST", path("chat"), { ...input, userId, model, collections }, signal);
+  const names = stored?.collections.map(({ name }) => name) ?? [];
+  const collections = names.filter((name) => name !== hiddenCollection).slice(0, MOST_COLLECTIONS);
+  return { model, collections, memory: remember ? undefined : "read" };
+}
+
+async function* chat(body: object, signal: AbortSignal): AsyncGenerator<ChatEvent> {
+  const response = await request("POST", path("chat"), body, signal);
   const reader = (response.body as ReadableStream).pipeThrough(new TextDecoderStream()).getReader();
   let pending = "";
   for (;;) {

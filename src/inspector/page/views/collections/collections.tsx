@@ -7,6 +7,7 @@ import { Dialog } from "../../parts/dialog.js";
 import { EditButton, Field, Form } from "../../parts/form.js";
 import { Await, Empty, View } from "../../parts/states.js";
 import { go, link, type Route } from "../../route.js";
+import { SampleBadge } from "../../samples.js";
 import type { CollectionInfo } from "../../types.js";
 import { CollectionView } from "./collection-view.js";
 
@@ -34,7 +35,10 @@ function CollectionList(): JSX.Element {
             <ul class="card rows" aria-label="Collections">
               {collections.map(({ name, documents, chunks }) => (
                 <li key={name} class="line">
-                  <a href={link("collections", { collection: name })}>{clip(name)}</a>
+                  <span>
+                    <a href={link("collections", { collection: name })}>{clip(name)}</a>{" "}
+                    <SampleBadge collection={name} />
+                  </span>
                   <span class="small muted">
                     {count(documents, "document")} · {count(chunks, "passage")}
                   </span>

@@ -71,7 +71,7 @@ export function Uploader({ collection, onUploaded }: { collection: string; onUpl
       >
         <Icon name="upload" />
         <b>Choose files, or drop them here</b>
-        <span class="small muted">Markdown, text, HTML, PDF, DOCX, CSV or JSON, up to {limit} each</span>
+        <span class="small muted">Text, Markdown, HTML, PDF, Office files, tables and more, up to {limit} each</span>
         <input
           type="file"
           class="unseen"

@@ -53,7 +53,7 @@ export function Facts({ params }: Pick<Route, "params">): JSX.Element {
         <a href={link("facts")}>Clear the date and the filters</a>
       </Empty>
     ) : (
-      <Empty title="No facts yet">Add one, or write “Remember: …” in the chat.</Empty>
+      <Empty title="No facts yet">Facts are learned from what this user says, or added by your code.</Empty>
     );
   return (
     <View title="Facts" about="What is known about this user, and when it was true." actions={actions}>

@@ -1,16 +1,38 @@
 import { Fragment, type JSX } from "preact";
+import { Markdown } from "../../parts/markdown.js";
 import { Section } from "../../parts/states.js";
 import { Code, Text } from "../../parts/text.js";
-import type { WorkingMemory } from "../../types.js";
+import { Value } from "../../parts/value.js";
+import type { StepState, WorkingMemory } from "../../types.js";
 
-// Any graph may have written these two fields, so a shape that is not ours is shown as JSON.
+export function Fields({ fields }: Pick<StepState, "fields">): JSX.Element {
+  return (
+    <Section title="State">
+      {fields.length === 0 && <p class="muted">There are no further values at this step.</p>}
+      <div>
+        {fields.map(({ name, value, isDelta }) => (
+          <Fragment key={name}>
+            <Value name={name} value={value} depth={2} />
+            {isDelta && (
+              <p class="small muted">
+                This is a delta channel. Its value is the snapshot with these updates applied by the graph's reducer.
+              </p>
+            )}
+          </Fragment>
+        ))}
+      </div>
+    </Section>
+  );
+}
+
+// Any graph may have written the next two fields, so a shape that is not ours is shown as JSON.
 
 export function Summary({ summary }: { summary: unknown }): JSX.Element {
   const text = (summary as { text?: unknown } | null)?.text ?? summary;
   return (
     <Section title="Summary">
       {!text && <p class="muted">None yet. One is written when the thread outgrows the model's window.</p>}
-      {!!text && (typeof text === "string" ? <Text text={text} /> : <Code value={summary} />)}
+      {!!text && (typeof text === "string" ? <Markdown text={text} /> : <Code value={summary} />)}
     </Section>
   );
 }

@@ -1,159 +1,177 @@
 import type { JSX } from "preact";
-import { useEffect, useRef, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
 import { get, isMissing, path, send } from "../../api.js";
-import { clip, count, number } from "../../format.js";
-import { PAGE_SIZE, useAction, useLoad } from "../../hooks.js";
+import { clip, count } from "../../format.js";
+import { useAction, useLoad } from "../../hooks.js";
 import { ConfirmButton } from "../../parts/dialog.js";
-import { EditButton } from "../../parts/form.js";
-import { Pager } from "../../parts/pages.js";
+import { Check, EditButton } from "../../parts/form.js";
 import { Await, Empty, Problem, View } from "../../parts/states.js";
-import { Badge, Code, Text } from "../../parts/text.js";
 import { go, link } from "../../route.js";
+import { SampleBadge } from "../../samples.js";
 import { useSession } from "../../session.js";
-import type { Thread, ThreadMessage, ThreadState } from "../../types.js";
-import { Checkpoints } from "./checkpoints.js";
-import { Summary, Working } from "./state.js";
+import { AGENT, type StepState, type Thread, type ThreadPreview, type ThreadState } from "../../types.js";
+import { Messages, type Place, readMessages } from "./messages.js";
+import { Fields, Summary, Working } from "./state.js";
+import { Steps } from "./steps.js";
+import { Tasks } from "./tasks.js";
+import { graphOf, ThreadStatus } from "./thread-rows.js";
 
-const LARGEST_PAGE = 1000;
+interface Props extends Place {
+  namespace?: string;
+}
 
-interface Props {
-  threadId: string;
-  checkpointId?: string;
-  messageId?: string;
+interface Shown {
+  thread: ThreadPreview;
+  state: StepState | null;
+  /** Absent in a subgraph, whose messages are shown as one of its fields. */
+  page?: ThreadState;
 }
 
 export function ThreadView(props: Props): JSX.Element {
-  const { threadId, checkpointId, messageId } = props;
-  const { notify, resetChat } = useSession();
+  const { threadId, checkpointId, messageId, namespace } = props;
   const [turned, setTurned] = useState<{ checkpointId?: string; before: number }>();
   const before = turned?.checkpointId === checkpointId ? turned?.before : undefined;
-  const loaded = useLoad([props, before], (signal) => readPage(props, before, signal));
+  const loaded = useLoad<Shown>([props, before], async (signal) => {
+    const url = path("inspector/threads/{threadId}", { threadId, namespace, checkpointId });
+    const [found, page] = await Promise.all([
+      get<Shown>(url, signal),
+      namespace ? undefined : readMessages(props, before, signal),
+    ]);
+    return { ...found, page };
+  });
   const forking = useAction();
-  const owner = loaded.data?.thread.userId;
+  const { notify } = useSession();
+  const { thread, page } = loaded.data ?? {};
+  const isGone = isMissing(loaded.error) && !checkpointId && !namespace;
+
+  // A new message would drop the interrupt that the graph waits at, and the chat can answer only approvals.
+  const canContinue = !!page?.chatGraph && (thread?.status !== "waiting" || page.approval !== null);
 
   async function fork(): Promise<void> {
     const { id } = await send<Thread>("POST", path("threads/{threadId}/fork", { threadId }), { checkpointId });
     notify("Forked. This is the copy.");
     go(link("threads", { thread: id }));
   }
-  async function remove(): Promise<void> {
-    await send("DELETE", path("threads/{threadId}", { threadId }));
-    notify("Thread deleted.");
-    resetChat();
-    go(link("threads"));
-  }
 
-  const about = (
+  const actions = !isGone && (thread || loaded.error) && (
     <>
-      <a href={link("threads")}>All threads</a>
-      {loaded.data && ` · ${count(loaded.data.total, "message")} · ${owner ?? "no user"}`}
-    </>
-  );
-  const actions = loaded.data && (
-    <>
-      {owner !== undefined && !checkpointId && (
-        <a class="button" href={link("chat", { thread: threadId, user: owner })}>
+      {canContinue && thread?.userId !== undefined && !checkpointId && (
+        <a class="button" href={link("chat", { thread: threadId, user: thread.userId })}>
           Continue in chat
         </a>
       )}
-      <EditButton busy={forking.busy} onClick={() => forking.run(fork)}>
-        {checkpointId ? "Fork from here" : "Fork"}
-      </EditButton>
-      <ConfirmButton verb="Delete" title="Delete this thread?" work={remove}>
-        <p>Its checkpoints are deleted for good. What was recorded from it stays in the user's memory.</p>
-      </ConfirmButton>
+      <button type="button" aria-disabled={loaded.loading} onClick={loaded.reload}>
+        Refresh
+      </button>
+      {page && (
+        <EditButton busy={forking.busy} onClick={() => forking.run(fork)}>
+          {checkpointId ? "Fork from here" : "Fork"}
+        </EditButton>
+      )}
+      {!namespace && <DeleteThread threadId={threadId} />}
     </>
   );
   return (
-    <View title={clip(threadId, 120)} about={about} actions={actions}>
+    <View title={thread?.title ?? clip(threadId, 120)} about={<About thread={thread} />} actions={actions}>
       <Problem error={forking.error} />
+      {namespace && <Trail threadId={threadId} namespace={namespace} />}
       {checkpointId && (
         <p class="banner">
-          This is the thread at one checkpoint. <a href={link("threads", { thread: threadId })}>Show the latest</a>
+          This is the state at one checkpoint.{" "}
+          <a href={link("threads", { thread: threadId, namespace })}>Show the latest</a>
         </p>
       )}
-      {isMissing(loaded.error) && !checkpointId ? (
+      {isGone ? (
         <Empty title="No such thread is saved">
           It was deleted, or its messages were recorded without a graph. Those are still found by{" "}
           <a href={link("recall", { kind: "message" })}>recall</a>.
         </Empty>
       ) : (
         <Await loaded={loaded}>
-          {(state) => (
-            <div class="columns">
-              <Messages state={state} marked={messageId} onTurn={(to) => setTurned({ checkpointId, before: to })} />
-              <div class="stack">
-                <Summary summary={state.summary} />
-                <Working working={state.working} />
-                <Checkpoints threadId={threadId} shown={state.checkpointId} />
+          {({ state, page }) =>
+            state ? (
+              <div class="columns">
+                <div class="stack">
+                  {checkpointId && <Tasks title="What this step did" threadId={threadId} tasks={state.ran} />}
+                  <Tasks title="Next" threadId={threadId} tasks={state.next} />
+                  {state.tasksLeftOut > 0 && (
+                    <p class="small muted">{count(state.tasksLeftOut, "more task")} not shown.</p>
+                  )}
+                  {page && page.total > 0 && (
+                    <Messages page={page} marked={messageId} onTurn={(to) => setTurned({ checkpointId, before: to })} />
+                  )}
+                  <Fields fields={state.fields.filter(({ name }) => name !== "messages" || !page?.total)} />
+                  {!checkpointId && <Tasks title="What the last step did" threadId={threadId} tasks={state.ran} />}
+                </div>
+                <div class="stack">
+                  {page && (page.chatGraph === AGENT || !!page.summary) && <Summary summary={page.summary} />}
+                  {page && (page.chatGraph === AGENT || !!page.working) && <Working working={page.working} />}
+                  <Steps
+                    key={`${namespace} ${thread?.updatedAt}`}
+                    threadId={threadId}
+                    namespace={namespace}
+                    shown={state.id}
+                  />
+                </div>
               </div>
-            </div>
-          )}
+            ) : (
+              <Empty title="This thread is empty">No graph has run on it yet.</Empty>
+            )
+          }
         </Await>
       )}
     </View>
   );
 }
 
-/** The messages before a position; without one, those around the linked message, or else the newest. */
-async function readPage(props: Props, before: number | undefined, signal: AbortSignal): Promise<ThreadState> {
-  const { threadId, checkpointId, messageId } = props;
-  const read = (limit: number, end?: number): Promise<ThreadState> =>
-    get(path("threads/{threadId}", { threadId, checkpointId, limit, before: end }), signal);
-  if (before !== undefined || messageId === undefined) return read(PAGE_SIZE, before);
-  for (let end: number | undefined; end !== 0; ) {
-    const { messages, first }: ThreadState = await read(LARGEST_PAGE, end);
-    const index = messages.findIndex(({ id }) => id === messageId);
-    if (index >= 0) return read(PAGE_SIZE, Math.max(PAGE_SIZE, first + index + PAGE_SIZE / 2));
-    end = first;
-  }
-  return read(PAGE_SIZE);
-}
-
-interface MessagesProps {
-  state: ThreadState;
-  marked?: string;
-  onTurn(before: number): void;
-}
-
-function Messages({ state: { messages, first, total, approval }, marked, onTurn }: MessagesProps): JSX.Element {
-  const list = useRef<HTMLOListElement>(null);
-  useEffect(() => list.current?.querySelector("[aria-current=true]")?.scrollIntoView({ block: "center" }), [messages]);
-  const end = first + messages.length;
-  if (total === 0) return <Empty title="No messages">The state at this point holds none.</Empty>;
+function About({ thread }: { thread?: ThreadPreview }): JSX.Element {
+  const notes = thread && [
+    thread.title && clip(thread.id, 80),
+    thread.userId === undefined ? "no user" : `user ${clip(thread.userId, 80)}`,
+    graphOf(thread),
+  ];
   return (
-    <div class="stack">
-      <ol ref={list} class="card rows" aria-label="Messages">
-        {messages.map((message, index) => (
-          <Message key={first + index} message={message} marked={marked !== undefined && message.id === marked} />
-        ))}
-      </ol>
-      {approval && end === total && (
-        <p class="banner">The thread waits for approval, which you can give in the chat.</p>
-      )}
-      <Pager
-        label={`${number(first + 1)} to ${number(end)} of ${number(total)}`}
-        previous={first > 0 ? () => onTurn(first) : undefined}
-        next={end < total ? () => onTurn(end + PAGE_SIZE) : undefined}
-      />
-    </div>
+    <>
+      <a href={link("threads")}>All threads</a>
+      {notes?.map((note) => note && ` · ${note}`)} {thread && <ThreadStatus status={thread.status} />}{" "}
+      <SampleBadge user={thread?.userId} />
+    </>
   );
 }
 
-function Message({ message, marked }: { message: ThreadMessage; marked: boolean }): JSX.Element {
-  const { role, name, content, attachments, tool_calls: calls = [], code } = message;
+/** The way from the outermost graph to a subgraph. */
+function Trail({ threadId, namespace }: { threadId: string; namespace: string }): JSX.Element {
+  // A bare number belongs to the part before it: it tells apart the graphs that one node called.
+  const parts = namespace.split(/\|(?!\d+(?:\||$))/);
   return (
-    <li aria-current={marked}>
-      <div class="meta">
-        <span class={role === "user" ? "badge accent" : "badge"}>{role}</span>
-        {name}
-        {code && <Badge text="failed" />}
-        {attachments && <span>{count(attachments, "attachment")}</span>}
-      </div>
-      {content && (role === "tool" ? <Code value={content} /> : <Text text={content} />)}
-      {calls.map(({ id, name: tool, input }) => (
-        <Code key={id} value={`${tool}(${JSON.stringify(input)})`} />
+    <nav class="banner trail" aria-label="Subgraph">
+      <a href={link("threads", { thread: threadId })}>Outermost graph</a>
+      {parts.map((part, at) => (
+        <a
+          key={at}
+          href={link("threads", { thread: threadId, namespace: parts.slice(0, at + 1).join("|") })}
+          aria-current={at === parts.length - 1 ? "page" : undefined}
+        >
+          {part.split(":")[0]}
+        </a>
       ))}
-    </li>
+    </nav>
+  );
+}
+
+function DeleteThread({ threadId }: { threadId: string }): JSX.Element {
+  const { notify, resetChat } = useSession();
+  const [forget, setForget] = useState(false);
+  async function remove(): Promise<void> {
+    await send("DELETE", path("threads/{threadId}", { threadId, forget }));
+    notify("Thread deleted.");
+    resetChat();
+    go(link("threads"));
+  }
+  return (
+    <ConfirmButton verb="Delete" title="Delete this thread?" work={remove}>
+      <p>Its checkpoints are deleted for good.</p>
+      <Check label="Also forget what the user's memory learned from it" checked={forget} onChange={setForget} />
+    </ConfirmButton>
   );
 }

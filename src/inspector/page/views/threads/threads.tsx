@@ -1,30 +1,33 @@
 import type { JSX } from "preact";
-import { clip, moment } from "../../format.js";
 import { usePages } from "../../hooks.js";
 import { Check, Field, Form } from "../../parts/form.js";
 import { Pages } from "../../parts/pages.js";
 import { Empty, View } from "../../parts/states.js";
 import { amend, go, link, type Route } from "../../route.js";
 import { useSession } from "../../session.js";
-import type { Thread } from "../../types.js";
+import type { ThreadPreview } from "../../types.js";
+import { ThreadRows } from "./thread-rows.js";
 import { ThreadView } from "./thread-view.js";
 
 export function Threads({ params }: Pick<Route, "params">): JSX.Element {
-  const { thread, checkpoint, message, all } = params;
+  const { thread, checkpoint, message, namespace, all } = params;
   if (!thread) return <ThreadList all={!!all} />;
-  return <ThreadView key={thread} threadId={thread} checkpointId={checkpoint} messageId={message} />;
+  return (
+    <ThreadView key={thread} threadId={thread} checkpointId={checkpoint} messageId={message} namespace={namespace} />
+  );
 }
 
 function ThreadList({ all }: { all: boolean }): JSX.Element {
   const { userId } = useSession();
-  const pages = usePages<{ threads: Thread[] }>("threads", { userId: all ? undefined : userId });
+  const pages = usePages<{ threads: ThreadPreview[] }>("inspector/threads", { userId: all ? undefined : userId });
   const empty = (
     <Empty title={all ? "No threads yet" : "This user has no threads"}>
-      <a href={link("chat")}>Start a chat</a>, or run a graph of your own with this memory's checkpointer.
+      Any graph that runs with this memory's checkpointer saves its threads here.{" "}
+      {!all && <a href={link("threads", { all: true })}>List everyone's threads</a>}
     </Empty>
   );
   return (
-    <View title="Threads" about="Conversations, the most recently used first.">
+    <View title="Threads" about="Conversations and other graph runs, the most recently used first.">
       <Form class="toolbar" onSubmit={({ thread }) => go(link("threads", { thread }))}>
         <Field label="Thread id" grow>
           <input name="thread" required />
@@ -33,19 +36,7 @@ function ThreadList({ all }: { all: boolean }): JSX.Element {
         <Check label="List everyone's threads" checked={all} onChange={(on) => amend({ all: on || undefined })} />
       </Form>
       <Pages pages={pages} items={({ threads }) => threads} empty={empty}>
-        {(threads) => (
-          <ul class="card rows" aria-label="Threads">
-            {threads.map(({ id, userId: owner, updatedAt, metadata: { title } }) => (
-              <li key={id} class="line">
-                <a href={link("threads", { thread: id })}>{clip(typeof title === "string" && title ? title : id)}</a>
-                <span class="small muted">
-                  {all && `${owner ?? "No user"} · `}
-                  {moment(updatedAt)}
-                </span>
-              </li>
-            ))}
-          </ul>
-        )}
+        {(threads) => <ThreadRows threads={threads} owners={all} />}
       </Pages>
     </View>
   );

@@ -1,12 +1,13 @@
 import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { echoGraph, thread } from "../support/graphs.js";
-import { describeInBrowser, eventually, openDemo, shows } from "./browser.js";
-import { ANN } from "./demo.js";
+import { createMemoryAgent } from "../../src/index.js";
+import { SIGNALS } from "../../src/inspector/page/explanations.js";
+import { echoGraph } from "../support/graphs.js";
+import { eventually, newTenant, openSamples, shows } from "./browser.js";
 
-describeInBrowser("the inspector's views", () => {
+export function viewTests() {
   it("shows the facts as of a day, with their versions and sources", async () => {
-    const { page, rows, dialog } = await openDemo("facts");
+    const { page, rows, dialog } = await openSamples("facts");
     const fact = (hasText: string) => rows("Facts").filter({ hasText });
     await shows(fact("Lisbon"), /superseded.*1 Feb 2021 to 1 May 2023/s);
     await page.getByLabel("As of").fill("2023-05-01");
@@ -31,8 +32,8 @@ describeInBrowser("the inspector's views", () => {
   });
 
   it("adds, edits, pins and forgets a fact", async () => {
-    const { page, memory, rows, dialog, button } = await openDemo("facts");
-    const stored = () => memory.user(ANN).facts.list({ key: "pet" });
+    const { page, ann, rows, dialog, button } = await openSamples("facts");
+    const stored = () => ann.facts.list({ key: "pet" });
     await button("Add fact").click();
     await page.getByLabel("Statement").fill("Has a cat");
     await page.getByLabel("Key").fill("pet");
@@ -58,43 +59,60 @@ describeInBrowser("the inspector's views", () => {
   });
 
   it("lists episodes with their lessons, and explains recall without counting a use", async () => {
-    const { page, memory, rows, view, dialog } = await openDemo("episodes");
+    const { page, ann, rows, view, dialog, button } = await openSamples("episodes");
     await page.getByLabel("Outcome").selectOption("partial");
     await eventually(() => rows("Episodes").allInnerTexts()).toEqual([expect.stringContaining("two months ahead")]);
 
-    const before = await memory.user(ANN).facts.list();
+    const before = await ann.facts.list();
     await view("Recall");
     await page.getByLabel("Question or words").fill("train");
     await page.keyboard.press("Enter");
-    const [best] = await memory.user(ANN).recall("train", { countUse: false });
+    const [best] = await ann.recall("train", { countUse: false });
     await shows(rows("Hits").first(), best.score.toFixed(2));
     await shows(rows("Hits").filter({ hasText: "Prefers" }), /relevance 0\.\d+\s+importance 0\.\d+/);
-    expect(await memory.user(ANN).facts.list()).toEqual(before);
+    await rows("Hits").filter({ hasText: "Prefers" }).locator("summary").press("Enter");
+    await shows(rows("Hits").filter({ hasText: "Prefers" }), /relevance\s+How well the fact matches/);
+    const hits = await ann.recall("train walk in June 2025", { countUse: false });
+    const met = new Set(hits.flatMap(({ signals }) => Object.keys(signals)));
+    expect(met.size).toBeGreaterThan(7);
+    expect([...met].filter((name) => !SIGNALS[name])).toEqual([]);
+    expect(await ann.facts.list()).toEqual(before);
     await page.getByRole("link", { name: "Open episode" }).click();
     await shows(dialog("Episode"), "Only seats were left");
+    await button("Forget").click();
+    await button("Forget", dialog("Forget this episode?")).click();
+    await shows(page.getByRole("status"), "Forgot 1 episode.");
   });
 
-  it("shows a thread's state, and forks it at a checkpoint", async () => {
-    const { page, memory, rows, button } = await openDemo("threads");
-    await page.getByRole("link", { name: "weekend-plans" }).click();
-    await shows(page.getByRole("region", { name: "Summary" }), "Ann plans a coast walk.");
-    await shows(page.getByRole("region", { name: "Working memory" }), "2. Check the tides (now)");
-    await page
-      .getByRole("link", { name: /Step \d+, 2 messages/ })
-      .first()
-      .click();
+  it("shows a thread's state, forks it at a checkpoint, and deletes it", async () => {
+    const { page, memory, tenant, ann, config, fill, api, rows, button, link, region, dialog, go } =
+      await openSamples("threads");
+    const summary = { text: "Ann plans a **coast** walk.", through: "m0" };
+    await createMemoryAgent({ memory }).updateState(config(fill("{chat}")), { summary }, "remember");
+    await link("Help me plan a weekend walk along the coast.").click();
+    await shows(region("Summary"), "Ann plans a coast walk.");
+    await shows(region("Working memory"), "2. Check the tides (now)");
+    await link("State edited").last().click();
     await eventually(() => rows("Messages").count()).toBe(2);
     await button("Fork from here").click();
     await shows(page.getByRole("status"), "Forked");
-    const fork = (await memory.threads.list()).threads.find(({ id }) => id !== "weekend-plans");
-    await shows(page.getByRole("heading", { level: 1 }), fork.id);
-    expect(await memory.threads.messages(fork.id)).toHaveLength(2);
+    const [fork] = (await api("GET", "/v1/threads")).threads;
+    await shows(page.getByRole("main"), fork.id);
+    expect(await memory.threads.messages(tenant.stored(fork.id))).toHaveLength(2);
+
+    await go("threads?thread={chat}");
+    await shows(rows("Messages").last(), "packed lunch");
+    await button("Delete").click();
+    await page.getByLabel("Also forget").check();
+    await button("Delete", dialog("Delete this thread?")).click();
+    await eventually(() => rows("Threads").count()).toBe(1);
+    expect(JSON.stringify(await ann.facts.list())).not.toContain("peanuts");
   });
 
   it("pages through long lists, and finds a linked message far back", async () => {
-    const { page, url, memory, rows, button } = await openDemo("chat");
-    for (let n = 0; n < 120; n++) await memory.user("many").facts.add({ text: `Fact ${n}.` });
-    await page.goto(`${url}/#/facts?user=many`);
+    const { memory, tenant, config, open } = newTenant();
+    for (let n = 0; n < 120; n++) await tenant.user("many").facts.add({ text: `Fact ${n}.` });
+    const { page, rows, button, go } = await open("facts?user=many");
     for (const newest of ["Fact 119.", "Fact 69."]) {
       await shows(rows("Facts").first(), newest);
       await button("Next").click();
@@ -104,14 +122,14 @@ describeInBrowser("the inspector's views", () => {
     await shows(rows("Facts").first(), "Fact 69.");
 
     const messages = Array.from({ length: 1200 }, (_, n) => ({ role: "user", id: `m${n}`, content: `Line ${n}.` }));
-    await echoGraph(memory.checkpointer).invoke({ messages }, thread("long"));
-    await page.goto(`${url}/#/threads?thread=long&message=m100`);
+    await echoGraph(memory.checkpointer).invoke({ messages }, config("long"));
+    await go("threads?thread=long&message=m100");
     await shows(rows("Messages").and(page.locator("[aria-current=true]")), "Line 100.");
     expect(await rows("Messages").count()).toBe(50);
   });
 
-  it("uploads files with progress, says why one failed, and searches the rest", async () => {
-    const { page, rows, button } = await openDemo("collections", { limits: { uploadBytes: 2 ** 20 } });
+  it("uploads files with progress, says why one failed, searches the rest, takes a dropped one and deletes", async () => {
+    const { page, rows, button, dialog, tenant } = await openSamples("collections");
     await button("New collection").click();
     await page.getByLabel("Name").fill("field notes");
     await page.keyboard.press("Enter");
@@ -137,11 +155,29 @@ describeInBrowser("the inspector's views", () => {
     await page.getByLabel("Search this collection").fill("puffin");
     await page.keyboard.press("Enter");
     await shows(rows("Hits"), /Puffins nest in burrows.*words/s);
+    await page.unrouteAll();
+
+    await page.getByLabel("Search this collection").fill("");
+    await page.locator(".drop").evaluate((zone) => {
+      const dataTransfer = new DataTransfer();
+      dataTransfer.items.add(new File(["Otters hold hands."], "otters.txt"));
+      zone.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+    });
+    await shows(rows("Documents").last(), "otters.txt");
+    await button("Delete birds #1.md").click();
+    await button("Delete", dialog("Delete this document?")).click();
+    await eventually(async () => (await tenant.collection("field notes").list()).documents).toMatchObject([
+      { id: "otters.txt" },
+    ]);
+    await button("Delete collection").click();
+    await page.keyboard.type("field notes\n");
+    await shows(page.getByRole("status"), "Deleted 1 document.");
+    expect(await tenant.collections()).toHaveLength(1);
   });
 
   it("consolidates after a dry run, exports, and erases only when the id is typed", async () => {
-    const { page, memory, rows, button, dialog } = await openDemo("upkeep");
-    const lessons = () => memory.user(ANN).facts.list({ category: "lesson" });
+    const { page, ann, tenant, fill, rows, button, dialog } = await openSamples("upkeep");
+    const lessons = () => ann.facts.list({ category: "lesson" });
     await button("Dry run").click();
     await shows(rows("Changes").first(), /learned\s+Book sleepers/);
     expect(await lessons()).toEqual([]);
@@ -154,9 +190,9 @@ describeInBrowser("the inspector's views", () => {
     await button("Erase user").click();
     await page.keyboard.type("sample-ben\n");
     expect(await button("Erase user", dialog("Erase this user?")).isDisabled()).toBe(true);
-    await page.getByLabel("to confirm").fill(ANN);
+    await page.getByLabel("to confirm").fill(fill("{ann}"));
     await page.keyboard.press("Enter");
     await shows(page.getByRole("status"), /Erased \d+ facts/);
-    expect(await memory.users()).toEqual(["sample-ben"]);
+    expect(await tenant.users()).toEqual([fill("{ben}")]);
   });
-});
+}

@@ -3,28 +3,28 @@ import { serve } from "@hono/node-server";
 import { Hono } from "hono";
 import { expect, it, onTestFinished } from "vitest";
 import { createMemoryAgent } from "../../src/index.js";
-import { createMemoryServer } from "../../src/server/index.js";
+import { createMemoryServer } from "../../src/serve/index.js";
 import { testMemory } from "../support/memory.js";
-import { testServer } from "../support/server.js";
-import { describeInBrowser, eventually, openDemo, openTab, shows } from "./browser.js";
+import { eventually, newTenant, openSamples, openTab, shows } from "./browser.js";
 
 const MARKUP = `<img src=x onerror="document.title='run'"><script>document.title='run'</script> otter`;
 
-describeInBrowser("the inspector's page", () => {
+export function pageTests() {
   it("shows stored markup as text in every view, and the policy refuses markup", async () => {
-    const { memory, url } = await testServer();
-    const user = memory.user(MARKUP);
+    const { memory, tenant, url, config, open } = newTenant();
+    const user = tenant.user(MARKUP);
     const fact = await user.facts.add({ text: MARKUP, key: MARKUP, category: MARKUP });
     await user.episodes.add({ id: "e", title: MARKUP, lessons: [MARKUP], tags: [MARKUP], events: [MARKUP] });
-    await memory.knowledge("notes").add([{ id: MARKUP, text: `\`\`\`\n${MARKUP}\n\`\`\`` }]);
+    await tenant.collection("notes").add([{ id: MARKUP, text: `\`\`\`\n${MARKUP}\n\`\`\`` }]);
     await createMemoryAgent({ memory }).invoke(
       { messages: [{ role: "user", content: MARKUP }] },
-      { configurable: { thread_id: MARKUP }, context: { userId: MARKUP } },
+      config(MARKUP, MARKUP),
     );
-    const { page } = await openTab(url);
+    const { page, go } = await open("");
     const id = encodeURIComponent(MARKUP);
     for (const [hash, place] of [
       [`chat?thread=${id}`, ".question"],
+      ["overview?", ".entry"],
       ["facts?", ".timeline"],
       [`facts?fact=${fact.id}`, ".statement"],
       ["episodes?", ".lesson"],
@@ -33,30 +33,29 @@ describeInBrowser("the inspector's page", () => {
       ["collections?collection=notes", ".line"],
       ["collections?collection=notes&q=otter", ".hit .text"],
     ]) {
-      await page.goto(`${url}/#/${hash}&user=${id}`);
+      await go(`${hash}&user=${id}`);
       await shows(page.locator(place).first(), MARKUP);
       expect(await page.locator("main img, main script").count()).toBe(0);
     }
 
     const policy = (await fetch(url)).headers.get("content-security-policy");
     expect(policy).toContain("default-src 'none'");
+    expect(policy).toContain("img-src 'self';");
     expect(policy).not.toMatch(/unsafe|\*|https?:/);
     const other = await page.context().newPage();
     await other.goto(url);
     await expect(other.evaluate("document.body.innerHTML = '<b>bold</b>'")).rejects.toThrow("TrustedHTML");
+    await other.getByLabel("API key").waitFor();
+    await other.close();
   });
 
   it("asks for a key, keeps it for the tab only, and lets a read-only key change nothing", async () => {
-    const [writer, reader] = ["sample-writer-key-0000", "sample-reader-key-0000"];
-    const keys = [
-      { key: writer, access: "read-write" },
-      { key: reader, access: "read-only" },
-    ];
-    const { page, url, rows, button, view } = await openDemo("facts", { keys });
+    const { page, key: writer, readerKey: reader, rows, button, view, fill } = await openSamples("facts");
     const enter = async (key: string) => {
       await page.getByLabel("API key").fill(key);
       await page.keyboard.press("Enter");
     };
+    await button("Forget key").click();
     await enter("not-a-known-key");
     await shows(page.getByRole("alert"), "does not know that key");
     await enter(writer);
@@ -64,9 +63,6 @@ describeInBrowser("the inspector's page", () => {
     await shows(rows("Facts").first(), "peanuts");
     expect(await button("Add fact").isEnabled()).toBe(true);
     expect(JSON.stringify([page.url(), await page.context().storageState()])).not.toContain(writer);
-    const other = await page.context().newPage();
-    await other.goto(url);
-    await other.getByLabel("API key").waitFor();
 
     await button("Forget key").click();
     await enter(reader);
@@ -78,7 +74,7 @@ describeInBrowser("the inspector's page", () => {
     await view("Upkeep");
     expect(await button("Erase user").isDisabled()).toBe(true);
     const [download] = await Promise.all([page.waitForEvent("download"), button("Download export").click()]);
-    expect(download.suggestedFilename()).toBe("mnemograph-sample-ann.jsonl");
+    expect(download.suggestedFilename()).toBe(fill("mnemograph-{ann}.jsonl"));
   });
 
   it("works under a mount path, and for ids that are awkward in a URL", async () => {
@@ -98,13 +94,14 @@ describeInBrowser("the inspector's page", () => {
   });
 
   it("says what to do in each view of an empty memory", async () => {
-    const { page, view } = await openTab((await testServer()).url);
+    const { page, view } = await newTenant().open("");
+    await shows(page.getByRole("main"), "Nothing is stored yet");
     for (const [name, hint] of Object.entries({
       Facts: "No facts yet",
       Episodes: "No episodes yet",
       Threads: "has no threads",
       Recall: "Ask as the user would",
-      Chat: "Tell it something",
+      Chat: "Chat as local",
     })) {
       await view(name);
       await shows(page.getByRole("main"), hint);
@@ -112,7 +109,7 @@ describeInBrowser("the inspector's page", () => {
   });
 
   it("can be used by keyboard alone, and gives the focus back after a dialog", async () => {
-    const { page, rows, dialog } = await openDemo("chat");
+    const { page, rows, dialog } = await openSamples("chat");
     const focused = page.locator(":focus");
     const tabTo = async (text: string) => {
       for (let presses = 0; presses < 40; presses++) {
@@ -137,19 +134,20 @@ describeInBrowser("the inspector's page", () => {
   });
 
   it("fits a phone, follows the system's theme and remembers another", async () => {
-    const phone = { viewport: { width: 360, height: 700 }, colorScheme: "dark" } as const;
-    const { page, url, memory, button } = await openDemo("chat", {}, phone);
-    await memory.user("sample-ann").facts.add({ text: `train ${"x".repeat(5000)}` });
+    const { page, ann, go, button } = await openSamples("chat", { phone: true });
+    await ann.facts.add({ text: `train ${"x".repeat(5000)}` });
     for (const [hash, text] of Object.entries({
-      "chat?thread=weekend-plans": "along the coast",
+      overview: "Recent threads",
+      "chat?thread={chat}": "along the coast",
       facts: "xxx",
       episodes: "Bergen",
-      "threads?thread=weekend-plans": "Step",
+      "threads?thread={chat}": "Step",
+      "threads?thread={refund}": "Refund this order",
       "recall?q=train": "xxx",
-      "collections?collection=handbook": "leave.md",
+      "collections?collection={handbook}": "leave.md",
       upkeep: "Erasure",
     })) {
-      await page.goto(`${url}/#/${hash}`);
+      await go(hash);
       await shows(page.getByRole("main"), text);
       expect(await page.evaluate("document.documentElement.scrollWidth"), hash).toBe(360);
     }
@@ -158,5 +156,6 @@ describeInBrowser("the inspector's page", () => {
     await button("Theme: system").click();
     await page.reload();
     await eventually(red).toBeGreaterThan(200);
+    await page.evaluate("localStorage.clear()");
   });
-});
+}
