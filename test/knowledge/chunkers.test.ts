@@ -14,11 +14,11 @@ describe("by structure", () => {
   test("chunks end at headings and carry their path", async () => {
     const text = "---\ntitle: x\n---\nIntro\n# A\n## [B](b.md) ##\nb\n### C\nc\n\nD\n---\nd\n\nE\n===\n#hashtag";
     expect((await cut(text)).map(({ headings, text }) => [headings.join(">"), text])).toEqual([
-      ["", "---\ntitle: x\n---\nIntro"],
-      ["A>B", "# A\n## [B](b.md) ##\nb"],
-      ["A>B>C", "### C\nc"],
-      ["A>D", "D\n---\nd"],
-      ["E", "E\n===\n#hashtag"],
+      ["x", "---\ntitle: x\n---\nIntro"],
+      ["x>A>B", "# A\n## [B](b.md) ##\nb"],
+      ["x>A>B>C", "### C\nc"],
+      ["x>A>D", "D\n---\nd"],
+      ["x>E", "E\n===\n#hashtag"],
     ]);
   });
 

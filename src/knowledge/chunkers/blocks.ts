@@ -5,6 +5,7 @@ export interface Block {
   end: number;
   /** Headings only. */
   level?: number;
+  /** Of a heading, or the one that front matter gives the document. */
   title?: string;
 }
 
@@ -13,7 +14,11 @@ const HEADING = /^ {0,3}(#{1,6})[ \t]+(?=\S)/;
 const UNDERLINE = /^ {0,3}(?:={2,}|-{2,})$/;
 const TABLE_RULE = /^[\s|:-]+$/;
 const LIST_OR_QUOTE = /^\s*(?:[-*+>]|\d+[.)])\s/;
-const FRONT_MATTER = /^---\r?\n[\w-]+:[\s\S]{0,10000}?\n---(?=\r?\n|$)/;
+/** In YAML, which may open with comments, or in TOML. */
+const FRONT_MATTER =
+  /^(?:---\r?\n(?:(?:#.*)?\r?\n){0,20}["']?[\w-]+["']?:[\s\S]{0,10000}?\n(?:---|\.\.\.)|\+\+\+\r?\n[\s\S]{0,10000}?\n\+\+\+)(?=\r?\n|$)/;
+const FRONT_TITLE = /^title ?[:=][ \t]*(?:[>|]-?\s+)?(["']?)(.+?)\1\r?$/im;
+const COMMENT = /^ {0,3}<!--/;
 const LONGEST_TITLE = 200;
 
 function* lines(text: string, from: number): Generator<{ line: string; start: number; end: number }> {
@@ -30,6 +35,7 @@ export function titleOf(source: string): string {
   return source
     .slice(0, 5 * LONGEST_TITLE)
     .replace(/!?\[([^[\]]*)\]\([^()]*\)|\*\*|`|\s#+$/g, "$1")
+    .replace(/\\#/g, "#")
     .trim()
     .slice(0, LONGEST_TITLE);
 }
@@ -39,18 +45,21 @@ export function titleOf(source: string): string {
  * One pass over the lines, since full parsers recurse on nesting and take quadratic time on some files.
  */
 export function* blocksOf(text: string, markdown: boolean): Generator<Block> {
-  const frontMatter = markdown ? (FRONT_MATTER.exec(text)?.[0].length ?? 0) : 0;
-  if (frontMatter) yield { kind: "prose", start: 0, end: frontMatter };
+  const frontMatter = (markdown && FRONT_MATTER.exec(text)?.[0]) || "";
+  const title = titleOf(FRONT_TITLE.exec(frontMatter)?.[2] ?? "");
+  if (frontMatter) yield { kind: "prose", start: 0, end: frontMatter.length, title };
+  const lastCommentEnd = markdown ? text.lastIndexOf("-->") : -1;
 
   let open: Block | undefined;
   let fence: string | undefined;
+  let isInComment = false;
   let previous = { line: "", start: 0, end: 0 };
   function* close(): Generator<Block> {
     if (open && open.end > open.start) yield open;
     open = undefined;
   }
 
-  for (const current of lines(text, frontMatter)) {
+  for (const current of lines(text, frontMatter.length)) {
     const { line, start, end } = current;
     const marker = markdown ? FENCE.exec(line)?.[1] : undefined;
     const heading = markdown ? HEADING.exec(line) : null;
@@ -60,6 +69,10 @@ export function* blocksOf(text: string, markdown: boolean): Generator<Block> {
         fence = undefined;
         yield* close();
       }
+    } else if (isInComment || (start < lastCommentEnd && COMMENT.test(line))) {
+      open ??= { kind: "prose", start, end };
+      if (line) open.end = end;
+      isInComment = !line.includes("-->");
     } else if (!line) {
       yield* close();
     } else if (marker) {

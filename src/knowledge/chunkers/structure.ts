@@ -14,12 +14,12 @@ export function pack(section: Section, blocks: Block[], maxLength: number, cuts?
   const chunks: Chunk[] = [];
   let path: Block[] = [];
   let open: { start: number; end: number; onlyHeadings: boolean } | undefined;
-  const outer = section.heading ? [titleOf(section.heading)] : [];
+  const outer = [section.heading && titleOf(section.heading), frontTitleOf(blocks)];
 
   const emit = (piece: string): void => {
     chunks.push({
       text: piece,
-      headings: [...outer, ...path.map((block) => block.title ?? "")].filter(Boolean),
+      headings: [...outer, ...path.map((block) => block.title)].flatMap((title) => title || []),
       attachment,
       sheet,
       page,
@@ -55,6 +55,12 @@ export function pack(section: Section, blocks: Block[], maxLength: number, cuts?
   }
   close();
   return chunks;
+}
+
+/** The title in front matter stands above all the headings, unless one of them repeats it. */
+function frontTitleOf(blocks: Block[]): string | undefined {
+  const title = blocks[0]?.kind === "prose" ? blocks[0].title : undefined;
+  return title && !blocks.some((block) => block.kind === "heading" && block.title === title) ? title : undefined;
 }
 
 /** False when a title was shortened, so that dropping the lines would lose words. */
