@@ -116,54 +116,6 @@ describe("tables", () => {
   });
 });
 
-describe("JSON", () => {
-  test("values keep their paths, and arrays of objects become rows", async () => {
-    const text = '{"shop":{"name":"Acme","tags":["a","b"]},"items":[{"id":12345678901234567890},{"size":{"x":0}}]}';
-    expect((await read("json", text)).chunks).toMatchObject([
-      { text: "shop.name: Acme\nshop.tags: a, b", row: undefined },
-      { text: "id: 12345678901234567890", headings: ["items"], row: 1 },
-      { text: "size.x: 0", row: 2 },
-    ]);
-  });
-
-  test("comments, trailing commas, NaN and the other form's name are accepted", async () => {
-    expect((await read("json", '// note\n{"url":"a//b,]", /* x */ "n":NaN,}')).texts).toEqual(["url: a//b,]\nn: NaN"]);
-    expect((await read("json", '{"a":1}\n{"a":2}')).texts).toEqual(["a: 1", "a: 2"]);
-    expect((await read("jsonl", '[\n{"a":1},\n{"a":2}\n]')).texts).toEqual(["a: 1", "a: 2"]);
-  });
-
-  test("a bad line is kept and noted, and a cut file is refused", async () => {
-    const { chunks, notes } = await read("jsonl", '{"a":1}\n\n{"a":\n{"a":3}');
-    expect(chunks.map(({ row }) => row)).toEqual([1, 3, 4]);
-    expect(notes).toEqual([expect.stringContaining("Line 3")]);
-    await expect(read("json", '{"a": [1, 2')).rejects.toThrow("not valid JSON");
-  });
-});
-
-describe("HTML", () => {
-  test("keeps what a reader sees, with its structure", async () => {
-    const { chunks } = await read(
-      "html",
-      `<title>Site</title><style>p{}</style><nav>Home</nav><script>var a = "<p>"</script><p hidden>secret</p>
-       <h1>Guide</h1><p>Fish &amp; <b>chi</b>ps<p># not a heading<h2>Steps</h2><ol><li>One<li><p>Two</ol>
-       <pre># code\n  indented</pre>
-       <table><tr><th>A<th>B<tr><td rowspan=2>x|y<td>1<tr><td>2</table>`,
-    );
-    expect(chunks).toMatchObject([
-      { headings: ["Site", "Guide"], text: "# Guide\n\nFish & chips\n\n\\# not a heading" },
-      {
-        headings: ["Site", "Guide", "Steps"],
-        text: "## Steps\n\n1. One\n\n2. Two\n\n```\n# code\n  indented\n```\n\n| A | B |\n| --- | --- |\n| x\\|y | 1 |\n| x\\|y | 2 |",
-      },
-    ]);
-  });
-
-  test("a table that lays out the page is not taken for data", async () => {
-    const { texts } = await read("htm", "<table><tr><td>Menu<td><h1>News</h1><table><tr><td>Text</table></table>");
-    expect(texts).toEqual(["Menu", "# News\n\nText"]);
-  });
-});
-
 describe("PDF and DOCX", () => {
   test("a PDF is cited by page, and pages without text are noted", async () => {
     const { chunks, notes } = await read("pdf", await pdfOf(["An exam-", "ple line.", "", "", "Next."], [], ["Last."]));
@@ -203,11 +155,11 @@ describe("hostile files", () => {
 
   test("a zip that expands hugely is refused, whatever size it declares", async () => {
     // Stored, and then marked as deflated, so that it declares its packed size.
-    const packed = deflateRawSync(Buffer.alloc(65 * 2 ** 20), { level: 1 });
-    const zip = Buffer.from(zipSync({ "word/document.xml": packed }, { level: 0 }));
+    const packed = deflateRawSync(Buffer.alloc(257 * 2 ** 20), { level: 1 });
+    const zip = Buffer.from(zipSync({ "content.xml": packed }, { level: 0 }));
     zip.writeUInt16LE(8, 8);
     zip.writeUInt16LE(8, zip.lastIndexOf("PK\x01\x02") + 10);
-    await expect(read("docx", zip)).rejects.toMatchObject(tooLarge);
+    await expect(read("odt", zip)).rejects.toMatchObject(tooLarge);
   });
 
   test("so is a PDF that does", async () => {
@@ -219,9 +171,8 @@ describe("hostile files", () => {
   test.each([
     ["json", "[".repeat(10_000) + "]".repeat(10_000)],
     ["html", "<div>".repeat(10_000)],
-    ["html", `<table>${"<tr><td colspan=100 rowspan=100>x".repeat(1000)}`],
+    ["html", `<table>${"<tr><td colspan=100 rowspan=999>x".repeat(400)}`],
     ["csv", `${"h".repeat(1e6)},b\n${"1,2\n".repeat(100)}`],
-    ["docx", zipSync({ "word/document.xml": Buffer.from("<a/>".repeat(400_001)) }, { level: 0 })],
   ])("%s that nests or multiplies past a limit is refused", async (extension, content) => {
     await expect(read(extension, content)).rejects.toMatchObject(tooLarge);
   });

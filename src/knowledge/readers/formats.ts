@@ -14,11 +14,20 @@ interface FormatEntry {
 /** By the `format` in documents' metadata. It imports no reader, so that the main thread can use it. */
 export const FORMATS = {
   text: { version: 1, extensions: [] },
-  markdown: { version: 1, extensions: ["md", "mdx", "mdown", "mkd", "markdown"] },
-  html: { version: 1, extensions: ["html", "htm", "xhtml", "xhtm"] },
-  pdf: { version: 1, extensions: ["pdf"], signature: "%PDF-" },
-  docx: { version: 1, extensions: ["docx", "docm", "dotx"] },
-  json: { version: 1, extensions: ["json", "jsonl", "ndjson"] },
+  markdown: { version: 2, extensions: ["md", "mdx", "mdown", "mkd", "markdown"] },
+  html: { version: 2, extensions: ["html", "htm", "xhtml", "xhtm"] },
+  pdf: { version: 2, extensions: ["pdf"], signature: "%PDF-" },
+  docx: { version: 2, extensions: ["docx", "docm", "dotx", "dotm"], holdsFiles: true },
+  pptx: { version: 1, extensions: ["pptx", "pptm", "ppsx", "potx"] },
+  odt: { version: 1, extensions: ["odt", "ott"] },
+  odp: { version: 1, extensions: ["odp", "otp"] },
+  rtf: { version: 1, extensions: ["rtf"], signature: "{\\rtf" },
+  epub: { version: 1, extensions: ["epub"] },
+  email: { version: 1, extensions: ["eml", "mbox"], holdsFiles: true },
+  mhtml: { version: 1, extensions: ["mht", "mhtml"] },
+  xml: { version: 1, extensions: ["xml", "rss", "atom"] },
+  notebook: { version: 1, extensions: ["ipynb"] },
+  json: { version: 2, extensions: ["json", "jsonl", "ndjson"] },
   csv: { version: 1, extensions: ["csv", "tsv", "tab"] },
 } satisfies Record<string, FormatEntry>;
 
@@ -45,6 +54,7 @@ function trueExtension(extension: string, head: Uint8Array): string {
   if (!/^(?:doc|xls|ppt)$/.test(extension)) return extension;
   const text = asBuffer(head).toString("latin1");
   if (text.startsWith("PK\x03\x04")) return `${extension}x`;
+  if (/^MIME-Version:/im.test(text)) return "mht";
   if (/<(?:!doctype html|html|table)\b/i.test(text) && !text.includes("<Workbook")) return "html";
   return extension === "xls" && /^[^\0<\n]*[\t,;][^\0]*$/.test(text) ? "tsv" : extension;
 }

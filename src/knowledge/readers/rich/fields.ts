@@ -19,6 +19,12 @@ export function writeFromCode(code: string, flow: Flow, look: Look): boolean {
     case "MACROBUTTON":
       flow.text(rest.trim(), look);
       return true;
+    case "AUTONUM":
+    case "AUTONUMLGL":
+    case "AUTONUMOUT":
+    case "LISTNUM":
+      flow.omissions.add("numbers made by LISTNUM or AUTONUM fields");
+      return false;
     case "EQ":
       flow.omissions.count("equation");
       flow.apart("[equation]", look);

@@ -47,7 +47,8 @@ export class Flow {
     if (!isShown(look)) return;
     this.omissions.count("picture");
     const text = description.replace(/\s+/g, " ").trim();
-    this.apart(text && `[picture: ${text}]`);
+    // Programs fill in the file's name where no one wrote a description.
+    this.apart(text && !/^\S+\.(?:png|jpe?g|gif|svg|webp|[ew]mf)$/i.test(text) ? `[picture: ${text}]` : "");
   }
 
   /** The note follows the paragraph that cites it, so that both are found in one chunk. */

@@ -6,7 +6,7 @@ const TERM = /^(?:[-−]?\d+(?:[.,]\d+)?|\p{L}\p{M}*|[^\p{L}\p{N}]|\([^()]*\))$/
 
 function finish(text: string): string {
   return text
-    .replace(/(?<=[\p{L}\p{N})])\u2063+(?=[\p{L}\p{N}(√])/gu, " ")
+    .replace(/(?<=[\p{L}\p{N}\p{M})∞′*])\u2063+(?=[\p{L}\p{N}(√∑∏∫])/gu, " ")
     .replace(/[\u2061-\u2064]/g, "")
     .replace(/\s+/g, " ")
     .trim();

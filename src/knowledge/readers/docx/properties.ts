@@ -1,0 +1,17 @@
+import { childOf, type XmlElement } from "../xml-tree.js";
+
+/** The value of a property, as in `<w:pStyle w:val="Title"/>`. */
+export function valueAt(element: XmlElement | undefined, ...path: string[]): string | undefined {
+  return childOf(element, ...path)?.attributes["w:val"];
+}
+
+export function numberAt(element: XmlElement | undefined, ...path: string[]): number | undefined {
+  const value = Number.parseInt(valueAt(element, ...path) ?? "", 10);
+  return Number.isNaN(value) ? undefined : value;
+}
+
+/** A switch is on when it is there with no value. */
+export function switchAt(element: XmlElement | undefined, ...path: string[]): boolean | undefined {
+  const found = childOf(element, ...path);
+  return found && !/^(?:0|false|off)$/.test(found.attributes["w:val"] ?? "");
+}

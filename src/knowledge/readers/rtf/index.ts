@@ -1,0 +1,40 @@
+import { asBuffer, decodeText, startsWith } from "../decode.js";
+import { Margins } from "../rich/margins.js";
+import { sectionOf } from "../rich/markdown.js";
+import { Omissions } from "../rich/omissions.js";
+import type { ReadContext, Section } from "../types.js";
+import { Fonts } from "./fonts.js";
+import { findGroup, type Group, groupsIn, parseGroups, valueIn } from "./groups.js";
+import { Story } from "./story.js";
+
+function headingsOf(root: Group): Map<number | undefined, number> {
+  const headings = new Map<number | undefined, number>();
+  for (const style of groupsIn(findGroup(root, "stylesheet"))) {
+    const name = style.findLast((token) => typeof token === "string") ?? "";
+    const [isHeading, level = 1] = /^\s*(?:heading ([1-9])|title)[;,]/i.exec(name) ?? [];
+    if (isHeading) headings.set(valueIn(style, "s"), Number(level));
+  }
+  return headings;
+}
+
+/** RTF is ASCII, so a file that an editor saved again in another encoding can be turned back. */
+async function sourceOf(bytes: Uint8Array, context: ReadContext): Promise<string> {
+  if (startsWith(bytes, "{\\rtf")) return asBuffer(bytes).toString("latin1");
+  const text = await decodeText(bytes, context);
+  return text.trimStart().replace(/[\u0080-\uffff]/g, (character) => `{\\uc0\\u${character.charCodeAt(0)}}`);
+}
+
+export async function readRtf(bytes: Uint8Array, context: ReadContext): Promise<Section[]> {
+  const root = parseGroups(await sourceOf(bytes, context));
+  const [omissions, margins] = [new Omissions(), new Margins()];
+  const body = new Story({
+    fonts: new Fonts(root, omissions, context),
+    headings: headingsOf(root),
+    margins,
+    omissions,
+    counts: { footnote: (valueIn(root, "ftnstart") ?? 1) - 1, endnote: (valueIn(root, "aftnstart") ?? 1) - 1 },
+    hasOwn: {},
+  }).blocksOf(root);
+  omissions.report(context);
+  return [sectionOf(margins.before(body))];
+}
