@@ -1,6 +1,6 @@
 // The build for bundlers that write one file, such as esbuild. They copy whatever a lazy import reaches, and wrap
 // LangChain in a way that stops tree shaking. So here nothing is lazy, and heavy modules are looked up at run time.
-import { existsSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, resolve } from "node:path";
 import {
@@ -80,7 +80,7 @@ function boundaries() {
     [...readFileSync(file, "utf8").matchAll(LAZY_IMPORT)].map(([, name]) =>
       resolve(dirname(file), name.replace(/js$/, "ts")),
     );
-  return [resolve("src/open-memory.ts"), ...lazy("src/models/create.ts")].filter((file) => existsSync(file));
+  return [resolve("src/open-memory.ts"), ...lazy("src/models/create.ts")];
 }
 
 export async function buildCompact(entries) {

@@ -28,7 +28,7 @@ export async function buildCommonJs(entries) {
     plugins: [replacing({ ...READER_SCRIPT, ...WITHOUT_SUITE })],
   });
   for (const { name, text } of files) {
-    const { code } = await transform(text.replace(/^await /m, ""), {
+    const { code } = await transform(text, {
       format: "cjs",
       platform: "node",
       target: "node20",

@@ -1,10 +1,8 @@
-import { existsSync } from "node:fs";
 import { build } from "esbuild";
 import { licences, READERS, write } from "./common.mjs";
 
 /** The readers' thread and its packages, as the text of one script. Importing the entry puts it into a bundle. */
 export async function buildReaders() {
-  if (!existsSync("src/knowledge/worker/main.ts")) return;
   const common = { bundle: true, platform: "node", target: "node20", write: false };
   const thread = await build({
     ...common,
