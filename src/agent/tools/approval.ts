@@ -58,7 +58,8 @@ export function askApproval(calls: readonly ToolCall[], modeOf: (call: ToolCall)
 
 function answerTo(request: ApprovalRequest): z.infer<typeof verdictSchema> {
   try {
-    const answer: ApprovalResponse = interrupt(request, { responseSchema });
+    // Older releases of LangGraph do not check the answer against the schema.
+    const answer = responseSchema.parse(interrupt(request, { responseSchema }));
     return typeof answer === "boolean" ? { approve: answer } : answer;
   } catch (error) {
     if (!(error instanceof z.core.$ZodError)) throw error;
