@@ -1,16 +1,22 @@
+import { readdirSync, utimesSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, describe, expect, it, onTestFinished, vi } from "vitest";
+import { createModel } from "../../src/models/index.js";
 import { runtimeOf } from "../../src/open-memory.js";
 import { GRACE_MS, LEASE_MS } from "../../src/storage/network/leases.js";
 import { openStorage } from "../../src/storage/registry.js";
 import { batch, checkpointRow, itemRow } from "../../src/testing/conformance/samples.js";
+import { latch } from "../agent/support.js";
 import { child } from "../support/child.js";
 import { collect, texts } from "../support/graphs.js";
 import { testMemory } from "../support/memory.js";
 import { openaiServer } from "../support/openai-server.js";
 import { PASSWORD, startPostgres } from "../support/postgres.js";
+import { factsReply, isExtraction, newestOf } from "../support/providers.js";
 import { hasRedis, startRedis } from "../support/redis.js";
 import { scriptedModel } from "../support/scripted-model.js";
+import { tempFile } from "../support/temp.js";
 import { faultyLink } from "./faulty-link.js";
 
 const postgres = await startPostgres();
@@ -184,4 +190,103 @@ it("finishes the job of a worker that is killed in the middle of it, once, under
   expect(await memory.user("bob").facts.list()).toMatchObject([{ text: "Plays the violin" }]);
   expect(api.requests).toHaveLength(2);
   expect(load.outcomes.filter(({ failure }) => failure)).toEqual([]);
+});
+
+describe("extraction in a function that is frozen after its reply", () => {
+  const factsOf = async (memory, user) => (await memory.user(user).facts.list()).map(({ text }) => text);
+  const homes = {
+    SQLite: {
+      newUrl: tempFile,
+      waitOutLease(url) {
+        const then = new Date(Date.now() - LEASE_MS - 1000);
+        for (const name of readdirSync(dirname(url)).filter((name) => name.includes("-holder-")))
+          utimesSync(join(dirname(url), name), then, then);
+      },
+    },
+    Postgres: {
+      newUrl: postgres.newUrl,
+      async waitOutLease(url) {
+        const schema = new URL(url).searchParams.get("schema");
+        await postgres.query(`UPDATE ${schema}.job SET started_on = started_on - interval '${LEASE_MS} ms'`);
+        // Silence is counted from the server's start, which is recent here, so a lapsed lease is stood in for by none.
+        await postgres.query(`DELETE FROM ${schema}.locks`);
+      },
+    },
+  };
+
+  it.each(Object.keys(homes))("is finished once, by the function or by another process, on %s", async (name) => {
+    const url = homes[name].newUrl();
+    const [asked, thawed] = [latch(), latch()];
+    let extractions = 0;
+    const server = await openaiServer(async (request) => {
+      if (!isExtraction(request)) return "Noted.";
+      if (++extractions !== 3) return factsReply(request, "Keeps bees");
+      asked.open();
+      await thawed.opened;
+      return factsReply(request, "A late answer");
+    });
+    const at = { baseUrl: server.baseUrl, apiKey: server.apiKey };
+    const other = await testMemory({ url, model: await createModel("openai:gpt-4o-mini", at), worker: false });
+    const instance = child(script("./children/function.ts"), [url, JSON.stringify(at)]);
+    const pid = Number(await instance.next());
+    const invoke = async (userId, settles) => {
+      process.kill(pid, "SIGCONT");
+      instance.send(JSON.stringify({ userId, settles, text: "I keep bees" }));
+      expect(await instance.next()).toBe("replied");
+    };
+
+    // The platform waits for settle.
+    await invoke("ann", true);
+    expect(await instance.next()).toBe('{"unfinished":[]}');
+    process.kill(pid, "SIGSTOP");
+    expect(await factsOf(other, "ann")).toEqual(["Keeps bees"]);
+
+    // It does not wait: the thread is free, and the job is stored.
+    await invoke("bob", false);
+    process.kill(pid, "SIGSTOP");
+    await other.threads.withLock("bob", () => {}, { timeoutMs: 0 });
+    expect(await other.settle({ onlyDue: true })).toEqual({ unfinished: [{ userId: "bob", threadId: "bob" }] });
+    await runtimeOf(other).storage.jobs.expedite();
+    expect(await other.settle({ onlyDue: true })).toEqual({ unfinished: [] });
+    expect(await factsOf(other, "bob")).toEqual(["Keeps bees"]);
+
+    // It is frozen with the job and the user's lock in hand, and thaws after another has done the work.
+    await invoke("cy", true);
+    await asked.opened;
+    process.kill(pid, "SIGSTOP");
+    expect((await other.settle({ onlyDue: true })).unfinished).toHaveLength(1);
+    await homes[name].waitOutLease(url);
+    expect(await other.settle({ signal: AbortSignal.timeout(LEASE_MS / 2) })).toEqual({ unfinished: [] });
+    process.kill(pid, "SIGCONT");
+    thawed.open();
+    expect(await instance.next()).toBe('{"unfinished":[]}');
+    expect(await factsOf(other, "cy")).toEqual(["Keeps bees"]);
+
+    await invoke("di", false);
+    await instance.kill();
+    await other.settle();
+    expect([await factsOf(other, "di"), extractions]).toEqual([["Keeps bees"], 5]);
+  });
+
+  it("leaves no job in hand when settle ends, whether it is done or is stopped", async () => {
+    const [asked, stop] = [latch(), new AbortController()];
+    const server = await openaiServer((request) => {
+      if (newestOf(request).includes("hangs")) asked.open();
+      const delayMs = newestOf(request).includes("hangs") ? 60_000 : newestOf(request).includes("slow") ? 600 : 0;
+      return { text: '{"facts":[]}', delayMs };
+    });
+    const model = await createModel("openai:gpt-4o-mini", { baseUrl: server.baseUrl, apiKey: server.apiKey });
+    const memory = await testMemory({ model, worker: false, extraction: { delayMs: 0 } });
+    const say = (user, content) => memory.user(user).record([{ role: "user", content }]);
+    const states = async () => (await runtimeOf(memory).storage.jobs.list()).map(({ state }) => state);
+    await say("bob", "I keep slow bees");
+    await say("ann", "I keep bees");
+    await memory.user("ann").settle();
+    expect(await states()).toEqual([]);
+
+    await say("ann", "My model hangs");
+    void asked.opened.then(() => stop.abort());
+    await expect(memory.settle({ signal: stop.signal })).rejects.toMatchObject({ code: "cancelled" });
+    expect(await states()).toEqual(["waiting"]);
+  });
 });

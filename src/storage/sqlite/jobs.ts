@@ -26,11 +26,11 @@ export class SqliteJobs implements JobStorage {
   claim(kinds: string[], leaseMs: number): Promise<JobRow | undefined> {
     const { sql, presence } = this;
     return sql.write(() => {
-      // The job of a dead process need not wait for its lease to end.
+      // The job of a dead or frozen process need not wait for its lease to end.
       for (const { holder } of sql.all<{ holder: string }>(
         "SELECT DISTINCT holder FROM jobs WHERE state = 'running'",
       )) {
-        if (!presence.isAlive(holder))
+        if (!presence.isAwake(holder))
           sql.run("UPDATE jobs SET due_at = 0 WHERE state = 'running' AND holder = ?", holder);
       }
       const due = sql.get<{ id: number }>(

@@ -11,7 +11,7 @@ export class SqliteLocks implements LockStorage {
     private readonly presence: Presence,
   ) {}
 
-  async tryAcquire(name: string): Promise<HeldLock | undefined> {
+  async tryAcquire(name: string, { lapses = false } = {}): Promise<HeldLock | undefined> {
     const { sql, presence } = this;
     if (this.#held.has(name)) return undefined;
     this.#held.add(name);
@@ -19,7 +19,8 @@ export class SqliteLocks implements LockStorage {
     try {
       taken = await sql.write(() => {
         const holder = sql.get<{ holder: string }>("SELECT holder FROM locks WHERE name = ?", name)?.holder;
-        if (holder !== undefined && holder !== presence.holder && presence.isAlive(holder)) return false;
+        const isHeld = (other: string): boolean => (lapses ? presence.isAwake(other) : presence.isAlive(other));
+        if (holder !== undefined && holder !== presence.holder && isHeld(holder)) return false;
         presence.announce();
         sql.run("INSERT OR REPLACE INTO locks VALUES (?, ?)", name, presence.holder);
         return true;

@@ -1,10 +1,12 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, rmSync, statSync, utimesSync } from "node:fs";
 import { basename, dirname } from "node:path";
+import { LEASE_MS } from "../network/leases.js";
 import type { Database, Driver } from "./database.js";
 import { sqliteCode } from "./errors.js";
 import { IN_MEMORY } from "./open-file.js";
 
+const HEARTBEAT_MS = LEASE_MS / 10;
 const markers = new Set<string>();
 
 function removeMarkers(): void {
@@ -20,6 +22,7 @@ export class Presence {
   readonly holder = randomBytes(8).toString("hex");
   readonly #prefix: string | undefined;
   #marker: Database | undefined;
+  #heartbeat: NodeJS.Timeout | undefined;
 
   constructor(
     path: string,
@@ -38,6 +41,14 @@ export class Presence {
     this.#marker = lockFile(this.#prefix + this.holder, this.driver);
     if (markers.size === 0) process.once("exit", removeMarkers);
     markers.add(this.#prefix + this.holder);
+    this.#heartbeat = setInterval(touch, HEARTBEAT_MS, this.#prefix + this.holder).unref();
+  }
+
+  /** Alive and not frozen. A long stall looks the same as a freeze, so this is only for work that is safe to do twice. */
+  isAwake(holder: string): boolean {
+    if (holder === this.holder) return true;
+    const touchedAt = statSync(this.#prefix + holder, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    return this.isAlive(holder) && Date.now() - touchedAt < LEASE_MS;
   }
 
   /** Also clears away the marker of a dead holder. */
@@ -57,11 +68,20 @@ export class Presence {
 
   close(): void {
     if (!this.#marker) return;
+    clearInterval(this.#heartbeat);
     this.#marker.close();
     rmSync(this.#marker.name, { force: true });
     markers.delete(this.#marker.name);
     if (markers.size === 0) process.off("exit", removeMarkers);
     this.#marker = undefined;
+  }
+}
+
+function touch(path: string): void {
+  try {
+    utimesSync(path, new Date(), new Date());
+  } catch {
+    // A marker that is gone says by itself that its holder is.
   }
 }
 
