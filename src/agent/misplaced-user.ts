@@ -18,7 +18,8 @@ export function warnOfMisplacedUser(warn: Warn, config: NodeConfig, others: Reco
   const { context, configurable } = config;
   const places = { context, configurable, "configurable.context": configurable?.context, ...others };
   for (const [place, values] of Object.entries(places)) {
-    const name = isPlainObject(values) && Object.keys(values).find((key) => USER_ID.test(key) && values[key] != null);
+    const name =
+      isPlainObject(values) && Object.keys(values).find((key) => USER_ID.test(key) && (values[key] ?? "") !== "");
     if (!name) continue;
     const message = `This run has ${place}.${name} but no context.userId, so nothing is recalled or remembered. Give { context: { userId } } beside configurable, or userId: null for a run without a user.`;
     warn({ code: "bad_request", message });

@@ -141,6 +141,10 @@ describe("the AI SDK's middleware", () => {
     const { memory, generate, stream } = await setUp(script);
     await expect(generate("a", chat("One"))).rejects.toMatchObject({ name: "AI_APICallError", statusCode: 503 });
     await stream("b", chat("Two")).consumeStream();
+    const early = new AbortController();
+    const aborted = generate("d", chat("Never sent"), { abortSignal: early.signal });
+    early.abort();
+    await expect(aborted).rejects.toMatchObject({ name: "AbortError" });
     const stop = new AbortController();
     for await (const _ of stream("c", chat("Three"), { abortSignal: stop.signal }).textStream) stop.abort();
     await memory.settle();

@@ -81,7 +81,11 @@ export function memoryMiddleware(memory: Memory, options: MemoryMiddlewareOption
     const config = configOf(mnemograph, params.abortSignal);
     const conversation = new Conversation(params.prompt);
     const frame = { systemPrompt: "", tools: toolsOf(params), model: textModelOf(model) };
-    const step = await transcripts.step(conversation.messages, config, frame);
+    const step = await transcripts.step(conversation.messages, config, frame).catch((error) => {
+      // The AI SDK tells an abort from a failure by the signal's own error.
+      params.abortSignal?.throwIfAborted();
+      throw error;
+    });
     try {
       const result = await send(setup, step.prompt, config, async (prompt) =>
         invoke({ ...params, prompt: writePrompt(prompt, conversation, model, params) }),
