@@ -5,6 +5,7 @@ import { checkParameters } from "../models/check-options.js";
 import type { ModelParameters } from "../models/options.js";
 
 type Parameter = keyof ModelParameters;
+type Setting = [Parameter, unknown];
 type Fields = Record<string, unknown>;
 
 /** What LangChain's clients call each parameter, as an argument of the constructor and as a field. */
@@ -18,6 +19,9 @@ const NAMES: Record<Parameter, string[]> = {
   presencePenalty: ["presencePenalty"],
   seed: ["seed"],
 };
+
+/** What a client takes only as an option of each call, by its `_llmType`. */
+const CALL_OPTIONS: Record<string, Parameter> = { openai: "seed", azure_openai: "seed", ollama: "stop" };
 
 interface Client extends BaseChatModel {
   /** ChatOpenAI's arguments in full, of which `lc_kwargs` holds only some. */
@@ -41,32 +45,40 @@ export async function withParameters(
     const bound = await withParameters(model.bound as BaseChatModel, parameters, dropped);
     return new RunnableBinding({ ...model, bound }) as unknown as BaseChatModel;
   }
-  const asked = Object.entries(checkParameters(parameters)) as [Parameter, unknown][];
-  const holds = (holder: object, [parameter, value]: [Parameter, unknown]): boolean =>
-    NAMES[parameter].some((name) => (holder as Fields)[name] === value);
-  const changes = asked.filter(([parameter]) => NAMES[parameter].some((name) => name in client));
-  const copy = changes.length > 0 ? rebuild(client, changes) : undefined;
-  // A subclass with a constructor of its own may have ignored the arguments.
-  const isFaithful = copy && changes.every((change) => holds(copy, change));
-  for (const entry of asked) if (!isFaithful || !changes.includes(entry)) dropped(entry[0]);
-  return isFaithful ? copy : model;
+  const asked = Object.entries(checkParameters(parameters)) as Setting[];
+  const fields = asked.filter(([parameter]) => NAMES[parameter].some((name) => name in client));
+  const options = asked.filter(([parameter]) => CALL_OPTIONS[client._llmType()] === parameter);
+  const applied = [...fields, ...options];
+  const copy = applied.length > 0 ? rebuild(client, fields) : undefined;
+  for (const setting of asked) if (!copy || !applied.includes(setting)) dropped(setting[0]);
+  if (copy && options.length > 0) bindOptions(copy, Object.fromEntries(options));
+  return copy ?? model;
 }
 
-/** Clients read these when they are constructed, and take few of them as options of a call. */
-function rebuild(client: Client, changes: [Parameter, unknown][]): Client | undefined {
-  const Class = client.constructor as new (fields: Fields) => Client;
+/** Clients read these settings when they are constructed. Undefined if the class does not take them so. */
+function rebuild(client: Client, settings: Setting[]): Client | undefined {
+  const Class = client.constructor as new (fields: Fields) => Client & Fields;
   const given = client.fields ?? client.lc_kwargs;
-  const changed = changes.flatMap(([parameter, value]) =>
+  const changed = settings.flatMap(([parameter, value]) =>
     NAMES[parameter].filter((name) => name in client || name in given).map((name) => [name, value]),
   );
   try {
+    const copy = new Class({ ...given, ...Object.fromEntries(changed) });
+    // A subclass with a constructor of its own may ignore its arguments.
+    if (!settings.every(([parameter, value]) => NAMES[parameter].some((name) => copy[name] === value)))
+      return undefined;
     const { defaultOptions, callbacks } = client;
-    return Object.assign(
-      new Class({ ...given, ...Object.fromEntries(changed) }),
-      { callbacks },
-      defaultOptions && { defaultOptions },
-    );
+    return Object.assign(copy, { callbacks }, defaultOptions && { defaultOptions });
   } catch {
     return undefined;
+  }
+}
+
+/** In place, since what `withConfig` returns may have no `bindTools`. */
+function bindOptions(client: Client, options: Fields): void {
+  if ("defaultOptions" in client) client.defaultOptions = { ...client.defaultOptions, ...options };
+  else {
+    const own = client.invocationParams.bind(client);
+    client.invocationParams = (given) => own({ ...given, ...options });
   }
 }

@@ -1,4 +1,4 @@
-import { BaseMessage, ToolMessage } from "@langchain/core/messages";
+import { BaseMessage, type BaseMessageLike, coerceMessageLikeToMessage, ToolMessage } from "@langchain/core/messages";
 import type { ContextEvent } from "../../agent/index.js";
 import type { NodeUpdate } from "../../agent/state.js";
 import { MnemographError } from "../../errors.js";
@@ -8,6 +8,18 @@ import type { Sink } from "../http/sink.js";
 import type { ChatEvent } from "./events.js";
 import { approvalIn, type Interrupt } from "./pending.js";
 import type { ChatRequest } from "./request.js";
+
+/** The agent's other nodes only tidy the thread. */
+const AGENT_NODES = ["model", "tools", "remember"];
+
+/** A graph's `messages` may hold anything. */
+function toMessageIfAny(given: unknown): BaseMessage | undefined {
+  try {
+    return coerceMessageLikeToMessage(given as BaseMessageLike);
+  } catch {
+    return undefined;
+  }
+}
 
 /** Turns a graph's streams into chat events. */
 export class TurnReport {
@@ -22,6 +34,8 @@ export class TurnReport {
     private readonly call: Call,
     private readonly turn: ChatRequest,
     private readonly sink: Sink<ChatEvent>,
+    /** For a graph of the operator's, the ids of the thread's messages. Its nodes may return those again. */
+    private readonly earlier?: Set<string | undefined>,
   ) {}
 
   context({ memories, knowledge, tokens }: ContextEvent): void {
@@ -36,18 +50,17 @@ export class TurnReport {
     this.#newReply = false;
   }
 
-  updates(chunk: Record<string, unknown>, nodes: readonly string[]): void {
+  updates(chunk: Record<string, unknown>): void {
     const approval = approvalIn((chunk.__interrupt__ ?? []) as Interrupt[]);
     if (approval) {
       this.#stopReason = "approval";
       this.#send({ type: "approval", ...approval });
     } else if (chunk.__interrupt__) this.#stopReason = "interrupt";
-    for (const node of nodes) {
+    for (const node of this.earlier ? Object.keys(chunk) : AGENT_NODES) {
       for (const update of [chunk[node] ?? []].flat() as NodeUpdate[]) {
         this.#usage = update.modelUsage ?? this.#usage;
         if (update.stopReason) this.#stopReason = update.stopReason;
-        for (const message of [update.messages ?? []].flat())
-          if (BaseMessage.isInstance(message)) this.#message(message);
+        for (const message of [update.messages ?? []].flat()) this.#written(message);
       }
     }
   }
@@ -59,6 +72,19 @@ export class TurnReport {
         this.#send({ type: "tool_call", tool_call: { id, name, input: args } });
     }
     this.#send({ type: "done", stopReason: this.#stopReason, ...(this.#usage?.inputTokens && { usage: this.#usage }) });
+  }
+
+  #written(given: unknown): void {
+    if (BaseMessage.isInstance(given)) {
+      if (given.id === undefined || !this.earlier?.has(given.id)) this.#message(given);
+      this.earlier?.add(given.id);
+      return;
+    }
+    // LangGraph streams no text for a message that a node wrote as plain data.
+    const message = toMessageIfAny(given);
+    if (!message) return;
+    this.token(message);
+    this.#message(message);
   }
 
   #message(message: BaseMessage): void {

@@ -16,9 +16,6 @@ import { TurnReport } from "./report.js";
 import { type ChatRequest, toMessage } from "./request.js";
 import { RunWatcher } from "./run-watcher.js";
 
-/** The agent's other nodes only tidy the thread. */
-const AGENT_NODES = ["model", "tools", "remember"];
-
 /** Without `threadId` nothing is kept but what goes into the user's memory. */
 export type Turn = ChatRequest & { modelId?: string };
 
@@ -44,7 +41,7 @@ export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Pr
   const run = async (graph: Pick<Graph, "stream">, context: RunContext): Promise<void> => {
     const { signal } = call.controller;
     const watcher = new RunWatcher(sink);
-    const report = new TurnReport(call, turn, sink);
+    const report = new TurnReport(call, turn, sink, own && (await messageIds(call, thread.id)));
     try {
       const chunks = await graph.stream(await inputOf(call, turn), {
         configurable: {
@@ -60,7 +57,7 @@ export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Pr
       });
       for await (const [mode, chunk] of chunks) {
         if (mode === "messages") report.token(chunk[0]);
-        else if (mode === "updates") report.updates(chunk, own ? Object.keys(chunk) : AGENT_NODES);
+        else if (mode === "updates") report.updates(chunk);
         else if (chunk?.type === "mnemograph.context") report.context(chunk);
         await sink.behind();
       }
@@ -103,6 +100,11 @@ async function ownGraphOf(call: Call, thread: ThreadInfo, choice?: string): Prom
     ? "a graph that this server does not serve, and a turn of the agent would drop its state"
     : `the graph "${served.name}", which takes no ${takesMessages(served.graph) ? choice : "messages"} from chat`;
   throw new MnemographError("conflict", `This thread belongs to ${why}. Start a new thread, or run its graph.`);
+}
+
+async function messageIds({ service, tenant }: Call, threadId: string): Promise<Set<string | undefined>> {
+  const tuple = await service.memory.checkpointer.getTuple({ configurable: { thread_id: tenant.stored(threadId) } });
+  return new Set([tuple?.checkpoint.channel_values.messages].flat().map((message) => Object(message).id));
 }
 
 async function agentContext({ service, tenant }: Call, turn: Turn): Promise<RunContext> {
