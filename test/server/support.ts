@@ -3,10 +3,10 @@ import { request } from "node:http";
 import { text } from "node:stream/consumers";
 import { tool } from "@langchain/core/tools";
 import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
+import { SignJWT } from "jose";
 import { onTestFinished } from "vitest";
 import { WebSocket } from "ws";
 import { z } from "zod";
-import { testMemory } from "../support/memory.js";
 import { scriptedModel } from "../support/scripted-model.js";
 import { testServer } from "../support/server.js";
 
@@ -22,6 +22,15 @@ export const keys = [
   { key: KEYS.rival, tenant: "rival" },
   { key: KEYS.home },
 ];
+
+export const JWT_SECRET = "a-secret-that-is-long-enough-for-tests";
+
+/** An end user's token, good for an hour. `key` is a secret, or a private key. */
+export function tokenFor(sub, claims = {}, key = JWT_SECRET, header = {}) {
+  return new SignJWT({ sub, exp: Math.floor(Date.now() / 1000) + 3600, ...claims })
+    .setProtectedHeader({ alg: "HS256", ...header })
+    .sign(typeof key === "string" ? Buffer.from(key) : key);
+}
 
 export const said = (content) => [{ role: "user", content }];
 export const textOf = (events) => events.flatMap((event) => (event.type === "text" ? event.text : [])).join("");
@@ -51,7 +60,7 @@ export function api(url, key) {
 /** A server whose default model follows a script. */
 export async function scriptedServer(script, options = {}) {
   const model = scriptedModel(script);
-  const server = await testServer({ memory: await testMemory(), models: { default: model }, ...options });
+  const server = await testServer({ models: { default: model }, ...options });
   return { ...server, model, ...api(server.url, options.keys?.[0].key) };
 }
 

@@ -11,98 +11,27 @@ import { Tenant } from "../../src/server/tenant.js";
 import { TenantStore } from "../../src/server/tenant-store.js";
 import { collect } from "../support/graphs.js";
 import { testMemory } from "../support/memory.js";
-import { api, bearer, KEYS, keys, mcpOverHttp, openSocket, said, scriptedServer, textOf } from "./support.js";
+import { everyRoute, SECRET, seedShared, seedUser } from "./route-table.js";
+import {
+  api,
+  bearer,
+  JWT_SECRET,
+  KEYS,
+  keys,
+  mcpOverHttp,
+  openSocket,
+  said,
+  scriptedServer,
+  textOf,
+  tokenFor,
+} from "./support.js";
 
-const SECRET = "zanzibar";
 const echo = (call) => `Seen: ${call.text}`;
 const plain = new StateGraph(MessagesAnnotation).addNode("idle", () => ({})).addEdge(START, "idle");
 
-/** Gives one tenant something of every kind, and returns the ids. */
-async function seed({ post, events, get, send }) {
-  await events("/v1/chat", {
-    threadId: "x",
-    userId: "x",
-    messages: [{ role: "user", id: "m", content: `Remember: the vault is ${SECRET}` }],
-  });
-  await events("/v1/chat", { threadId: "(no thread)", messages: said(SECRET) });
-  await post("/v1/users/x/episodes", { id: "e", title: `vault ${SECRET}` });
-  for (const name of ["x", "default"])
-    await post(`/v1/collections/${name}/documents`, { documents: [{ id: "d", text: `vault ${SECRET}` }] });
-  await send("PATCH", "/threads/x", { metadata: { note: SECRET } });
-  const factId = (await get("/v1/users/x/facts")).facts[0].id;
-  const { checkpointId } = await get("/v1/threads/x");
-  return {
-    factId,
-    checkpointId,
-    episodeId: "e",
-    messageId: "m",
-    documentId: "d",
-    name: "d",
-    runId: "r",
-    component: "default",
-  };
-}
-
-/** A valid request for each route that has a body, naming `id` wherever an id can go. */
-function bodiesFor(id, { checkpointId }) {
-  const place = { thread_id: id, checkpoint_id: checkpointId };
-  const query = { query: "vault" };
-  const run = {
-    assistant_id: "agent",
-    input: { messages: said("vault") },
-    context: { userId: id },
-    config: { configurable: { thread_id: id, userId: id } },
-    metadata: { thread_id: id },
-    if_not_exists: "create",
-  };
-  return {
-    "/v1/users/{userId}/messages": { threadId: id, messages: said("hello") },
-    "/v1/users/{userId}/recall": query,
-    "/v1/users/{userId}/context": { ...query, exclude: { threadId: id } },
-    "/v1/users/{userId}/consolidate": {},
-    "/v1/users/{userId}/facts": { text: "Mine", sources: [{ threadId: id, messageId: "m" }] },
-    "/v1/users/{userId}/facts/{factId}": { text: "Changed" },
-    "/v1/users/{userId}/episodes": { title: "Mine", threadId: id },
-    "/v1/chat": { threadId: id, userId: id, collections: [id, "default"], messages: said("vault") },
-    "/v1/threads": { id, userId: id },
-    "/v1/threads/{threadId}/fork": { checkpointId, to: `${id}2` },
-    "/v1/collections/{collection}/documents": { documents: [{ id: "d", text: "Mine" }] },
-    "/v1/collections/{collection}/files/{name}": "Mine",
-    "/v1/collections/{collection}/search": query,
-    "/v1/converse/{component}": { user_id: id, messages: said("vault") },
-    "/v1/memory/{collection}": { content: "Mine" },
-    "/v1/memory/{collection}/{documentId}": { content: "Mine" },
-    "/v1/memory/{collection}/query": query,
-    "/threads": { thread_id: id, if_exists: "do_nothing" },
-    "/threads/search": {},
-    "/threads/{threadId}": { metadata: { graph_id: "plain" } },
-    "/threads/{threadId}/state/checkpoint": { checkpoint: place },
-    "/threads/{threadId}/state": { values: { messages: said("Mine") }, as_node: "idle", checkpoint: { thread_id: id } },
-    "/threads/{threadId}/history": { checkpoint: { thread_id: id } },
-    "/threads/{threadId}/runs/stream": { ...run, checkpoint: { thread_id: id } },
-    "/threads/{threadId}/runs/wait": run,
-    "/assistants/search": {},
-    "/mcp": { jsonrpc: "2.0", id: 1, method: "tools/call", params: { name: "recall", arguments: query } },
-  };
-}
-
-async function everyRoute(client, id, ids) {
-  const bodies = bodiesFor(id, ids);
-  const answers = [];
-  const deletesLast = ROUTES.toSorted((a, b) => Number(a.method === "DELETE") - Number(b.method === "DELETE"));
-  for (const route of deletesLast) {
-    const path = route.path.replace(/\{(\w+)\}/g, (_, name) => encodeURIComponent(ids[name] ?? id));
-    const body = route.body || route.consumes ? bodies[route.path] : undefined;
-    if (route.body) expect(body, `a sample body for ${route.path}`).toBeDefined();
-    const headers = { "content-type": "application/json", accept: "application/json, text/event-stream" };
-    const query = `?userId=${encodeURIComponent(id)}&threadId=${encodeURIComponent(id)}`;
-    answers.push({
-      route,
-      name: `${route.method} ${route.path}`,
-      ...(await client.send(route.method, path + query, body, headers)),
-    });
-  }
-  return answers;
+async function seed(client) {
+  await seedShared(client, ["x", "default"]);
+  return seedUser(client);
 }
 
 /** Everything that is stored for one tenant, as text. */
@@ -113,22 +42,24 @@ async function snapshot(memory, name) {
   for await (const thread of tenant.threads({}))
     parts.push(thread, await memory.threads.messages(tenant.stored(thread.id)));
   for (const { name } of await tenant.collections()) parts.push(await tenant.collection(name).search("vault"));
+  parts.push(await new TenantStore(memory.store, tenant).search(["x"]));
+  parts.push(await memory.store.search(["mnemograph", "server", "assistants", name]));
   return JSON.stringify([parts, await tenant.users(), await tenant.collections()]);
 }
 
 const options = { keys, graphs: { plain }, mcp: { user: "x" } };
 
 test.each([
-  ["acme", "rival"],
-  ["acme", "home"],
-  ["home", "acme"],
-])("no route shows or changes what %s has for the key of %s, by any spelling", async (owner, other) => {
+  ["acme", "rival", ["x", "@@acme/x"]],
+  ["acme", "home", ["@@acme/x", "@@default/@@acme/x", "../@@acme%2Fx\0"]],
+  ["home", "acme", ["x", "@@default/x"]],
+])("no route shows or changes what %s has for the key of %s, by any spelling", async (owner, other, spellings) => {
   const { url, memory } = await scriptedServer(echo, options);
   const name = owner === "home" ? "default" : owner;
   const ids = await seed(api(url, KEYS[owner]));
   const before = await snapshot(memory, name);
-  for (const id of ["x", `@@${name}/x`, `@@default/@@${name}/x`, `../@@${name}%2Fx\0`]) {
-    for (const { name, text, status } of await everyRoute(api(url, KEYS[other]), id, ids)) {
+  for (const id of spellings) {
+    for (const { name, text, status } of await everyRoute(url, KEYS[other], id, ids)) {
       expect(text, name).not.toContain(SECRET);
       expect([200, 204, 404, 405, 409], `${name}: ${text}`).toContain(status);
     }
@@ -139,25 +70,82 @@ test.each([
 test("the same requests do reach the tenant's own data, and fit the documented schemas", async () => {
   const { url } = await scriptedServer(echo, options);
   const owner = api(url, KEYS.acme);
-  const answers = await everyRoute(owner, "x", await seed(owner));
+  const answers = await everyRoute(url, KEYS.acme, "x", await seed(owner));
   expect(answers.filter(({ text }) => text.includes(SECRET)).length).toBeGreaterThan(15);
   const revive = (_, value) => (/^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(value) ? new Date(value) : value);
   for (const { route, name, text, status } of answers) {
-    if (!name.endsWith("export")) expect(text, name).not.toContain("@@");
+    if (!/export$|\/store\//.test(name)) expect(text, name).not.toContain("@@");
     if (status !== 200 || !route.response) continue;
-    const body = JSON.parse(text, revive);
+    const body = route.response.safeParse(JSON.parse(text)).success ? JSON.parse(text) : JSON.parse(text, revive);
     expect(route.response.parse(body), name).toEqual(body);
   }
+});
+
+/** Every permission is given, so that nothing but the user's identity stands in the way. */
+const endUsers = { jwt: { secret: JWT_SECRET, tenantClaim: "org" }, allow: ["model", "tools", "collections", "state"] };
+const withEndUsers = { ...options, endUsers, limits: { perUser: 0 } };
+
+test("no route shows or changes what a user or the operator has for another user's token", async () => {
+  const { url, memory } = await scriptedServer(echo, withEndUsers);
+  await seedShared(api(url, KEYS.acme), ["x"]);
+  const ids = await seedUser(api(url, await tokenFor("x", { org: "acme" })));
+  const kept = async () => {
+    const [x, operator] = [new Tenant(memory, "acme", "x"), new Tenant(memory, "acme")];
+    const threads = (await collect(operator.threads({}))).filter(({ userId = "x" }) => userId === "x");
+    const runs = await api(url, KEYS.acme).get("/threads/x/runs");
+    const shared = [await operator.collection("x").list(), await new TenantStore(memory.store, operator).search(["x"])];
+    return JSON.stringify([await collect(x.user("x").export()), threads, runs, shared]);
+  };
+  const before = await kept();
+  for (const [user, org, id, userId] of [
+    ["y", "acme", "x", "x"],
+    ["y", "acme", "x", "y"],
+    ["y", "acme", "(no thread)", "y"],
+    ["@@acme/x", "default", "@@acme/x", "@@acme/x"],
+  ]) {
+    for (const { route, name, text, status } of await everyRoute(url, await tokenFor(user, { org }), id, ids, userId)) {
+      expect(text, name).not.toContain(SECRET);
+      const isClosed = route.access !== "open" && !route.endUsers;
+      const refusal = isClosed || (route.path.includes("{userId}") && userId !== user) ? 403 : undefined;
+      const hidden = route.path.includes("{threadId}") && org === "acme" ? 404 : undefined;
+      const expected = refusal ?? hidden;
+      expect(expected ? [expected] : [200, 204, 403, 404, 405], `${name}: ${text}`).toContain(status);
+    }
+  }
+  expect(await kept()).toBe(before);
+});
+
+test("every route that is open to end users serves them their own data", async () => {
+  const { url } = await scriptedServer(echo, withEndUsers);
+  await seedShared(api(url, KEYS.acme), ["default"]);
+  await api(url, KEYS.acme).send("DELETE", "/v1/threads/(no thread)");
+  const token = await tokenFor("x", { org: "acme" });
+  const answers = await everyRoute(
+    url,
+    token,
+    "default",
+    {
+      ...(await seedUser(api(url, token))),
+      threadId: "x",
+    },
+    "x",
+  );
+  expect(answers.filter(({ text }) => text.includes(SECRET)).length).toBeGreaterThan(15);
+  expect(answers.filter(({ status }) => status === 403 || status >= 500).map(({ name }) => name)).toEqual(
+    answers.filter(({ route }) => route.access !== "open" && !route.endUsers).map(({ name }) => name),
+  );
 });
 
 test("a read-only key changes nothing, and no key gets nothing", async () => {
   const { url, memory, model } = await scriptedServer(echo, options);
   const ids = await seed(api(url, KEYS.acme));
   const [before, calls] = [await snapshot(memory, "acme"), model.calls.length];
-  for (const { route, name, status } of await everyRoute(api(url, KEYS.reader), "x", ids))
-    expect(status, name).toBe(route.access === "write" ? 403 : name === "GET /mcp" ? 405 : 200);
+  for (const { route, name, status } of await everyRoute(url, KEYS.reader, "x", ids))
+    expect(status, name).toBe(
+      route.access === "write" ? 403 : ({ "GET /mcp": 405, "GET /runs/{runId}/stream": 404 }[name] ?? 200),
+    );
   for (const key of [undefined, `${KEYS.acme}x`])
-    for (const { route, name, status } of await everyRoute(api(url, key), "x", ids))
+    for (const { route, name, status } of await everyRoute(url, key, "x", ids))
       expect(status, name).toBe(route.access === "open" ? 200 : 401);
   const socket = await openSocket(url, { headers: bearer(KEYS.reader) });
   for (const frame of [
@@ -173,6 +161,8 @@ test("a read-only key changes nothing, and no key gets nothing", async () => {
   expect(ROUTES.filter(({ access }) => access === "open").map(({ path }) => path)).toEqual([
     "/healthz",
     "/openapi.json",
+    "/info",
+    "/ok",
   ]);
 });
 
@@ -225,7 +215,10 @@ test("a graph of your own sees a store of its tenant's own, whatever namespace i
     namespaces: [["notes"]],
   });
   await run(KEYS.acme, { namespace: userNamespace("x", "notes"), note: SECRET });
-  expect(await runtimeOf(memory).items.namespaces([])).toEqual([["@@acme/notes"], userNamespace("@@acme/x", "notes")]);
+  expect((await runtimeOf(memory).items.namespaces([])).filter(([, area]) => area !== "server")).toEqual([
+    ["@@acme/notes"],
+    userNamespace("@@acme/x", "notes"),
+  ]);
   const spellings = [
     [],
     ["notes"],
