@@ -1,2 +1,3 @@
+export type { EndUser } from "../server/access/settings.js";
 export type { MemoryServerOptions } from "../server/service.js";
 export { createMemoryServer, type MemoryServer } from "./create-server.js";

@@ -1,8 +1,11 @@
 import { Console } from "node:console";
+import { realpathSync } from "node:fs";
+import { resolve } from "node:path";
 import { finished } from "node:stream/promises";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { serveStdio } from "@modelcontextprotocol/server/stdio";
 import { badRequest } from "../../errors.js";
+import { DEFAULT_URL } from "../../open-memory.js";
 import { mcpRoutes } from "../../protocols/mcp/routes.js";
 import { buildMcpServer } from "../../protocols/mcp/tools.js";
 import { healthRoute } from "../../serve/routes.js";
@@ -12,8 +15,9 @@ import { Gate } from "../../server/http/gate.js";
 import { type Address, checkAddress, listen } from "../../server/listen.js";
 import { Service } from "../../server/service.js";
 import { DEFAULT_TENANT } from "../../server/tenant.js";
+import { expandHome } from "../../support/home-path.js";
 import { mcpOf, withAccessFlags } from "../config/flags.js";
-import { type ServerCommandOptions, withServerOptions } from "../config/open.js";
+import { besideFile, type ServerCommandOptions, withServerOptions } from "../config/open.js";
 import { readConfig } from "../config/read.js";
 import type { UserOptions } from "../options.js";
 import { print } from "../output.js";
@@ -21,12 +25,14 @@ import { untilSignal } from "../signals.js";
 
 interface Options extends ServerCommandOptions, UserOptions {
   http?: boolean;
+  printSettings?: boolean;
   collection?: string[];
 }
 
 export async function run(options: Options): Promise<void> {
   if (!options.http && (options.port !== undefined || options.host !== undefined))
     throw badRequest("--port and --host go with --http.");
+  if (options.printSettings) return printSettings(options);
   // Standard output is the protocol's, whatever a loaded module may log.
   if (!options.http) globalThis.console = new Console(process.stderr);
   const file = withAccessFlags(readConfig(options.config), {});
@@ -48,6 +54,30 @@ export async function run(options: Options): Promise<void> {
     await nextTurn();
     await connection.close();
   });
+}
+
+/** An assistant starts the command in a folder and with a PATH of its own, so nothing in these settings is relative. */
+function printSettings(options: Options): void {
+  if (options.http) throw badRequest("--print-settings is for standard input and output. With --http, give the URL.");
+  const { config, db, collection = [], user, threadsDb, schema, embeddings, language, timeZone, redact } = options;
+  const isFilesDb = db === DEFAULT_URL && readConfig(config).storage.url !== undefined;
+  const flags = {
+    "--config": config && resolve(expandHome(config)),
+    "--db": isFilesDb ? undefined : besideFile(db, "."),
+    "--threads-db": threadsDb && besideFile(threadsDb, "."),
+    "--user": user,
+    "--schema": schema,
+    "--embeddings": embeddings,
+    "--language": language,
+    "--time-zone": timeZone,
+  };
+  const args = [
+    ...[realpathSync(process.argv[1] as string), "mcp"],
+    ...Object.entries(flags).flatMap(([flag, value]) => (value ? [flag, value] : [])),
+    ...collection.flatMap((name) => ["--collection", name]),
+    ...(redact ? ["--redact"] : []),
+  ];
+  console.log(JSON.stringify({ mcpServers: { memory: { command: process.execPath, args } } }, null, 2));
 }
 
 async function serveHttp(service: Service, address: Address, options: Options): Promise<void> {
