@@ -1,14 +1,16 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { Client } from "@langchain/langgraph-sdk";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { USES, unlike } from "./server/langgraph/parity.js";
+import { GRAPHS, serve } from "./server/langgraph/serve.js";
 import { testMemory } from "./support/memory.js";
 import { freePort } from "./support/server-process.js";
 
-const config = readFileSync("langgraph.json", "utf8");
+const config = JSON.parse(readFileSync("langgraph.json", "utf8"));
 const NODES = {
   agent: ["recall", "model", "tools", "remember"],
   short_term: ["model"],
@@ -25,7 +27,11 @@ let client: Client;
 beforeAll(async () => {
   // The server writes beside its configuration, so it gets a project of its own with links to ours.
   project = mkdtempSync(join(tmpdir(), "mnemograph-studio-"));
-  writeFileSync(join(project, "langgraph.json"), config);
+  writeFileSync(
+    join(project, "langgraph.json"),
+    JSON.stringify({ ...config, graphs: { ...config.graphs, ...GRAPHS } }),
+  );
+  writeFileSync(join(project, ".env"), "GREETING=Hello");
   for (const name of ["graphs", "node_modules"]) symlinkSync(resolve(name), join(project, name));
   const port = await freePort();
   const args = ["dev", "--no-browser", "--no-reload", "--host", "127.0.0.1", "--port", String(port)];
@@ -65,8 +71,8 @@ async function run(graph, content, { thread = undefined, userId = undefined } = 
 
 describe("langgraphjs dev", () => {
   it("lists the graphs of langgraph.json", async () => {
-    const served = (await client.assistants.search()).map(({ graph_id }) => graph_id);
-    expect(served.sort()).toEqual(Object.keys(NODES).sort());
+    const served = (await client.assistants.search({ limit: 100 })).map(({ graph_id }) => graph_id);
+    expect(served.sort()).toEqual(Object.keys({ ...NODES, ...GRAPHS }).sort());
   });
 
   it.each(Object.entries(NODES))("describes, draws, runs and resumes %s", async (graph, nodes) => {
@@ -127,5 +133,41 @@ describe("langgraphjs dev", () => {
     }
     expect(text).toBe('[no model: quoting memory] Remembered: "I like tea"');
     await expect(run("agent", "Hello", { thread, userId: "dee" })).rejects.toThrow(/another user/);
+  });
+});
+
+describe("mnemograph serve --graphs", () => {
+  let ours: Awaited<ReturnType<typeof serve>>;
+
+  beforeAll(async () => {
+    const folder = join(project, "ours");
+    mkdirSync(folder);
+    writeFileSync(join(folder, "langgraph.json"), JSON.stringify({ graphs: GRAPHS, env: "../.env" }));
+    ours = await serve(["--graphs", "langgraph.json", "--studio"], { cwd: folder });
+  });
+  afterAll(() => ours.stop("SIGKILL"));
+
+  it.each(Object.entries(USES))("answers as langgraphjs dev does: %s", async (_, use) => {
+    const [expected, actual] = await Promise.all([use(client), use(ours.client)]);
+    expect.soft(actual.same).toEqual(expected.same);
+    expect(unlike(expected.alike, actual.alike)).toEqual([]);
+  });
+
+  it("lets Studio's page call it from the public network, and no other page", async () => {
+    const preflight = (origin) =>
+      fetch(`${ours.url}/assistants/search`, {
+        method: "OPTIONS",
+        headers: {
+          origin,
+          "access-control-request-private-network": "true",
+          "access-control-request-headers": "x-auth-scheme",
+        },
+      });
+    expect(Object.fromEntries((await preflight("https://smith.langchain.com")).headers)).toMatchObject({
+      "access-control-allow-origin": "https://smith.langchain.com",
+      "access-control-allow-private-network": "true",
+      "access-control-allow-headers": "x-auth-scheme",
+    });
+    expect((await preflight("https://example.com")).status).toBe(403);
   });
 });

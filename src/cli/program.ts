@@ -134,6 +134,8 @@ function addOperations(program: Command): void {
     .option("--port <n>", "0 picks a free one (default: 3500)", count)
     .option("--host <address>", "anything but loopback needs API keys or tokens (default: 127.0.0.1)")
     .option("--config <file>", "a YAML file")
+    .option("--graphs <file>", "serve the graphs of this langgraph.json")
+    .option("--studio", "let LangGraph Studio, at smith.langchain.com, call the server")
     .addOption(userOption("whose memory MCP serves"))
     .option("--mcp", "serve MCP at /mcp (the default)")
     .option("--no-mcp", "do not serve MCP")

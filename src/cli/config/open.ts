@@ -1,5 +1,4 @@
 import { dirname, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
 import { connectMcpTools, type McpServer } from "../../agent/index.js";
 import { badRequest } from "../../errors.js";
 import { definitionFromEnv } from "../../models/env.js";
@@ -13,6 +12,7 @@ import { settingsSchema } from "../../server/settings.js";
 import { expandHome } from "../../support/home-path.js";
 import type { GlobalOptions } from "../options.js";
 import { withMemory } from "../session.js";
+import { loadExport, loadModule } from "./modules.js";
 import type { Config } from "./schema.js";
 
 export interface ServerCommandOptions extends GlobalOptions, Partial<Address> {
@@ -28,7 +28,7 @@ export async function withServerOptions(
   const folder = dirname(resolve(expandHome(options.config ?? "config")));
   const { storage, telemetry } = config;
   if (telemetry.userHashKey) process.env.MNEMOGRAPH_TELEMETRY_KEY = telemetry.userHashKey;
-  const observer = telemetry.module ? await load("telemetry.module", resolve(folder, telemetry.module)) : {};
+  const observer = telemetry.module ? await loadModule("telemetry.module", telemetry.module, folder) : {};
   const graphs: Record<string, GraphSource> = {};
   for (const [name, place] of Object.entries(config.graphs))
     graphs[name] = await loadExport(`graphs.${name}`, place, folder, "graph");
@@ -90,23 +90,4 @@ async function memoryOptionsOf(
 export function besideFile(url: string, folder: string): string {
   const path = url.replace(/^sqlite:(?!\/\/)/, "");
   return /^([a-z][a-z\d+.-]+:|:memory:$)/i.test(path) || expandHome(path) !== path ? url : resolve(folder, path);
-}
-
-/** `place` is "file:export". Without the export, it is the default one or the one named `usual`. */
-async function loadExport<T>(key: string, place: string, folder: string, usual: string): Promise<T> {
-  const [, file = "", exported] = /^(.*?)(?::([A-Za-z_$][\w$]*))?$/s.exec(place) ?? [];
-  const module = await load(key, resolve(folder, file));
-  const found = exported ? module[exported] : (module.default ?? module[usual]);
-  if (!found) throw badRequest(`${key}: ${file} has no export named ${exported ?? `default or ${usual}`}.`);
-  return found as T;
-}
-
-async function load(key: string, path: string): Promise<Record<string, unknown>> {
-  try {
-    return await import(pathToFileURL(path).href);
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    const hint = 'Compile it, or install tsx and set NODE_OPTIONS="--import tsx".';
-    throw badRequest(`${key}: ${path} cannot be loaded. ${code === "ERR_UNKNOWN_FILE_EXTENSION" ? hint : message}`);
-  }
 }

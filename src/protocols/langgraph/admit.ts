@@ -126,9 +126,12 @@ async function configOf(
 ): ReturnType<typeof admitRun> {
   const { input, command, context, config, metadata } = request;
   const graph = assistant.graph_id;
-  const steers = [request.interrupt_before, request.interrupt_after, config?.recursion_limit].some((set) =>
-    Array.isArray(set) ? set.length > 0 : set != null,
-  );
+  const steers = [
+    request.interrupt_before,
+    request.interrupt_after,
+    config?.recursion_limit,
+    request.after_seconds || null,
+  ].some((set) => set != null);
   const asked = { graph, threadId, input, command, context, configurable: config?.configurable, metadata, steers };
   const preset = { context: assistant.context, configurable: assistant.config.configurable };
   const over = (under: Partial<typeof asked>, own: Partial<typeof asked>): Record<keyof typeof preset, Fields> => ({

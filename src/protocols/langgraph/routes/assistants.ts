@@ -2,7 +2,14 @@ import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import { MnemographError } from "../../../errors.js";
 import { mayRun } from "../../../server/access/index.js";
-import { type Graph, graphFor, graphNamed, type ProjectGraph, projectOf } from "../../../server/graphs.js";
+import {
+  type Graph,
+  graphFor,
+  graphNamed,
+  type JsonSchemas,
+  type ProjectGraph,
+  projectOf,
+} from "../../../server/graphs.js";
 import { type Call, type Route, route } from "../../../server/http/route.js";
 import { flag, id, json } from "../../../server/routes/shapes.js";
 import { type Assistant, Assistants, assistant } from "../assistants.js";
@@ -24,6 +31,12 @@ const reads = { access: "read", endUsers: true } as const;
 /** An assistant's config and context hold the operator's prompts. */
 function shown({ tenant }: Call, found: Assistant): Assistant {
   return tenant.endUser === undefined ? found : { ...found, config: {}, context: {} };
+}
+
+/** The defaults in a context's schema may be prompts too. */
+async function shownSchemas({ service, tenant }: Call, ...of: Parameters<typeof schemasOf>): Promise<JsonSchemas> {
+  const schemas = await schemasOf(...of);
+  return service.allows(tenant, "systemPrompt") ? schemas : { ...schemas, config: undefined };
 }
 
 async function visible(call: Call, assistantId: string): Promise<Assistant> {
@@ -61,7 +74,7 @@ function subgraphsRoute(path: `/assistants/{assistantId}/subgraphs${"" | "/{name
       const { graph, project } = await graphOf(call, call.params.assistantId);
       const found: [string, object][] = [];
       for await (const [name, subgraph] of graph.getSubgraphsAsync(call.params.namespace, call.query.recurse))
-        found.push([name, await schemasOf(subgraph as Graph, project, name)]);
+        found.push([name, await shownSchemas(call, subgraph as Graph, project, name)]);
       return Object.fromEntries(found);
     },
   });
@@ -195,7 +208,7 @@ export const assistantRoutes: Route[] = [
     response: json,
     async handle(call) {
       const { name, graph, project } = await graphOf(call, call.params.assistantId);
-      const { input, output, state, config } = await schemasOf(graph, project);
+      const { input, output, state, config } = await shownSchemas(call, graph, project);
       const schemas = { input_schema: input, output_schema: output, state_schema: state };
       return { graph_id: name, ...schemas, config_schema: config, context_schema: config };
     },

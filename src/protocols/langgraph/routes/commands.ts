@@ -21,13 +21,11 @@ type Handler = (call: Call, threadId: string, params: Record<string, unknown>) =
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 const answer = z.object({ interrupt_id: id, response: z.unknown().optional() });
-const responding = runRequest
-  .pick({ config: true, context: true, metadata: true, strict_resume: true })
-  .extend({
-    ...command.omit({ resume: true }).shape,
-    ...answer.partial().shape,
-    responses: z.array(answer).min(1).optional(),
-  });
+const responding = runRequest.pick({ config: true, context: true, metadata: true, strict_resume: true }).extend({
+  ...command.omit({ resume: true }).shape,
+  ...answer.partial().shape,
+  responses: z.array(answer).min(1).optional(),
+});
 
 async function start(call: Call, threadId: string, request: RunRequest): Promise<string> {
   const { plan, order } = await admit(call, threadId, { ...request, if_not_exists: "create" }, "channels");

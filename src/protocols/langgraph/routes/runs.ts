@@ -66,8 +66,10 @@ async function joined(call: JoinCall): Promise<Source> {
     .getAll("stream_mode")
     .join()
     .match(/[a-z]+/g);
+  const seesPrompts = call.service.allows(call.tenant, "systemPrompt");
   const wants = (name: string): boolean =>
-    name === "metadata" || (modes?.includes(name.split(/[|/]/)[0] ?? "") ?? true);
+    (name !== "events" || seesPrompts) &&
+    (name === "metadata" || (modes?.includes(name.split(/[|/]/)[0] ?? "") ?? true));
   const after = Math.max(0, Number(call.request.headers.get("last-event-id")) || 0);
   return { plan: await findRun(call, call.params), after, cancelOnDisconnect, wants };
 }
@@ -133,6 +135,7 @@ export const runRoutes: Route[] = [
     response: z.array(sdkRun),
     async handle(call) {
       const { service } = call;
+      if (call.tenant.endUser !== undefined) for (const _ of call.body.slice(1)) call.spend();
       const admitted: Awaited<ReturnType<typeof admit>>[] = [];
       try {
         for (const request of call.body) admitted.push(await admit(call, undefined, request, "background"));
