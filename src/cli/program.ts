@@ -146,6 +146,7 @@ function addOperations(program: Command): void {
   command(program, "mcp", "an MCP server for one user, on standard input and output", () => import("./commands/mcp.js"))
     .addOption(userOption())
     .option("-c, --collection <name>", "knowledge that may be searched", collect)
+    .option("--print-settings", "print the JSON that an assistant needs to start this command, with full paths")
     .option("--http", "serve streamable HTTP instead")
     .option("--port <n>", "with --http", count)
     .option("--host <address>", "with --http")

@@ -35,6 +35,12 @@ const holders = shared(
   () => new WeakMap<Memory, Map<string, { signal?: AbortSignal; done: Promise<unknown> }>>(),
 );
 
+/** LangGraph rejects at the abort itself, while the agent goes on to record the turn. This waits for that. */
+export async function abortedRunEnded(memory: Memory, threadId: string): Promise<void> {
+  const holder = holders.get(memory)?.get(threadId);
+  if (holder?.signal?.aborted) await holder.done;
+}
+
 /** What surrounds each run of the agent: its checks, thread lock, owner, budget and span. */
 export class Runs implements Guard {
   readonly #holders: NonNullable<ReturnType<typeof holders.get>>;
@@ -104,8 +110,7 @@ export class Runs implements Guard {
   }
 
   async aborted(config: Config): Promise<void> {
-    const holder = isSubgraph(config) ? undefined : this.#holders.get(String(config.configurable?.thread_id));
-    if (holder?.signal?.aborted) await holder.done;
+    if (!isSubgraph(config)) await abortedRunEnded(this.setup.memory, String(config.configurable?.thread_id));
   }
 
   /** True once the run's thread has been deleted under it, as when its user is erased. */

@@ -2,14 +2,14 @@ import { throwIfAborted } from "../../errors.js";
 import { type Actor, findThread } from "../../server/access/index.js";
 import type { Interrupt } from "../../server/chat/pending.js";
 import { messageFor } from "../../server/http/errors.js";
-import type { RunEvent, RunOutcome, RunRecord } from "../../server/runs/record.js";
+import { dueIn, isOpen, type RunEvent, type RunOutcome, type RunRecord } from "../../server/runs/record.js";
 import { EVENTS_KEPT_MS } from "../../server/runs/store.js";
 
 type Fields = Record<string, unknown>;
 
 /** How often a subscription looks for runs that another server has started. */
 const POLL_MS = 1000;
-export const MOST_REPLAYED = 20;
+const MOST_REPLAYED = 20;
 
 /** One event of the thread protocol. */
 export interface ThreadEvent {
@@ -20,21 +20,38 @@ export interface ThreadEvent {
   params: { namespace: string[]; timestamp: number; node?: string; data: unknown };
 }
 
-/** The events of a thread's recent runs, and then of each later one, until the signal fires or the server stops. */
-export async function* threadEvents(actor: Actor, threadId: string, signal: AbortSignal): AsyncGenerator<ThreadEvent> {
+/**
+ * The events of a thread's newest run, and then of each later one, until the signal fires or the server stops. With
+ * `since`, they begin after that number. Earlier runs are not replayed unasked: the SDK would show their messages
+ * again, also those that were edited away or never finished.
+ */
+export async function* threadEvents(
+  actor: Actor,
+  threadId: string,
+  since: number | undefined,
+  signal: AbortSignal,
+): AsyncGenerator<ThreadEvent> {
   const { runs } = actor.service;
   const stored = actor.tenant.stored(threadId);
-  let seen = new Set<string>();
+  let seen: Set<string> | undefined;
   for (let known: string | undefined; !runs.closing; ) {
     // Listening begins before the reading, so that a run which starts in between is not missed.
     const woken = runs.bells.wait(stored, signal, POLL_MS).catch(() => {});
     const version = await runs.store.version(stored);
     if (version !== known) {
-      const found = await recentRuns(actor, stored);
+      const recent = await recentRuns(actor, stored);
       // The thread may have been made, or made anew, by someone else since the subscription began.
       await findThread(actor, threadId);
-      for (const record of found) if (!seen.has(record.id)) yield* runEvents(actor, record, signal);
-      seen = new Set(found.map(({ id }) => id));
+      const begun = recent.filter(({ status }) => status !== "pending");
+      const isFresh = seen === undefined && since === undefined;
+      const newest = Math.max(...recent.map(({ createdAt }) => createdAt));
+      for (const run of begun) {
+        if (seen?.has(run.id) || (isFresh && !isOpen(run) && run.updatedAt < newest)) continue;
+        const wasCutShort = isFresh && !isOpen(run) && run.status !== "success";
+        for await (const event of runEvents(actor, run, signal))
+          if (!wasCutShort || event.method !== "messages") yield event;
+      }
+      seen = new Set(begun.map(({ id }) => id));
     }
     known = version;
     await woken;
@@ -42,11 +59,11 @@ export async function* threadEvents(actor: Actor, threadId: string, signal: Abor
   }
 }
 
-/** Those that have begun or ended, oldest first. */
+/** Those that are due or have ended lately, in the order of their events. */
 export async function recentRuns({ service: { runs } }: Actor, threadId: string): Promise<RunRecord[]> {
-  const running = (await runs.store.open(threadId)).filter(({ status }) => status === "running");
+  const open = (await runs.store.open(threadId)).filter((run) => dueIn(run) <= 0);
   const ended = await runs.store.ended(threadId, MOST_REPLAYED);
-  const kept = [...running, ...ended.filter(({ updatedAt }) => updatedAt > Date.now() - EVENTS_KEPT_MS)];
+  const kept = [...open, ...ended.filter(({ updatedAt }) => updatedAt > Date.now() - EVENTS_KEPT_MS)];
   return [...new Map(kept.map((record) => [record.id, record])).values()].sort((a, b) => a.seq - b.seq);
 }
 

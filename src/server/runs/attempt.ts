@@ -1,3 +1,4 @@
+import { abortedRunEnded } from "../../agent/turn/runs.js";
 import type { Checkpointer } from "../../checkpoint/checkpointer.js";
 import { markThread, rollBack, type ThreadMark } from "../../checkpoint/rollback.js";
 import { MnemographError, throwIfAborted } from "../../errors.js";
@@ -58,6 +59,7 @@ async function onThread({ memory, store, bells }: Parts, run: LiveRun, work: Wor
   try {
     await work.run(resumes);
   } finally {
+    await abortedRunEnded(memory, threadId);
     const [order] = await store.orders([run.record]);
     if (order === "rollback") run.cancel(order);
     if (run.cancelled === "rollback" && order !== "gone") await undo(memory, run, mark);

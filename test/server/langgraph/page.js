@@ -1,6 +1,6 @@
 // A chat page on either React hook. The test drives it through `window.chat`, and reads what it renders.
 import { useStream as useOlderStream } from "@langchain/langgraph-sdk/react";
-import { useMessageMetadata, useStream } from "@langchain/react";
+import { useStream } from "@langchain/react";
 import { createElement as h, useState } from "react";
 import { createRoot } from "react-dom/client";
 
@@ -25,7 +25,7 @@ function view(stream, actions) {
     ? `error ${stream.error.message ?? stream.error}`
     : stream.isLoading
       ? "busy"
-      : stream.interrupt
+      : stream.interrupt?.value
         ? "asks"
         : "idle";
   return h("main", null, [...lines.filter(Boolean), status].join(" | "));
@@ -35,10 +35,14 @@ const lastQuestion = (stream) => stream.messages.findLast(({ type }) => type ===
 
 function Current() {
   const stream = useStream(useConnection());
-  const forkFrom = useMessageMetadata(stream, lastQuestion(stream)?.id)?.parentCheckpointId;
   return view(stream, {
     send: (input) => stream.submit(input),
-    edit: (text) => stream.submit(human(text), { forkFrom }),
+    async edit(text) {
+      const { id } = lastQuestion(stream);
+      const history = await stream.client.threads.getHistory(stream.threadId, { limit: 50 });
+      const before = history.find(({ values }) => !values.messages?.some((message) => message.id === id));
+      return stream.submit(human(text), { forkFrom: before.checkpoint.checkpoint_id });
+    },
     approve: () => stream.respond({ approve: true }),
   });
 }

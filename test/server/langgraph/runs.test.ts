@@ -126,7 +126,7 @@ test("a rollback takes a turn out of the thread and the user's memory, and an an
     expect(texts(await runs.wait(thread, "agent", { ...say(turn), context, multitaskStrategy: "rollback" }))).toEqual(
       kept,
     );
-    expect(await memory.user("ann").recall("Quorvath", { kinds: ["message"] })).toEqual([]);
+    expect(JSON.stringify(await memory.user("ann").recall("Quorvath"))).not.toContain("Quorvath");
   }
   expect(JSON.stringify(await client.threads.getHistory(thread, { limit: 100 }))).not.toContain("Quorvath");
 

@@ -139,7 +139,7 @@ export const commandRoutes: Route[] = [
   route({
     method: "POST",
     path: "/threads/{threadId}/stream/events",
-    summary: "Subscribe to a thread: the events of its recent runs, and then of each later one",
+    summary: "Subscribe to a thread: the events of its newest run, and then of each later one",
     access: "read",
     endUsers: true,
     body: z.object({
@@ -155,7 +155,7 @@ export const commandRoutes: Route[] = [
         const expiry = setTimeout(() => controller.abort(), Math.min(expiresAt - Date.now(), LONGEST_TIMER_MS));
         sink.send(undefined);
         try {
-          for await (const event of threadEvents(call, call.params.threadId, call.signal)) {
+          for await (const event of threadEvents(call, call.params.threadId, call.body.since, call.signal)) {
             if (matchesSubscription(event as never, call.body as never)) sink.send(event);
             await sink.behind();
           }
