@@ -9,7 +9,7 @@ test("the exported names, types included, are these", () => {
   const entries = [
     "index",
     ...["langchain", "ai-sdk", "llamaindex", "nest"].map((name) => `adapters/${name}/index`),
-    "server/index",
+    "serve/index",
     "testing/index",
   ];
   const files = entries.map((entry) => resolve(import.meta.dirname, `../src/${entry}.ts`));
@@ -165,7 +165,7 @@ test("the exported names, types included, are these", () => {
         "workingMemoryReducer",
         "workingMemoryTool",
       ],
-      "server/index": [
+      "serve/index": [
         "MemoryServer",
         "MemoryServerOptions",
         "createMemoryServer",

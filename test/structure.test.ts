@@ -42,7 +42,6 @@ test("no import goes against the layers", () => {
   const wrong = files
     // The page is a program of its own, which takes only types from the server.
     .filter((file) => !file.startsWith(join(src, "inspector", "page")))
-    .filter((file) => file !== join(src, "server", "index.ts"))
     .flatMap((file) =>
       ts
         .preProcessFile(readFileSync(file, "utf8"))

@@ -1,1 +1,0 @@
-export * from "../serve/index.js";
