@@ -150,6 +150,29 @@ describe("layout", () => {
     expect(await textOf(grid + rows)).toContain("| Rent for May | 900 |  |\n| Refund |  | 35 |");
   });
 
+  test("a number that overflows its cell stays whole", async () => {
+    const grid = "65 680 390 35 re 65 695 m 455 695 l 220 680 m 220 715 l S\n";
+    const rows = at(72, 700, "Sum") + at(330, 700, "Year") + at(190, 684, "12345678") + at(330, 684, "2024");
+    expect(await textOf(grid + rows)).toContain("| 12345678 | 2024 |");
+  });
+
+  test("a table is kept apart from the addresses above it, and its wrapped cells are whole", async () => {
+    const addresses = row(700, "Bill to", "Ship to") + row(686, "Oslo", "Bergen");
+    const items = row(660, "Item", "Count", "Price") + row(646, "Repair of the") + row(632, "roof", "1", "90");
+    expect(await textOf(addresses + items + row(618, "Paint", "2", "15"))).toContain(
+      "\n\n| Item | Count | Price |\n| --- | --- | --- |\n| Repair of the roof | 1 | 90 |\n| Paint | 2 | 15 |",
+    );
+  });
+
+  test("Japanese that is set downwards glyph by glyph is read from the right", async () => {
+    const codes = ["6709", "7d66", "4f11", "6687", "6709", "7d66"];
+    const content = codes.map((code, index) =>
+      at(index < 3 ? 300 : 282, 700 - 12 * (index % 3), `<${code}>`, 12, "F2"),
+    );
+    const { text } = await readDrawn([content.join("")], { font: cidFont("UniJIS-UCS2-H", "Japan1") });
+    expect(text).toBe("有給休\n暇有給");
+  });
+
   test("a running header is kept once, page numbers go, and totals stay", async () => {
     const pages = [70, 71, 72].map(
       (total, page) =>

@@ -10,7 +10,7 @@ import { reportGaps } from "./pdf/report.js";
 import { sectionsOf } from "./pdf/sections.js";
 import type { ReadContext, Section } from "./types.js";
 
-async function pagesOf(pdf: Pdf, signal?: AbortSignal): Promise<Page[]> {
+async function pagesOf(pdf: Pdf, mayHaveAnnotations: boolean, signal?: AbortSignal): Promise<Page[]> {
   const layers = await pdf.getOptionalContentConfig();
   const surroundings = { fonts: new Fonts(), isLayerShown: (layer: unknown) => layers.isVisible(layer) !== false };
   const pages: Page[] = [];
@@ -20,7 +20,7 @@ async function pagesOf(pdf: Pdf, signal?: AbortSignal): Promise<Page[]> {
     let page: Page;
     try {
       const source = await pdf.getPage(number);
-      page = await readPage(source, surroundings);
+      page = await readPage(source, surroundings, mayHaveAnnotations);
       source.cleanup();
     } catch {
       const box = { left: 0, top: 0, right: 0, bottom: 0 };
@@ -45,9 +45,9 @@ export async function readPdf(bytes: Uint8Array, context: ReadContext): Promise<
   await getResolvedPDFJS().catch((error) => {
     throw new MnemographError("not_supported", `The PDF reader could not be loaded: ${error?.message}`);
   });
-  const { pdf, hasAttachments } = await openPdf(asBuffer(bytes));
+  const { pdf, hasAttachments, mayHaveAnnotations } = await openPdf(asBuffer(bytes));
   try {
-    const pages = await pagesOf(pdf, context.signal);
+    const pages = await pagesOf(pdf, mayHaveAnnotations, context.signal);
     const info = (await pdf.getMetadata()).info as { IsXFAPresent?: boolean; IsAcroFormPresent?: boolean };
     if (info.IsXFAPresent && !info.IsAcroFormPresent)
       context.note("It is an XFA form, whose fields were not read. Print it to a new PDF in Adobe Reader.");

@@ -22,7 +22,7 @@ export function withTextInTags({ id, dictionary, data }: Stream): Buffer | undef
 
 /** The file with these objects, by id, in place of its own. They are appended, as an editor saves its changes. */
 export function withObjects(file: Buffer, objects: Map<string, Buffer>): Buffer {
-  if (objects.size === 0 || file.indexOf("%PDF-") !== 0) return file;
+  if (objects.size === 0 || file.indexOf("%PDF-") !== 0 || file.includes("/Encrypt")) return file;
   const lastAt = (key: string): string => {
     const at = file.lastIndexOf(key);
     return at < 0 ? "" : file.toString("latin1", at, at + 40);

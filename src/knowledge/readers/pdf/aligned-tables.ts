@@ -53,11 +53,11 @@ function columnsOf(rows: Span[][]): Span[] {
 
 /** Whether a line holds the rest of cells that began in the line above. */
 function isWrapped(cells: string[], above: string[]): boolean {
-  const filled = cells.filter(Boolean);
-  if (filled.some(isNumber) || cells.some((cell, at) => cell && (!above[at] || isNumber(above[at])))) return false;
-  return (
-    !cells[0] || (filled.length < above.filter(Boolean).length && /^\p{Ll}/u.test(cells[0]) && / /.test(above[0] ?? ""))
-  );
+  const [[first = ""], [firstAbove = ""]] = [cells, above];
+  if (cells.some((cell, at) => cell && above[at] && (isNumber(cell) || isNumber(above[at])))) return false;
+  if (!first) return cells.every((cell, at) => !cell || above[at]);
+  const goesOn = /^\p{Ll}/u.test(first) && /^\p{Lu}.* /su.test(firstAbove);
+  return goesOn && cells.every((cell, at) => !above[at] || !/^\p{Lu}/u.test(cell));
 }
 
 /** Labels with their values, numbered headings, a table of contents and a formula line up too, and have no header. */
@@ -99,27 +99,32 @@ function tableOf(bands: Band[]): string[][] | undefined {
         : column === columns.find((other) => overlap(phrase, other));
     const cells = columns.map((column) => cellText(band.phrases.filter((phrase) => isIn(phrase, column))));
     const above = rows.at(-1);
-    const isClose = band.top - (bands[at - 1]?.bottom ?? 0) < 0.5 * band.size;
+    const isClose = band.top - (bands[at - 1]?.bottom ?? 0) < 0.6 * band.size;
     if (above && isClose && isWrapped(cells, above)) {
-      for (const [column, cell] of cells.entries()) if (cell) above[column] += `\n${cell}`;
+      for (const [column, cell] of cells.entries()) if (cell) above[column] = `${above[column]}\n${cell}`.trimStart();
     } else rows.push(cells);
   }
   return rows.length > 1 ? rows : undefined;
 }
 
-/** Where the rows end that begin at `start`: at a wide gap, or at a line that runs across their columns. */
+/** Where the rows end that begin at `start`: at a wide gap, another table's header, or a line across their columns. */
 function endOfRows(bands: Band[], spans: Span[][], start: number): number {
   let end = start + 1;
   let last = spans[start] as Span[];
+  let widest = last.length;
   for (let at = start + 1; at < bands.length; at++) {
     const [above, band, row] = [bands[at - 1] as Band, bands[at] as Band, spans[at] as Span[]];
     const gap = (band.top - above.bottom) / band.size;
-    if (gap > WIDEST_GAP || band.phrases.some(({ table }) => table)) break;
+    const isOtherSize = Math.max(band.size, above.size) > 1.35 * Math.min(band.size, above.size);
+    if (gap > WIDEST_GAP || (isOtherSize && gap > 0.7) || band.phrases.some(({ table }) => table)) break;
+    const isHeader = row.length > widest && !band.phrases.some(({ text }) => isNumber(text));
+    if (isHeader && gap > 0.9 && at > start + 1) break;
+    widest = Math.max(widest, row.length);
     if (row.length > 1) [end, last] = [at + 1, row];
     else {
       const under = last.filter((span) => overlap(span, band));
       if (under.length > 1 || at - end >= 8) break;
-      if (end === at && gap < 0.5 && under.length === 1 && under[0] !== last[0]) end = at + 1;
+      if (end === at && gap < 0.6 && under.length === 1) end = at + 1;
     }
   }
   return end;

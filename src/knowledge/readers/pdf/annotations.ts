@@ -59,7 +59,7 @@ function placed(text: string, box: Box, angle: number): Value {
   return { text, left, top, right, bottom, baseline: middle + 0.3 * size, size, order: Infinity, angle, isField: true };
 }
 
-export async function additionsOf(page: PdfPage): Promise<Additions> {
+export async function additionsOf(page: PdfPage, mayHaveAny: boolean): Promise<Additions> {
   const matrix = page.getViewport({ scale: 1 }).transform as Matrix;
   const additions: Additions = { values: [], strikes: [], comments: [], ids: new Set() };
   const oneLine = (text = ""): string =>
@@ -67,7 +67,7 @@ export async function additionsOf(page: PdfPage): Promise<Additions> {
       .replace(/(?<=\d)[\r\n]+(?=\d)/g, "; ")
       .replace(/\s+/g, " ")
       .trim();
-  for (const annotation of (await page.getAnnotations()) as Annotation[]) {
+  for (const annotation of (mayHaveAny ? await page.getAnnotations() : []) as Annotation[]) {
     const { id, subtype, rect, quadPoints, rotation = 0 } = annotation;
     if (annotation.fieldType === "Sig" || subtype === "Watermark") continue;
     if (subtype !== "Stamp") additions.ids.add(id);

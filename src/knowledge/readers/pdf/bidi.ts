@@ -6,9 +6,10 @@ const MIRRORED: Record<string, string> = { "(": ")", ")": "(", "[": "]", "]": "[
 
 /** Over the kinds of `kindOf`: what keeps its direction inside right-to-left text. */
 const LATIN = "L(?:[^R]*[LN])?%?";
-const AMID_HEBREW = new RegExp(`${LATIN}|%?N(?:[.-]?N)*%?`, "g");
+const MINUS = "(?:(?<![^ ])-)?";
+const AMID_HEBREW = new RegExp(`${LATIN}|${MINUS}%?N(?:[.-]?N)*%?`, "g");
 // After Arabic letters a hyphen parts two numbers, and a sign is not tied to its number.
-const AMID_ARABIC = new RegExp(`${LATIN}|N(?:\\.?N)*%?`, "g");
+const AMID_ARABIC = new RegExp(`${LATIN}|${MINUS}N(?:\\.?N)*%?`, "g");
 
 export function hasRightToLeft(text: string): boolean {
   return RIGHT_TO_LEFT.test(text);

@@ -4,6 +4,8 @@ import { isMarker, isNumber, linesOf } from "./lines.js";
 
 const MOST_GUTTERS = 16;
 const DEEPEST = 12;
+/** Two columns, and a figure or a note of each that was drawn out of turn. */
+const MOST_TURNS = 4;
 
 function isProse({ text, left, right, size, isField }: Phrase): boolean {
   return !isField && right - left > 7 * size && text.replace(/\P{L}/gu, "").length >= 0.5 * text.length;
@@ -13,6 +15,11 @@ function isProse({ text, left, right, size, isField }: Phrase): boolean {
 function isRunningText(side: Phrase[]): boolean {
   const length = (phrases: Phrase[]): number => phrases.reduce((sum, { text }) => sum + text.length, 0);
   return length(side.filter(isProse)) > 0.6 * length(side);
+}
+
+/** Whether sentences run on from each line to the one below it. */
+function runsOn(lines: Phrase[][]): boolean {
+  return shareOf(lines.slice(1), ([first]) => /^[\p{Ll}\p{Lo}]/u.test(first?.text ?? "")) >= 0.6;
 }
 
 /** Places beside an edge that several phrases share, the best supported first. */
@@ -34,6 +41,13 @@ function guttersOf(phrases: Phrase[], size: number): number[] {
     .map(median);
 }
 
+/** The phrases in the order of drawing, cut wherever it changes sides. */
+function turnsOf(left: Phrase[], right: Phrase[]): Phrase[][] {
+  const isLeft = new Set(left);
+  const drawn = [...left, ...right].filter(({ isField }) => !isField).sort((a, b) => a.order - b.order);
+  return splitWhere(drawn, (a, b) => isLeft.has(a) !== isLeft.has(b));
+}
+
 /**
  * Whether the two sides of a gap are read one after the other, and not row by row as a table is.
  * Nearly all programs draw text in the order of reading, so that order is the best evidence.
@@ -44,22 +58,19 @@ function areColumns(left: Phrase[], right: Phrase[]): boolean {
   if (few.length < 2 && many.length < 6) return false;
   if ([left, right].some((side) => shareOf(side, ({ text, isField }) => isField === true || isMarker(text)) > 0.6))
     return false;
-  const isLeft = new Set(left);
-  const drawn = [...left, ...right].filter(({ isField }) => !isField).sort((a, b) => a.order - b.order);
-  const turns = splitWhere(drawn, (a, b) => isLeft.has(a) !== isLeft.has(b)).length;
+  const turns = turnsOf(left, right).length;
   const areProse = isRunningText(left) && isRunningText(right);
-  if (turns <= 2 || turns <= Math.min(4, few.length / 2)) {
+  if (turns <= 2 || turns <= Math.min(MOST_TURNS, few.length / 2)) {
     const isLevel = ([a]: Phrase[]): boolean =>
       many.some(([b]) => a && b && Math.abs(a.baseline - b.baseline) < 0.25 * a.size);
     const hasValues = [left, right].some(
       (side) => shareOf(side, ({ text }) => isNumber(text) || text.endsWith(":")) > 0.5,
     );
     if (shareOf(few, isLevel) < 0.8) return few.length >= 2;
-    return !hasValues && (areProse || few.length >= 15);
+    const isBesideProse = [left, right].some((side) => isRunningText(side) && runsOn(linesOf(side)));
+    return !hasValues && (areProse || isBesideProse || few.length >= 15);
   }
-  // Drawn line by line across the page: columns only if sentences run on from each line to the one below it.
-  const runsOn = (lines: Phrase[][]): boolean =>
-    shareOf(lines.slice(1), ([first]) => /^[\p{Ll}\p{Lo}]/u.test(first?.text ?? "")) >= 0.6;
+  // Drawn line by line across the page, as a table is.
   const [a, b] = [around(left), around(right)];
   const ratio = (a.right - a.left) / (b.right - b.left);
   const isBalanced =
@@ -81,9 +92,13 @@ function splitAt(x: number, run: Band[]): Split | undefined {
   const [left, right] = sidesOf(run);
   if (left.length === 0 || right.length === 0 || !areColumns(left, right)) return undefined;
   const isReversed = isRightToLeft([...left, ...right]);
-  // Lines below both columns, which happen to be short, were drawn after both.
-  const end = (isReversed ? left : right).reduce((last, { order }) => Math.max(last, order), 0);
-  const bands = run.slice(0, run.findLastIndex(({ phrases }) => phrases.some(({ order }) => order <= end)) + 1);
+  // Lines above and below the columns may happen to leave the gap free. They were drawn before or after both.
+  const turns = turnsOf(left, right);
+  const pairs =
+    turns.length > MOST_TURNS ? [turns.flat()] : turns.slice(1).map((turn, at) => turn.concat(turns[at] ?? []));
+  const main = new Set(pairs.sort((a, b) => b.length - a.length)[0] ?? left);
+  const isMain = ({ phrases }: Band): boolean => phrases.some((phrase) => main.has(phrase));
+  const bands = run.slice(run.findIndex(isMain), run.findLastIndex(isMain) + 1);
   return { bands, columns: isReversed ? sidesOf(bands).reverse() : sidesOf(bands) };
 }
 

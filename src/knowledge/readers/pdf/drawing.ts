@@ -92,6 +92,7 @@ export async function drawingOf(page: PdfPage, surroundings: Surroundings): Prom
     else if (code === OPS.showText) current?.preview(args[0]);
   }
   for (const [at, code] of fnArray.entries()) canvas.apply(names.get(code) ?? "", argsArray[at] ?? [], at);
+  canvas.apply("restore", [], fnArray.length);
   // PDF.js stops at an error without a word, which leaves the text that it was in open.
   canvas.drawing.isCutShort = fnArray.lastIndexOf(OPS.beginText) > fnArray.lastIndexOf(OPS.endText);
   return canvas.drawing;
@@ -129,7 +130,7 @@ class Canvas {
         this.#write(first, order);
         break;
       case "beginText":
-        this.#pen.moveTo([]);
+        this.#pen.moveTo([1, 0, 0, 1, 0, 0]);
         break;
       case "setTextMatrix":
         this.#pen.moveTo(first);

@@ -42,7 +42,7 @@ export const UNKNOWN = "\uFFFD";
 
 /** `first`, and then `second`. */
 export function multiply(first: ArrayLike<number>, second: Matrix): Matrix {
-  const { 0: a = 1, 1: b = 0, 2: c = 0, 3: d = 1, 4: e = 0, 5: f = 0 } = first;
+  const [a, b, c, d, e, f] = (Array.isArray(first) ? first : Array.from(first)) as Matrix;
   const [g, h, i, j, k, l] = second;
   return [a * g + b * i, a * h + b * j, c * g + d * i, c * h + d * j, e * g + f * i + k, e * h + f * j + l];
 }

@@ -5,6 +5,7 @@ import { type Drawing, drawingOf, type Surroundings } from "./drawing.js";
 import { areaOf, type Glyph, grouped, holds, type Phrase, turned, UNKNOWN } from "./geometry.js";
 import type { Sheet } from "./margins.js";
 import { phrasesAndTables } from "./ruled-tables.js";
+import { withVerticalLines } from "./vertical.js";
 import { visibleGlyphs, withoutStruck } from "./visible.js";
 
 /** Why a page's text is not all that is on it. */
@@ -28,14 +29,18 @@ function isMostlyPicture({ page, pictures, curves }: Drawing, glyphs: Glyph[]): 
   return (pictured > 0.4 * areaOf(page) && written < 0.03 * pictured) || (curves > 500 && glyphs.length < 100);
 }
 
-export async function readPage(page: PdfPage, surroundings: Omit<Surroundings, "readApart">): Promise<Page> {
-  const { values, strikes, comments, ids } = await additionsOf(page);
+export async function readPage(
+  page: PdfPage,
+  surroundings: Omit<Surroundings, "readApart">,
+  mayHaveAnnotations: boolean,
+): Promise<Page> {
+  const { values, strikes, comments, ids } = await additionsOf(page, mayHaveAnnotations);
   const drawing = await drawingOf(page, { ...surroundings, readApart: ids });
   const gaps = new Set<Gap>();
   const visible = visibleGlyphs(drawing);
   if (visible.length < drawing.runs.reduce((sum, { glyphs }) => sum + glyphs.length, 0)) gaps.add("hidden");
   if (drawing.isCutShort) gaps.add("damaged");
-  const glyphs = withValues(visible, values);
+  const glyphs = withValues(withVerticalLines(visible), values);
   const unknown = glyphs.filter(({ text }) => text === UNKNOWN).length;
   if (unknown > 0.3 * glyphs.length || drawing.lostRuns > 0.3 * drawing.runs.length) gaps.add("font");
   else if (unknown > 0 || drawing.lostRuns > 0) gaps.add("glyphs");

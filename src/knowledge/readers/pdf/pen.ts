@@ -29,12 +29,15 @@ export class Pen {
   #followsSpace = false;
 
   moveTo(matrix: ArrayLike<number>): void {
-    this.#line = multiply(matrix, [1, 0, 0, 1, 0, 0]);
+    this.#line = Array.from(matrix) as Matrix;
     this.#x = this.#y = 0;
   }
 
   moveBy(x: number, y: number): void {
-    this.moveTo(multiply([1, 0, 0, 1, x, y], this.#line));
+    const line = this.#line;
+    line[4] += x * line[0] + y * line[2];
+    line[5] += x * line[1] + y * line[3];
+    this.#x = this.#y = 0;
   }
 
   /** A number among the items moves the pen back by thousandths of the font's size. */

@@ -62,11 +62,17 @@ function cellsOf(grid: Box[], box: Box, glyphs: Glyph[]): Glyph[][][] {
     }
     rows.push(cells);
   }
-  for (const glyph of glyphs) {
+  // A word or number that overflows its cell stays whole.
+  const areApart = (a: Glyph, b: Glyph): boolean =>
+    Boolean(a.isField || b.isField || b.followsSpace) ||
+    Math.abs(b.left - a.right) > 0.1 * b.size ||
+    Math.abs(b.baseline - a.baseline) > 0.1 * b.size;
+  for (const word of splitWhere(glyphs, areApart)) {
+    const glyph = word[0] as Glyph;
     const row = ys.findLastIndex(({ at }) => at <= glyph.baseline - 0.3 * glyph.size);
     const column = xs.findLastIndex(({ at }) => at <= (glyph.left + glyph.right) / 2);
     const within = (index: number, lines: unknown[]): number => Math.max(0, Math.min(index, lines.length - 2));
-    rows[within(row, ys)]?.[within(column, xs)]?.push(glyph);
+    rows[within(row, ys)]?.[within(column, xs)]?.push(...word);
   }
   return rows;
 }

@@ -7,6 +7,11 @@ import { Hyphens } from "./hyphens.js";
 import { isNumber } from "./lines.js";
 import type { Page } from "./page.js";
 
+/** Chinese and Japanese lines break anywhere, also within a word. */
+const UNSPACED_BREAK = /(?<=[\u3041-\u30ff\u3400-\u9fff])\n(?=[\u3041-\u30ff\u3400-\u9fff])/g;
+/** A shorter line is a heading or an item of a list. */
+const FULL_LINE = 15;
+
 const isTable = (part: Part | undefined): part is string[][] => Array.isArray(part);
 
 function partsOfPage({ phrases, turnedPhrases, comments }: Page): Part[] {
@@ -37,6 +42,7 @@ function tableText(rows: string[][], hyphens: Hyphens): string {
     hyphens
       .mend(text)
       .replace(/(?<=\d)\n(?=\d)/g, "; ")
+      .replace(UNSPACED_BREAK, "")
       .replaceAll("\n", " ")
       .replaceAll("|", "\\|");
   const lines = rows.map((row) => `| ${row.map(cell).join(" | ")} |`);
@@ -53,8 +59,13 @@ export function sectionsOf(pages: Page[]): Section[] {
     const markdown = parts.some(isTable);
     const texts = parts.map((part) => {
       if (isTable(part)) return tableText(part, hyphens);
+      const text = hyphens
+        .mend(part)
+        .replace(UNSPACED_BREAK, (lineFeed, end: number, all: string) =>
+          end - all.lastIndexOf("\n", end - 1) > FULL_LINE ? "" : lineFeed,
+        );
       // A comment in a listing is not a heading.
-      return markdown ? hyphens.mend(part).replace(/^(?=#+ |```|~~~|[-=]{2,}$)/gm, "\\") : hyphens.mend(part);
+      return markdown ? text.replace(/^(?=#+ |```|~~~|[-=]{2,}$)/gm, "\\") : text;
     });
     const text = tidy(texts.join("\n\n")).trim();
     return text ? [{ text, page: pages[at]?.number, ...(markdown && { markdown }) }] : [];

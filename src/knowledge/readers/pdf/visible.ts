@@ -4,8 +4,11 @@ import { type Box, type Glyph, grouped, holds, turned } from "./geometry.js";
 /** Beyond this many shapes a page is a map or a plot, and they are not checked against each glyph. */
 const MOST_SHAPES = 5000;
 
+/** Text is struck out with one line or two. More are a pattern behind it. */
+const MOST_STROKES = 2;
+
 /** The glyphs that can be seen: not unpainted, in the colour of what lies behind them, or covered by a box. */
-export function visibleGlyphs({ runs, fills, pictures }: Drawing): Glyph[] {
+export function visibleGlyphs({ runs, fills, pictures, rules }: Drawing): Glyph[] {
   const isTextLayer = runs.every(({ colour }) => colour === "none");
   const isSeen = ({ glyphs, colour }: Run): Glyph[] => {
     const { angle, order, baseline, size } = glyphs[0] as Glyph;
@@ -27,7 +30,12 @@ export function visibleGlyphs({ runs, fills, pictures }: Drawing): Glyph[] {
       const behind = near.findLast((fill) => fill.order < order && isOn(fill, glyph));
       return behind ? !behind.isOpaque || behind.colour !== colour : colour !== "#ffffff";
     };
-    return isOnPicture || shown.some(standsOut) ? shown : [];
+    if (isOnPicture || shown.some(standsOut)) return shown;
+    // A gradient may be drawn as many thin stripes.
+    const stripes = rules.filter((rule) =>
+      glyphs.some((glyph) => isOn({ ...rule, top: rule.top - 3, bottom: rule.bottom + 3 }, glyph)),
+    );
+    return stripes.length > MOST_STROKES ? shown : [];
   };
   return runs.flatMap(isSeen);
 }
@@ -41,7 +49,7 @@ export function withoutStruck(glyphs: Glyph[], rules: Box[]): Glyph[] {
   const level = rules.filter(({ left, top, right, bottom }) => right - left > Math.max(2, 2 * (bottom - top)));
   if (level.length === 0 || level.length > MOST_SHAPES) return glyphs;
   const lines = [...grouped(glyphs, ({ baseline }) => Math.round(baseline)).values()];
-  const struck = new Set<Glyph>();
+  const struck = new Map<Glyph, Set<number>>();
   for (const rule of level) {
     const y = (rule.top + rule.bottom) / 2;
     const crosses = ({ baseline, size }: Glyph): boolean => y < baseline - 0.14 * size && y > baseline - 0.48 * size;
@@ -51,7 +59,7 @@ export function withoutStruck(glyphs: Glyph[], rules: Box[]): Glyph[] {
       .filter(({ left, right, isField }) => !isField && left + right > 2 * rule.left && left + right < 2 * rule.right);
     const inked = crossed.reduce((sum, { left, right }) => sum + right - left, 0);
     if (inked < 0.55 * (rule.right - rule.left) || !crossed.some(({ text }) => /[\p{L}\p{N}]/u.test(text))) continue;
-    for (const glyph of crossed) struck.add(glyph);
+    for (const glyph of crossed) struck.set(glyph, (struck.get(glyph) ?? new Set<number>()).add(y));
   }
-  return struck.size === 0 ? glyphs : glyphs.filter((glyph) => !struck.has(glyph));
+  return struck.size === 0 ? glyphs : glyphs.filter((glyph) => (struck.get(glyph)?.size ?? Infinity) > MOST_STROKES);
 }
