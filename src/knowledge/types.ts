@@ -33,6 +33,7 @@ export interface FileToRead {
  * A reader of your own. It runs in your thread, with no cap on time or memory.
  *
  * @example
+ * declare function recognize(picture: Uint8Array): Promise<string>;
  * const ocr: KnowledgeReader = { name: "ocr", extensions: ["png", "jpg"], read: ({ bytes }) => recognize(bytes) };
  * await memory.knowledge("scans", { readers: [ocr] }).ingest("./scans");
  */
@@ -146,20 +147,61 @@ export interface KnowledgeToolOptions {
 
 export interface Collection {
   readonly name: string;
-  /** Adds or replaces documents, each atomically, and returns their ids. Text is read as Markdown. */
+  /**
+   * Adds or replaces documents, each atomically, and returns their ids. Text is read as Markdown.
+   *
+   * @example
+   * await collection.add([{ id: "leave", text: "Everyone has 30 days of holiday." }]);
+   */
   add(documents: readonly KnowledgeDocument[], options?: { signal?: AbortSignal }): Promise<string[]>;
-  /** Reads a file, or all under a folder. A document's id is its file's absolute path. */
+  /**
+   * Reads a file, or all under a folder. A document's id is its file's absolute path.
+   *
+   * @example
+   * const { skipped, notes } = await collection.ingest("./handbook", { prune: true });
+   */
   ingest(path: string, options?: IngestOptions): Promise<IngestReport>;
-  /** Reads a file's bytes. `name` is the document's id and picks the format; it is never opened as a path. */
+  /**
+   * Reads a file's bytes. `name` is the document's id and picks the format; it is never opened as a path.
+   *
+   * @example
+   * await collection.upload("prices.csv", Buffer.from("product,price\nHoney,9"));
+   */
   upload(name: string, bytes: Uint8Array, options?: Omit<IngestOptions, "prune">): Promise<IngestReport>;
+  /**
+   * The chunks that match best, each with its citation.
+   *
+   * @example
+   * const hits = await collection.search("holiday", { limit: 3, filter: { format: "pdf" } });
+   */
   search(query: string, options?: KnowledgeSearchOptions): Promise<KnowledgeHit[]>;
-  /** Documents in the order of their first addition. `cursor` is there while more follow. */
+  /**
+   * Documents in the order of their first addition. `cursor` is there while more follow.
+   *
+   * @example
+   * const { documents, cursor } = await collection.list({ limit: 50 });
+   */
   list(options?: { limit?: number; cursor?: string }): Promise<{ documents: DocumentInfo[]; cursor?: string }>;
-  /** Returns how many of these documents there were. */
+  /**
+   * Returns how many of these documents there were.
+   *
+   * @example
+   * await collection.delete(["leave", "prices.csv"]);
+   */
   delete(ids: string | readonly string[]): Promise<number>;
-  /** Deletes every document and returns how many. */
+  /**
+   * Deletes every document and returns how many.
+   *
+   * @example
+   * const deleted = await collection.clear();
+   */
   clear(): Promise<number>;
-  /** `<name>_search` and, if writable, `<name>_upsert`. */
+  /**
+   * `<name>_search` and, if writable, `<name>_upsert`.
+   *
+   * @example
+   * const [search, upsert] = collection.tools({ writable: true });
+   */
   tools(options?: KnowledgeToolOptions): StructuredToolInterface[];
 }
 

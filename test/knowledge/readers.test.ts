@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
-import { deflateRawSync, deflateSync } from "node:zlib";
+import { deflateSync } from "node:zlib";
 import { Document, HeadingLevel, Packer, Paragraph, Table, TableCell, TableRow, TextRun } from "docx";
 import { zipSync } from "fflate";
 import iconv from "iconv-lite";
 import { describe, expect, test } from "vitest";
-import { pdfOf, read } from "./support.js";
+import { pdfOf, read, zipBomb } from "./support.js";
 
 const fixture = (name: string) => readFileSync(new URL(`../fixtures/knowledge/${name}`, import.meta.url));
 
@@ -74,48 +74,6 @@ describe("files as people save them", () => {
   });
 });
 
-describe("tables", () => {
-  const rows = ["name: Ann\nprice: 1,5\ncity: Rome", "name: Bob\nprice: 2,5\ncity: Oslo"];
-  test.each([
-    ["commas", 'name,price,city\nAnn,"1,5",Rome\nBob,"2,5",Oslo', [2, 3]],
-    ["semicolons and decimal commas", "name;price;city\nAnn;1,5;Rome\nBob;2,5;Oslo\n", [2, 3]],
-    ["tabs", "name\tprice\tcity\nAnn\t1,5\tRome\nBob\t2,5\tOslo\n", [2, 3]],
-    ["Excel's sep= line", "sep=|\nname|price|city\nAnn|1,5|Rome\nBob|2,5|Oslo\n", [2, 3]],
-    ["a title", "Prices, 2024\n\nname;price;city\nAnn;1,5;Rome\nBob;2,5;Oslo\n", [4, 5]],
-    ["a padded title of two cells", "Prices;2024;\nname;price;city\nAnn;1,5;Rome\nBob;2,5;Oslo\n", [3, 4]],
-    ["empty rows and columns", "\n;name;price;city;\n;;;;\n;Ann;1,5;Rome;\n\n;Bob;2,5;Oslo;\n", [4, 6]],
-    ["spaces", 'name, price, city\nAnn, "1,5", Rome\nBob, "2,5" , Oslo', [2, 3]],
-  ])("rows keep their column names with %s", async (_, text, numbers) => {
-    const { texts, chunks } = await read("csv", text);
-    expect(texts).toEqual(rows);
-    expect(chunks.map(({ row }) => row)).toEqual(numbers);
-  });
-
-  test("a title becomes the heading", async () => {
-    expect((await read("csv", "Staff,\nname,city\nAnn,Rome")).chunks[0].headings).toEqual(["Staff"]);
-  });
-
-  test("one column, ragged rows and loose quotes lose nothing", async () => {
-    expect((await read("csv", "city\nRome\nOslo; or Bergen\nBern")).texts).toEqual([
-      "city: Rome",
-      "city: Oslo; or Bergen",
-      "city: Bern",
-    ]);
-    expect((await read("csv", 'a,b\n1\n5" nail,2,3\n6,7')).texts).toEqual([
-      "a: 1",
-      'a: 5" nail\nb: 2\ncolumn 3: 3',
-      "a: 6\nb: 7",
-    ]);
-    expect((await read("csv", "a,b\n1,2,3\n4,5,6")).texts[0]).toBe("a: 1\nb: 2\ncolumn 3: 3");
-    expect((await read("csv", ",a\n0,x\n1,y")).texts[0]).toBe("column 1: 0\na: x");
-    expect((await read("tsv", 'a\tb\n"open\t2\n')).texts).toEqual(['a: "open\nb: 2']);
-  });
-
-  test("a quote that is never closed is reported by row", async () => {
-    await expect(read("csv", 'a,b\n1,2\n"x,y\n3,4\n')).rejects.toThrow("row 3");
-  });
-});
-
 describe("PDF and DOCX", () => {
   test("a PDF is cited by page, and pages without text are noted", async () => {
     const { chunks, notes } = await read("pdf", await pdfOf(["An exam-", "ple line.", "", "", "Next."], [], ["Last."]));
@@ -151,15 +109,12 @@ describe("PDF and DOCX", () => {
 });
 
 describe("hostile files", () => {
+  const REPEATED_ROW =
+    '<table:table-row table:number-rows-repeated="9999999"><table:table-cell office:value="1"/></table:table-row>';
   const tooLarge = { code: "resource_exhausted", message: expect.stringContaining("limit") };
 
   test("a zip that expands hugely is refused, whatever size it declares", async () => {
-    // Stored, and then marked as deflated, so that it declares its packed size.
-    const packed = deflateRawSync(Buffer.alloc(257 * 2 ** 20), { level: 1 });
-    const zip = Buffer.from(zipSync({ "content.xml": packed }, { level: 0 }));
-    zip.writeUInt16LE(8, 8);
-    zip.writeUInt16LE(8, zip.lastIndexOf("PK\x01\x02") + 10);
-    await expect(read("odt", zip)).rejects.toMatchObject(tooLarge);
+    await expect(read("odt", zipBomb("content.xml", 257))).rejects.toMatchObject(tooLarge);
   });
 
   test("so is a PDF that does", async () => {
@@ -172,7 +127,14 @@ describe("hostile files", () => {
     ["json", "[".repeat(10_000) + "]".repeat(10_000)],
     ["html", "<div>".repeat(10_000)],
     ["html", `<table>${"<tr><td colspan=100 rowspan=999>x".repeat(400)}`],
-    ["csv", `${"h".repeat(1e6)},b\n${"1,2\n".repeat(100)}`],
+    [
+      "ods",
+      zipSync({
+        "content.xml": Buffer.from(
+          `<office:spreadsheet><table:table>${REPEATED_ROW}</table:table></office:spreadsheet>`,
+        ),
+      }),
+    ],
   ])("%s that nests or multiplies past a limit is refused", async (extension, content) => {
     await expect(read(extension, content)).rejects.toMatchObject(tooLarge);
   });

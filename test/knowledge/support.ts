@@ -1,5 +1,7 @@
-import { mkdirSync, realpathSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, realpathSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { constants, deflateRawSync } from "node:zlib";
+import { zipSync } from "fflate";
 import { PDFDocument } from "pdf-lib";
 import { loadReader } from "../../src/knowledge/readers/index.js";
 import { runJob } from "../../src/knowledge/worker/job.js";
@@ -23,6 +25,18 @@ export async function read(extension: string, content: string | Uint8Array, enco
   }
   return { chunks, notes, texts: chunks.map(({ text }) => text) };
 }
+
+/** A zip with one part of so many MiB. It is stored and then marked as deflated, so it declares only its packed size. */
+export function zipBomb(name: string, mebibytes: number) {
+  const block = deflateRawSync(Buffer.alloc(2 ** 20), { finishFlush: constants.Z_FULL_FLUSH });
+  const packed = Buffer.concat([...Array(mebibytes).fill(block), deflateRawSync("")]);
+  const zip = Buffer.from(zipSync({ [name]: packed }, { level: 0 }));
+  zip.writeUInt16LE(8, zip.lastIndexOf("PK\x01\x02") + 10);
+  return zip;
+}
+
+export const tableFixture = (name: string) =>
+  readFileSync(new URL(`../fixtures/knowledge/tables/${name}`, import.meta.url));
 
 /** A page without lines holds only a drawing. */
 export async function pdfOf(...pages: string[][]) {

@@ -4,7 +4,7 @@ const DATA_URL = /\bdata:[\w.+/-]{0,100}(?:;[\w=.-]{1,60}){0,4};base64,(?:[\w+/=
 const RUN = /(?<![\w+/-])[\w+/-]{60}[\w+/-]*={0,2}/g;
 /** What stands between two lines: a line end, also as JSON or a quoted mail writes it. */
 const GAP = /[\s\\"',>]{1,24}/y;
-const LAST_LINE = /\s{1,24}(?:[\w+/-]{2,59}={1,2}|(?=\w*[\d+/]|\w*[a-z][A-Z])(?:[\w+/-]{4}){2,14}(?=\s*$|\n))/y;
+const LAST_LINE = /[\s\\>]{1,24}(?:[\w+/-]{2,60}={1,2}|(?=\w*[\d+/]|\w*[a-z][A-Z])[\w+/-]{8,60}(?=$|[\n"<]))/y;
 const SHORTEST = 200;
 
 function matchLength(pattern: RegExp, text: string, position: number): number {
@@ -23,6 +23,7 @@ function isEncoded(run: string): boolean {
 function* stretchesOf(text: string): Generator<{ start: number; end: number; wrapped: boolean }> {
   let open: { start: number; end: number; wrapped: boolean } | undefined;
   for (const { index, 0: run } of text.matchAll(RUN)) {
+    if (!/[A-Z/]/.test(run)) continue;
     if (open && open.end + matchLength(GAP, text, open.end) === index) {
       open.end = index + run.length;
       open.wrapped = true;

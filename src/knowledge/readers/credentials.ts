@@ -2,6 +2,7 @@ import { basename } from "node:path";
 import { findFormats } from "../../memory/secrets/formats.js";
 import { findLabelled } from "../../memory/secrets/labels.js";
 import { findPrivateKeys } from "../../memory/secrets/private-keys.js";
+import type { Section } from "./types.js";
 
 /** How much of a file's beginning is judged. */
 export const JUDGED_LENGTH = 16_384;
@@ -13,18 +14,32 @@ const KEY_FILE = /^PuTTY-User-Key-File-\d|^\s*client-key-data: \S{100}/m;
 const SETTING = /^(?:[^=:]{1,100}[=:] ?(?:\S+ ){0,3}\S*|\[.*\]|-----.*|\S+)$/;
 const COMMENT = /^(?:[#;]|\/\/(?!\S+:_))/;
 
-/** Whether a file is there to hold secrets. Prose is not, even if it gives a password or shows a key. */
-export function looksLikeCredentials(path: string, text: string): boolean {
+function isSettings(lines: string[]): boolean {
+  return lines.filter((line) => SETTING.test(line)).length >= 0.8 * lines.length;
+}
+
+/**
+ * Whether a file is there to hold secrets. Prose is not, even if it gives a password or shows a key, and nor is a
+ * document with headings or pages, unless its name says so.
+ */
+export function looksLikeCredentials(path: string, sections: Section[]): boolean {
   const name = basename(path);
+  const text = sections.map((section) => section.text.slice(0, JUDGED_LENGTH)).join("\n");
   if (LOGIN_FILE.test(name) || KEY_FILE.test(text)) return true;
-  const keys = [...findPrivateKeys(text), ...findFormats(text)];
-  const lines = text
+  const isDocument = sections.some(({ markdown, page }) => markdown || page !== undefined);
+  if (isDocument && !TELLING_NAME.test(name)) return false;
+
+  const privateKeys = findPrivateKeys(text);
+  // The lines of a key are not counted, or they would outweigh the prose around them.
+  const rest = privateKeys.reduceRight((left, { start, end }) => `${left.slice(0, start)}key${left.slice(end)}`, text);
+  const lines = rest
     .split("\n")
     .map((line) => line.trim().replace(/\s+/g, " "))
     .filter((line) => line && !COMMENT.test(line));
-  if (lines.filter((line) => SETTING.test(line)).length < 0.8 * lines.length) return false;
-  // A service account's key is one line of a dozen, and a key in a log or a data set is one of thousands.
-  if (keys.some(({ kind }) => kind === "private key") || keys.length > lines.length / 25) return true;
-  const secrets = keys.length + findLabelled(text).filter(({ kind }) => kind !== "CVV" && kind !== "PIN").length;
-  return secrets > lines.length / (TELLING_NAME.test(name) ? 25 : 8);
+  if (lines.length === 0 || !isSettings(lines)) return false;
+  // A key in a log or a data set is one line of hundreds.
+  const keys = findFormats(text).length;
+  if (privateKeys.length > 0 || keys > lines.length / 25) return true;
+  const labelled = findLabelled(text).filter(({ kind }) => kind !== "CVV" && kind !== "PIN").length;
+  return Math.max(keys, labelled) > lines.length / (TELLING_NAME.test(name) ? 25 : 8);
 }

@@ -28,7 +28,9 @@ export const FORMATS = {
   xml: { version: 1, extensions: ["xml", "rss", "atom"] },
   notebook: { version: 1, extensions: ["ipynb"] },
   json: { version: 2, extensions: ["json", "jsonl", "ndjson"] },
-  csv: { version: 1, extensions: ["csv", "tsv", "tab"] },
+  csv: { version: 2, extensions: ["csv", "tsv", "tab"] },
+  xlsx: { version: 1, extensions: ["xlsx", "xlsm", "xltx", "xltm"] },
+  ods: { version: 1, extensions: ["ods", "ots"] },
 } satisfies Record<string, FormatEntry>;
 
 export type Format = keyof typeof FORMATS;

@@ -24,7 +24,9 @@ const LOADERS: Record<Format, () => Promise<SourceReader>> = {
   xml: async () => whole((await import("./xml.js")).readXml),
   notebook: async () => whole((await import("./notebook.js")).readNotebook),
   json: async () => whole((await import("./json.js")).readJson),
-  csv: async () => whole((await import("./csv.js")).readCsv),
+  csv: async () => (await import("./tables/csv.js")).readCsv,
+  xlsx: async () => whole((await import("./xlsx/index.js")).readXlsx),
+  ods: async () => whole((await import("./ods.js")).readOds),
 };
 
 export function loadReader(format: Format): Promise<SourceReader> {

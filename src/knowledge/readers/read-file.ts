@@ -44,8 +44,7 @@ export async function* sectionsOf(file: SourceFile, setting: Setting): AsyncGene
   let held: Section[] | undefined = setting.allowCredentials ? undefined : [];
   let length = 0;
   const judged = (sections: Section[]): Section[] => {
-    const text = sections.map(({ text }) => text.slice(0, JUDGED_LENGTH)).join("\n");
-    if (looksLikeCredentials(file.name, text)) throw new MnemographError("not_supported", CREDENTIALS);
+    if (looksLikeCredentials(file.name, sections)) throw new MnemographError("not_supported", CREDENTIALS);
     return sections;
   };
   for await (const section of byAnyReader(file, setting)) {
