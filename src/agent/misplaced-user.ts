@@ -16,10 +16,11 @@ export function warnOfMisplacedUser(warn: Warn, config: NodeConfig, others: Reco
   }
   if (userId !== undefined) return;
   const { context, configurable } = config;
+  // LangGraph's server copies whoever is signed in, Studio included, to configurable.user_id by itself.
+  const isGiven = (id: unknown): boolean => id != null && id !== "" && id !== configurable?.langgraph_auth_user_id;
   const places = { context, configurable, "configurable.context": configurable?.context, ...others };
   for (const [place, values] of Object.entries(places)) {
-    const name =
-      isPlainObject(values) && Object.keys(values).find((key) => USER_ID.test(key) && (values[key] ?? "") !== "");
+    const name = isPlainObject(values) && Object.keys(values).find((key) => USER_ID.test(key) && isGiven(values[key]));
     if (!name) continue;
     const message = `This run has ${place}.${name} but no context.userId, so nothing is recalled or remembered. Give { context: { userId } } beside configurable, or userId: null for a run without a user.`;
     warn({ code: "bad_request", message });

@@ -156,6 +156,7 @@ describe("common mistakes", () => {
       const graph = make(parts);
       await graph.invoke(say("Hi"), { configurable: { thread_id: "x", user_id: "ann" }, context: { userId: null } });
       await graph.invoke(say("Hi"), { configurable: { thread_id: "y", user_id: "ann" }, context: { userId: "ann" } });
+      await graph.invoke(say("Hi"), { configurable: { thread_id: "z", user_id: "s", langgraph_auth_user_id: "s" } });
       expect(parts.warnings).toEqual([]);
       for (const text of ["One", "Two"]) await graph.invoke(say(text), config);
       expect(parts.warnings).toEqual([{ code: "bad_request", message: expect.stringContaining(place) }]);
