@@ -13,9 +13,6 @@ const LONGEST_NAME = 40;
 /**
  * Warns of each option that nothing reads, and suggests the nearest name. Values are never quoted.
  * `synonyms` has the names that other libraries use, in lower case, each with ours.
- *
- * @example
- * warnOfUnknownOptions("openMemory", options, { url: true, threads: { ttlMs: true } }, warn, { uri: "url" });
  */
 export function warnOfUnknownOptions(
   owner: string,

@@ -42,8 +42,11 @@ const NO_USER =
  * The memory of `createMemoryAgent`, for any model of the AI SDK.
  *
  * @example
+ * import { openai } from "@ai-sdk/openai";
+ * import { generateText, wrapLanguageModel } from "ai";
+ * import { memoryMiddleware } from "mnemograph/ai-sdk";
  * const model = wrapLanguageModel({ model: openai("gpt-4o-mini"), middleware: memoryMiddleware(memory) });
- * await generateText({ model, messages, providerOptions: { mnemograph: { userId: "ann", threadId: "t" } } });
+ * await generateText({ model, prompt: "Hello", providerOptions: { mnemograph: { userId: "ann", threadId: "t" } } });
  */
 export function memoryMiddleware(memory: Memory, options: MemoryMiddlewareOptions = {}): LanguageModelMiddleware {
   plainObject("The options", options);

@@ -31,6 +31,8 @@ export type MemoryMiddleware = AgentMiddleware<typeof stateSchema, typeof RunCon
  * The memory of `createMemoryAgent`, for LangChain's `createAgent` and for `createDeepAgent`.
  *
  * @example
+ * import { createAgent } from "langchain";
+ * import { memoryMiddleware } from "mnemograph/langchain";
  * const agent = createAgent({ model, checkpointer: memory.checkpointer, middleware: [memoryMiddleware(memory)] });
  */
 export function memoryMiddleware(memory: Memory, options: MemoryUseOptions = {}): MemoryMiddleware {

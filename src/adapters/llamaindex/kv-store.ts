@@ -18,6 +18,8 @@ const LABEL = "llamaindex";
  * A LlamaIndex key-value store in the memory's database, for document and index stores.
  *
  * @example
+ * import { KVDocumentStore } from "@llamaindex/core/storage/doc-store";
+ * import { MemoryKVStore } from "mnemograph/llamaindex";
  * const docStore = new KVDocumentStore(new MemoryKVStore(memory));
  */
 export class MemoryKVStore extends BaseKVStore {

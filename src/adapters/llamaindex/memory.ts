@@ -40,7 +40,9 @@ const OPTIONS: OptionNames<MnemographMemoryOptions> = {
  * A LlamaIndex memory that keeps its chat in a thread, records each message, and recalls from all of the user's chats.
  *
  * @example
- * const assistant = agent({ llm, tools, memory: new MnemographMemory(memory, { userId: "ann", threadId: "t" }) });
+ * import { SimpleChatEngine } from "@llamaindex/core/chat-engine";
+ * import { MnemographMemory } from "mnemograph/llamaindex";
+ * const engine = new SimpleChatEngine({ memory: new MnemographMemory(memory, { userId: "ann", threadId: "t" }) });
  */
 export class MnemographMemory extends ChatMemory {
   readonly #setup: Setup;

@@ -13,7 +13,8 @@ const SHOWN_TO_MODELS = ["source", "kind", "at", "outdated"];
  * A user's memory, or a knowledge collection, as a LlamaIndex retriever.
  *
  * @example
- * const nodes = await new MemoryRetriever(memory.knowledge("handbook"), { limit: 5 }).retrieve("annual leave");
+ * import { MemoryRetriever } from "mnemograph/llamaindex";
+ * const passages = await new MemoryRetriever(memory.knowledge("handbook"), { limit: 5 }).retrieve("annual leave");
  */
 export class MemoryRetriever extends BaseRetriever {
   readonly #retrieve: Retrieve;

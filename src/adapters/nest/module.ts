@@ -60,7 +60,7 @@ export class MnemographModule {
 
   /**
    * @example
-   * MnemographModule.forRootAsync({ inject: [ConfigService], useFactory: (config) => ({ url: config.get("DATABASE_URL") }) });
+   * MnemographModule.forRootAsync({ inject: ["DATABASE_URL"], useFactory: (url: string) => ({ url }) });
    */
   static forRootAsync(options: MnemographAsyncOptions): DynamicModule {
     plainObject("The options", options);

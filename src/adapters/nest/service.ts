@@ -65,6 +65,7 @@ export class MnemographService {
    * Runs one turn of the agent.
    *
    * @example
+   * declare const service: MnemographService;
    * const { text } = await service.chat("I keep bees.", { userId: "ann", threadId: "t" });
    */
   async chat(message: string | Command, options: ChatOptions = {}): Promise<ChatReply> {
@@ -90,6 +91,7 @@ export class MnemographService {
    * Asks the model for a value of a zod schema, and asks again if its reply is not one.
    *
    * @example
+   * declare const service: MnemographService;
    * const order = await service.parse("Two jars of honey, please", z.object({ item: z.string(), count: z.number() }));
    */
   async parse<T>(text: string, schema: InteropZodType<T>, options: ParseOptions<T> = {}): Promise<T> {

@@ -33,6 +33,7 @@ const taken = shared("toolsTaken", () => new WeakSet<Memory>());
  * `remember`, `recall` and `forget`. Their user is the run's `context.userId`, which the model cannot choose.
  *
  * @example
+ * import { ToolNode } from "@langchain/langgraph/prebuilt";
  * const tools = new ToolNode(memoryTools(memory));
  */
 export function memoryTools(memory: Memory): StructuredToolInterface[] {

@@ -34,6 +34,7 @@ const TOOLS_NODE_NAMES = ["tools", "tool", "toolNode", "toolsNode", "tool_node",
  * The steps of a turn, as nodes for a graph of your own.
  *
  * @example
+ * import { MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
  * const { recall, model: reply, remember } = createMemoryNodes({ memory, model });
  * const graph = new StateGraph(MessagesAnnotation, RunContextSchema)
  *   .addSequence({ recall, reply, remember })
