@@ -287,6 +287,7 @@ describe("HTML", () => {
 
   test.each([
     ["$<del>30</del><ins>25</ins>, <s>not</s> now", "$25, now"],
+    ["5 <span style=\"font-family:'Symbol', serif\">m</span>g", "5 μg"],
     ["<p><s>open<p>still struck</s> live", "live"],
     [
       '<style>.a{display:none} #b.a{display:inline} .c{display:none!important}</style><i class=a>1</i><i class=a id=b>2</i><i class=c style="display:inline">3</i>',
@@ -385,6 +386,10 @@ describe("RTF", () => {
     ],
   ])("%s", async (body, text) => {
     expect(lines(await rtf(body))).toBe(text);
+  });
+
+  test("a list without stored numbers is noted", async () => {
+    expect((await rtf("\\ls1 a\\par")).notes).toEqual([expect.stringContaining("list numbers")]);
   });
 
   test("a file that was cut off is refused", async () => {

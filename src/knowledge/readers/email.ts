@@ -1,7 +1,8 @@
 import { isUtf8 } from "node:buffer";
 import PostalMime, { type Address, type Attachment, type Email } from "postal-mime";
 import { MnemographError } from "../../errors.js";
-import { asBuffer, decodeText, tidy } from "./decode.js";
+import { asBuffer, tidy } from "./bytes.js";
+import { decodeText } from "./decode.js";
 import { readPage } from "./html/page.js";
 import { type Block, paragraph } from "./rich/blocks.js";
 import { sectionOf } from "./rich/markdown.js";
@@ -54,10 +55,10 @@ function bytesOf({ content }: Attachment): Buffer {
   return typeof content === "string" ? Buffer.from(content) : Buffer.from(new Uint8Array(content));
 }
 
-/** A message that declares no charset, or that an editor saved again as Unicode, is decoded like any text file. */
+/** A message that declares no charset, or that an editor saved again in its own way, is decoded like any text file. */
 async function sourceOf(file: Buffer, context: ReadContext): Promise<Buffer | string> {
-  const isMarked = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff|.?\0)/.test(file.toString("latin1", 0, 3));
-  return isMarked || (!isUtf8(file) && !/charset\s*=/i.test(file.toString("latin1")))
+  const isResaved = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff|.?\0|.*\r[^\r\n])/.test(file.toString("latin1", 0, 1000));
+  return isResaved || (!isUtf8(file) && !/charset\s*=/i.test(file.toString("latin1")))
     ? decodeText(file, context)
     : file;
 }

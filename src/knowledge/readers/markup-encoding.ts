@@ -1,4 +1,5 @@
-import { asBuffer, decodeText } from "./decode.js";
+import { asBuffer } from "./bytes.js";
+import { decodeText } from "./decode.js";
 import type { ReadContext } from "./types.js";
 
 const DECLARATION = /<(?:meta\b[^<>]*charset|\?xml\b[^<>]*encoding)\s*=\s*["']?([\w-]+)/i;

@@ -1,6 +1,7 @@
 import { badRequest } from "../../errors.js";
 import { blocksOf } from "../chunkers/blocks.js";
-import { decodeText, tidy } from "./decode.js";
+import { tidy } from "./bytes.js";
+import { decodeText } from "./decode.js";
 import { readPage } from "./html/page.js";
 import { shownMarkdown } from "./markdown.js";
 import { type Block, paragraph, withoutHeadings } from "./rich/blocks.js";

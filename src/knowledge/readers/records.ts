@@ -1,5 +1,5 @@
 import { checkExtent } from "../checks.js";
-import { tidy } from "./decode.js";
+import { tidy } from "./bytes.js";
 import type { Section } from "./types.js";
 
 /** Data from JSON or XML. Numbers stay as they were typed, and fields stay in their order. */

@@ -1,4 +1,4 @@
-import { checkExtent } from "../checks.js";
+import { checkExtent, MAX_CHUNKS } from "../checks.js";
 import { unfenced } from "./decode.js";
 import { decodeMarkup } from "./markup-encoding.js";
 import { type Fields, sectionsOfData, type Value } from "./records.js";
@@ -7,6 +7,8 @@ import { Omissions } from "./rich/omissions.js";
 import type { ReadContext, Sections } from "./types.js";
 import { childrenOf, parseXml, type XmlElement } from "./xml-tree.js";
 
+/** The tree takes some twenty times the memory of its text. */
+const LONGEST = 20_000_000;
 const SHIFTS = new Map(Object.entries({ sup: "^", superscript: "^", sub: "_", subscript: "_" }));
 const STRUCK = /^(?:del|strike)$/;
 const PREDEFINED = /^(?:amp|lt|gt|quot|apos)$/;
@@ -74,6 +76,11 @@ function dataOf(element: XmlElement, omissions: Omissions): Value {
 
 export async function readXml(bytes: Uint8Array, context: ReadContext): Promise<Sections> {
   const source = unfenced(await decodeMarkup(bytes, context));
+  const asText = (cause: string): Sections => {
+    context.note(`${cause}, and was read as plain text.`);
+    return [{ text: source }];
+  };
+  if (source.length > LONGEST) return asText(`It has more than ${LONGEST.toLocaleString("en")} characters of XML`);
   const xml = withEntities(source, context);
   // A log may have many roots. The last element shows whether the ones before it were all closed.
   const all = parseXml(`<file>${xml}<end/></file>`);
@@ -83,8 +90,7 @@ export async function readXml(bytes: Uint8Array, context: ReadContext): Promise<
     end.name !== "end" ||
     all.children.some((node) => typeof node === "string" && /\S/.test(node))
   ) {
-    context.note("It is not well-formed XML, or was cut off, and was read as plain text.");
-    return [{ text: source }];
+    return asText("It is not well-formed XML, or was cut off");
   }
   const omissions = new Omissions();
   if (xml.includes("<!--")) omissions.add("comments in the source");
@@ -93,6 +99,8 @@ export async function readXml(bytes: Uint8Array, context: ReadContext): Promise<
     roots.length === 1 && childrenOf(roots[0]).length > 0 ? (roots[0] as XmlElement) : all,
     omissions,
   );
+  const sections = [...sectionsOfData(value)];
+  if (sections.length > MAX_CHUNKS) return asText(`It has more than ${MAX_CHUNKS.toLocaleString("en")} records`);
   omissions.report(context);
-  return sectionsOfData(value);
+  return sections;
 }

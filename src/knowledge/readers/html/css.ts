@@ -16,7 +16,7 @@ export interface Rule {
 /** The only properties that are kept, by the name under which they are looked up. */
 const PROPERTIES = new Map([
   ...`display visibility text-decoration vertical-align white-space list-style float position content counter-reset
-    counter-increment counter-set margin margin-left margin-right padding padding-left padding-right top`
+    counter-increment counter-set margin margin-left margin-right padding padding-left padding-right top font-family`
     .split(/\s+/)
     .map((name): [string, string] => [name, name]),
   ["text-decoration-line", "text-decoration"],

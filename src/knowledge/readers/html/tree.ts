@@ -7,12 +7,14 @@ import type { XmlElement } from "../xml-tree.js";
 
 /** The parsers' time grows with the square of the depth. Browsers stop nesting at 512. */
 const DEEPEST = 5000;
+/** The exact parser needs several times the memory of the simple one, which longer pages get. */
+const LONGEST_EXACT = 5_000_000;
 
 function checkDepth(depth: number): void {
   if (depth > DEEPEST) throw tooLarge(`It is nested deeper than the limit of ${DEEPEST} elements.`);
 }
 
-class XhtmlHandler extends DomHandler {
+class ShallowHandler extends DomHandler {
   override onopentag(name: string, attributes: Record<string, string>): void {
     checkDepth(this.tagStack.length);
     super.onopentag(name, attributes);
@@ -21,8 +23,8 @@ class XhtmlHandler extends DomHandler {
 
 /** HTML is parsed as browsers parse it, since the tags that a page leaves open decide what is struck or hidden. */
 export function parsePage(html: string, isXhtml: boolean): Document {
-  if (isXhtml) {
-    const handler = new XhtmlHandler();
+  if (isXhtml || html.length > LONGEST_EXACT) {
+    const handler = new ShallowHandler();
     new Parser(handler, { recognizeSelfClosing: true, recognizeCDATA: true }).end(html);
     return handler.root;
   }

@@ -2,6 +2,7 @@ import { type AnyNode, type Document, type Element, isTag, isText } from "domhan
 import { type Block, BULLET, type Role } from "../rich/blocks.js";
 import { Flow, isShown, type Look } from "../rich/flow.js";
 import type { Omissions } from "../rich/omissions.js";
+import { inFont } from "../rich/symbols.js";
 import { type Row, tableOf } from "../rich/table.js";
 import type { Cascade, Style } from "./cascade.js";
 import { Counters, listTypeOf } from "./counters.js";
@@ -17,6 +18,7 @@ interface Scope {
   lists: number;
   heading?: number;
   keepsLines?: boolean;
+  font?: string;
   /** The parent lays its children out side by side. */
   isRow?: boolean;
   /** The text of the listing that is open. */
@@ -72,7 +74,8 @@ export class PageWalk {
     this.#steps.push(action);
   }
 
-  #text(text: string, { flow, look, code, keepsLines }: Scope): void {
+  #text(given: string, { flow, look, code, keepsLines, font }: Scope): void {
+    const text = inFont(given, font, this.omissions);
     if (code && isShown(look)) code.push(text);
     else flow.text(keepsLines ? text : text.replace(/\s+/g, " "), look);
   }
@@ -99,6 +102,7 @@ export class PageWalk {
       listType: listTypeOf(element, style) ?? outer.listType,
       heading: headingOf(element) ?? outer.heading,
       keepsLines: style["white-space"] ? /^(?:pre|break)/.test(style["white-space"]) : outer.keepsLines,
+      font: (style["font-family"] ?? attribs.face)?.replace(/["']|,.*/g, "") ?? outer.font,
       isRow: /flex|grid/.test(style.display ?? ""),
     };
     if (outer.code) {

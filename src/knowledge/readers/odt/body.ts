@@ -26,6 +26,10 @@ interface Scope {
   item?: { start?: string; isCounted: boolean };
 }
 
+function inherited(chain: XmlElement[], attribute: string): string | undefined {
+  return chain.find(({ attributes }) => attributes[attribute] !== undefined)?.attributes[attribute];
+}
+
 function repeated<T>(count: string | undefined, value: T, isEmpty: boolean): T[] {
   const times = Math.max(1, Math.trunc(Number(count)) || 1);
   if (times > MOST_REPEATS && !isEmpty)
@@ -129,9 +133,7 @@ export class Body {
   }
 
   #notePageStyle(chain: XmlElement[]): void {
-    const name = chain
-      .map(({ attributes }) => attributes["style:master-page-name"])
-      .find((found) => found !== undefined);
+    const name = inherited(chain, "style:master-page-name");
     if (name || this.pageStyles.size === 0) this.pageStyles.add(name || "Standard");
   }
 
@@ -146,17 +148,17 @@ export class Body {
       return;
     }
 
+    const listStyle = inherited(chain, "style:list-style-name");
     const role: Role = { depth: list?.depth };
     if (element.name === "text:h") role.heading = Math.max(1, Number(attributes["text:outline-level"]) || 1);
     else if (chain.slice(0, 2).some((style) => style.attributes["style:name"] === "Title")) role.heading = 1;
     if (list && item?.isCounted) {
       item.isCounted = false;
-      role.label = list.count.next(list.style, list.depth, item.start) || (list.style ? "" : BULLET);
+      const style = list.style ?? this.styles.list(listStyle);
+      role.label = list.count.next(style, list.depth, item.start) || (style ? "" : BULLET);
     } else if (!list && element.name === "text:h" && attributes["text:is-list-header"] !== "true") {
       // An empty list style takes a heading out of the numbering.
-      const listStyle = chain
-        .map((style) => style.attributes["style:list-style-name"])
-        .find((found) => found !== undefined);
+
       const start =
         attributes["text:restart-numbering"] === "true" ? (attributes["text:start-value"] ?? "1") : undefined;
       if (listStyle !== "") role.label = this.#headings.next(this.styles.outline, (role.heading ?? 1) - 1, start);

@@ -23,7 +23,7 @@ export function writeFromCode(code: string, flow: Flow, look: Look): boolean {
     case "AUTONUMLGL":
     case "AUTONUMOUT":
     case "LISTNUM":
-      flow.omissions.add("numbers made by LISTNUM or AUTONUM fields");
+      flow.omissions.add("list numbers that the file does not store");
       return false;
     case "EQ":
       flow.omissions.count("equation");

@@ -76,9 +76,9 @@ export class Flow {
     return text !== "";
   }
 
-  /** As `endParagraph`, for formats in which a number such as "Article 4" may stand on a line with no text. */
+  /** As `endParagraph`, but a number on a line with no text is read, as in a column of row numbers. */
   endNumbered(role: Role): void {
-    if (!this.endParagraph(role) && /\p{L}{2}/u.test(role.label ?? "")) {
+    if (!this.endParagraph(role) && /[\p{L}\p{N}]/u.test(role.label ?? "")) {
       this.#blocks.push(paragraph(role.label ?? "", { heading: role.heading }));
     }
   }

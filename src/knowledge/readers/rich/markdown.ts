@@ -1,5 +1,5 @@
 import { checkExtent } from "../../checks.js";
-import { tidy } from "../decode.js";
+import { tidy } from "../bytes.js";
 import type { Section } from "../types.js";
 import { type Block, labelled } from "./blocks.js";
 

@@ -8,7 +8,7 @@ type Passage =
   | "hidden text"
   | "text deleted in tracked changes"
   | "navigation menus"
-  | "numbers made by LISTNUM or AUTONUM fields"
+  | "list numbers that the file does not store"
   | "comments in the source"
   | "the form of some list numbers (they are given in digits)"
   | "some style sheet rules (text that they hide or strike out is read)"

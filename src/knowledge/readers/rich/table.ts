@@ -29,8 +29,19 @@ interface Placed {
   text: string;
 }
 
+const LONG = "\0";
 const EMPTY: Placed = { blocks: [], text: "" };
 const isAside = (block: Block): boolean => block.kind === "paragraph" && block.isAside === true;
+
+/** A long cell is never written as one line, which spares each table around it the work of joining it. */
+function textOf(blocks: Block[]): string {
+  let length = 0;
+  for (const block of blocks) {
+    if (!isAside(block)) length += (block.kind === "table" ? block.rows.join() : block.text).length;
+    if (length > LONGEST_CELL) return LONG;
+  }
+  return oneLine(blocks.filter((block) => !isAside(block)));
+}
 
 /** A cell that spans is repeated, so that every value stays beside its row's name and under its column's. */
 function gridOf(rows: Row[]): Placed[][] {
@@ -46,7 +57,7 @@ function gridOf(rows: Row[]): Placed[][] {
     for (const { blocks, columns, rows: height, continues } of cells) {
       while (isCovered(row.length)) row.push(above[row.length] ?? EMPTY);
       const merged = continues && (continues === "above" ? above[row.length] : row.at(-1));
-      const placed = merged || { blocks, text: oneLine(blocks.filter((block) => !isAside(block))) };
+      const placed = merged || { blocks, text: textOf(blocks) };
       for (let left = Math.min(Math.max(columns || 1, 1), WIDEST_SPAN); left > 0; left--) {
         reach[row.length] = index + (height || 1) - 1;
         row.push(placed);
@@ -63,12 +74,13 @@ function gridOf(rows: Row[]): Placed[][] {
 }
 
 const filled = (row: Placed[]): Placed[] => [...new Set(row)].filter(({ text }) => text);
-const isLong = (row: Placed[]): boolean => row.some(({ text }) => text.length > LONGEST_CELL);
+const isLong = (row: Placed[]): boolean => row.some(({ text }) => text === LONG);
+const isAcross = (row: Placed[]): boolean => row.length > 1 && row.every((cell) => cell === row[0]);
 
 /** Whether the table only arranges a page: it has one column, or its cells hold sections, listings or the real table. */
 function isLayout(grid: Placed[][]): boolean {
   const wide = grid.filter((row) => filled(row).length > 1);
-  if (wide.length === 0 || isLong(wide[0] ?? [])) return true;
+  if (wide.length === 0 || isLong(grid.find((row) => !isAcross(row)) ?? [])) return true;
   return grid.some((row) =>
     row.some(({ blocks }) =>
       blocks.some((block) => {
@@ -83,7 +95,9 @@ function isLayout(grid: Placed[][]): boolean {
 function takeHeader(grid: Placed[][], marked: Set<Placed[] | undefined>): string[] {
   const [first = []] = grid;
   const hasGroups = first.some((cell, column) => cell.text && cell === first[column + 1]);
-  const height = grid.findIndex((row, at) => at > 0 && !marked.has(row) && !(hasGroups && row[0] === first[0]));
+  const height = grid.findIndex(
+    (row, at) => at > 0 && (isLong(row) || !(marked.has(row) || (hasGroups && row[0] === first[0]))),
+  );
   const rows = grid.splice(0, height > 0 && height <= MOST_HEADER_ROWS ? height : 1);
   const width = Math.max(...rows.map((row) => row.length));
   return Array.from({ length: width }, (_, column) =>
@@ -101,7 +115,6 @@ export function tableOf(rows: Row[]): Block[] {
   const cells = [...new Set(all.flat())];
   if (isLayout(grid)) return cells.flatMap(({ blocks }) => blocks);
 
-  const isAcross = (row: Placed[]): boolean => row.length > 1 && row.every((cell) => cell === row[0]);
   // Cells across the whole of the first rows are a title, and the column names are below it.
   const titles = grid.splice(
     0,

@@ -1,10 +1,11 @@
-import { asBuffer, decodeText, startsWith } from "../decode.js";
+import { asBuffer, startsWith } from "../bytes.js";
+import { decodeText } from "../decode.js";
 import { Margins } from "../rich/margins.js";
 import { sectionOf } from "../rich/markdown.js";
 import { Omissions } from "../rich/omissions.js";
 import type { ReadContext, Section } from "../types.js";
 import { Fonts } from "./fonts.js";
-import { findGroup, type Group, groupsIn, parseGroups, valueIn } from "./groups.js";
+import { findGroup, type Group, groupsIn, isControl, parseGroups, valueIn } from "./groups.js";
 import { Story } from "./story.js";
 
 function headingsOf(root: Group): Map<number | undefined, number> {
@@ -33,6 +34,7 @@ export async function readRtf(bytes: Uint8Array, context: ReadContext): Promise<
     margins,
     omissions,
     counts: { footnote: (valueIn(root, "ftnstart") ?? 1) - 1, endnote: (valueIn(root, "aftnstart") ?? 1) - 1 },
+    endnoteNumerals: root.some((token) => isControl(token) && token.word === "aftnnrlc") ? "roman" : "decimal",
     hasOwn: {},
   }).blocksOf(root);
   omissions.report(context);

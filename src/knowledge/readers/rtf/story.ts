@@ -3,7 +3,7 @@ import { isPageField, writeFromCode } from "../rich/fields.js";
 import { Flow, isShown, type Look } from "../rich/flow.js";
 import { type Margins, PAGE_NUMBER } from "../rich/margins.js";
 import { equationOf } from "../rich/math.js";
-import { numeral } from "../rich/numerals.js";
+import { type Numerals, numeral } from "../rich/numerals.js";
 import { Omissions } from "../rich/omissions.js";
 import type { XmlElement } from "../xml-tree.js";
 import type { Fonts } from "./fonts.js";
@@ -47,6 +47,7 @@ export interface RtfDocument {
   margins: Margins;
   omissions: Omissions;
   counts: { footnote: number; endnote: number };
+  endnoteNumerals: Numerals;
   /** Whether first pages and even pages have headers of their own. */
   hasOwn: { f?: boolean; l?: boolean };
 }
@@ -59,6 +60,7 @@ interface State {
   fallback: number;
   heading?: number;
   listDepth?: number;
+  isListed?: boolean;
   tableDepth: number;
   isNestedRow?: boolean;
 }
@@ -106,7 +108,10 @@ export class Story {
   }
 
   #endParagraph(state: State): void {
-    const { heading, listDepth, look } = state;
+    const { heading, listDepth, isListed, look } = state;
+    if (isListed && this.#label === undefined && this.#flow(state).hasText) {
+      this.document.omissions.add("list numbers that the file does not store");
+    }
     if (look.deleted || look.hidden) this.#flow(state).text(look.deleted ? "" : " ");
     else this.#flow(state).endNumbered({ heading, label: this.#label, depth: this.#label ? listDepth : 0 });
     this.#label = undefined;
@@ -132,7 +137,7 @@ export class Story {
         this.#tables.endRow(word === "row" ? 1 : Math.max(2, state.tableDepth));
         break;
       case "pard":
-        Object.assign(state, { heading: undefined, listDepth: 0, tableDepth: 0 });
+        Object.assign(state, { heading: undefined, listDepth: 0, isListed: false, tableDepth: 0 });
         break;
       case "plain":
         Object.assign(state, { look: {}, font: undefined });
@@ -148,6 +153,9 @@ export class Story {
         break;
       case "outlinelevel":
         state.heading = value !== undefined && value >= 0 && value < 9 ? value + 1 : undefined;
+        break;
+      case "ls":
+        state.isListed = isOn;
         break;
       case "ilvl":
         state.listDepth = Math.max(0, value ?? 0);
@@ -259,7 +267,7 @@ export class Story {
     if (!isShown(state.look)) return;
     const { counts } = this.document;
     const isEndnote = group.some((token) => isControl(token) && token.word === "ftnalt");
-    const mark = isEndnote ? numeral(++counts.endnote, "roman") : String(++counts.footnote);
+    const mark = isEndnote ? numeral(++counts.endnote, this.document.endnoteNumerals) : String(++counts.footnote);
     this.#flow(state).footnote(mark, this.#inner(group, state));
   }
 
