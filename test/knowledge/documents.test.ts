@@ -554,6 +554,10 @@ test("a notebook is cited by cell, under the headings above, with its outputs", 
   expect(notes).toEqual(["Left out: 1 picture."]);
 });
 
+test.each(["xml", "rtf", "ipynb", "eml", "html"])("an empty %s file has no text", async (extension) => {
+  expect((await read(extension, "")).texts).toEqual([]);
+});
+
 describe("Markdown", () => {
   test("comments and struck-out text are left out, except in code", async () => {
     const result = await read(

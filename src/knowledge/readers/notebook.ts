@@ -60,7 +60,9 @@ function blocksOfOutput({ text, html, png, ename, evalue, data = {} }: Output, o
 }
 
 export async function* readNotebook(bytes: Uint8Array, context: ReadContext): AsyncGenerator<Section> {
-  const notebook: Notebook = JSON.parse(await decodeText(bytes, context));
+  const json = await decodeText(bytes, context);
+  if (!json.trim()) return;
+  const notebook: Notebook = JSON.parse(json);
   const cells = notebook.cells ?? notebook.worksheets?.flatMap((sheet) => sheet.cells);
   if (!Array.isArray(cells)) throw badRequest("It is not a Jupyter notebook: it has no cells.");
   const omissions = new Omissions();

@@ -95,6 +95,7 @@ export async function readXml(bytes: Uint8Array, context: ReadContext): Promise<
   const omissions = new Omissions();
   if (xml.includes("<!--")) omissions.add("comments in the source");
   const roots = childrenOf(all);
+  if (roots.length === 0) return [];
   const value = dataOf(
     roots.length === 1 && childrenOf(roots[0]).length > 0 ? (roots[0] as XmlElement) : all,
     omissions,

@@ -26,6 +26,7 @@ async function sourceOf(bytes: Uint8Array, context: ReadContext): Promise<string
 }
 
 export async function readRtf(bytes: Uint8Array, context: ReadContext): Promise<Section[]> {
+  if (bytes.length === 0) return [];
   const root = parseGroups(await sourceOf(bytes, context));
   const [omissions, margins] = [new Omissions(), new Margins()];
   const body = new Story({
