@@ -59,9 +59,9 @@ export async function bundle(entryPoints, options) {
   return { files: outputFiles.map(({ path, text }) => ({ name: relative("dist", path), text })), metafile };
 }
 
-/** The licences of the packages whose code a build has copied. */
-export function licences({ inputs }) {
-  const folders = Object.keys(inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []);
+/** The licences of the packages whose code a build has copied, given the files that it read. */
+export function licences(paths) {
+  const folders = paths.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []);
   const notice = (folder) => {
     const { name, version, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
     const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file));

@@ -1,8 +1,9 @@
 // The build for bundlers that write one file, such as esbuild. They copy whatever a lazy import reaches, and wrap
 // LangChain in a way that stops tree shaking. So here nothing is lazy, and heavy modules are looked up at run time.
 import { readFileSync } from "node:fs";
-import { isBuiltin } from "node:module";
+import { createRequire, isBuiltin } from "node:module";
 import { dirname, resolve } from "node:path";
+import { transform } from "esbuild";
 import {
   bundle,
   guarded,
@@ -27,9 +28,9 @@ const PARTS = {
 };
 
 /** Copied in, because their require() of Node's modules fails in a bundle that is an ES module. */
-const COPIED = /^(pg|pg-boss|lru-cache|porter2|jsonrepair)$/;
-/** What those packages load for features that we never use: schedules, libpq and Cloudflare's sockets. */
-const UNUSED = /^(cron-parser|pg-cloudflare|\.\/native)$/;
+const COPIED = /^(pg|lru-cache|porter2|jsonrepair)$/;
+/** What those packages load for features that we never use: libpq and Cloudflare's sockets. */
+const UNUSED = /^(pg-cloudflare|\.\/native)$/;
 
 const fromSupport = (file) => JSON.stringify(resolve("src/support", file));
 const importPart = (name) => `importPart(...${JSON.stringify([name, ...PARTS[name]])})`;
@@ -83,17 +84,33 @@ function boundaries() {
   return [resolve("src/open-memory.ts"), ...lazy("src/models/create.ts")];
 }
 
+/** We take two statements from pg-boss, which weighs 400 kB with its scheduler. */
+async function queueStatements() {
+  const file = "src/storage/postgres/boss.ts";
+  const options = { loader: "ts", format: "cjs", supported: { "dynamic-import": false } };
+  const module = {};
+  new Function("module", "require", (await transform(readFileSync(file, "utf8"), options)).code)(
+    module,
+    createRequire(import.meta.url),
+  );
+  const lines = Object.entries(module.exports).map(async ([name, value]) =>
+    typeof value === "function"
+      ? `export const ${name} = async () => ${JSON.stringify(await value())};`
+      : `export const ${name} = ${JSON.stringify(value)};`,
+  );
+  return { [file]: (await Promise.all(lines)).join("\n") };
+}
+
 export async function buildCompact(entries) {
   const reader = readerScriptFrom(importPart(READERS));
   for (const file in reader) reader[file] = IMPORT_PART + reader[file];
   const { files, metafile } = await bundle([...entries, ...boundaries()], {
     packages: "bundle",
-    minifyIdentifiers: true,
-    minifySyntax: true,
-    plugins: [replacing({ ...reader, ...WITHOUT_SUITE }), flatten],
+    minify: true,
+    plugins: [replacing({ ...reader, ...WITHOUT_SUITE, ...(await queueStatements()) }), flatten],
   });
   const guard = (call) => guarded(`await ${call}`);
   for (const { name, text } of files) write(`dist/compact/${name}`, text.replace(LAZY_IMPORT, guard));
   write("dist/compact/package.json", JSON.stringify({ type: "module", sideEffects: ["./include/*"] }));
-  write("dist/compact/LICENSES.txt", licences(metafile));
+  write("dist/compact/LICENSES.txt", licences([...Object.keys(metafile.inputs), "node_modules/pg-boss"]));
 }

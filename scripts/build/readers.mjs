@@ -11,18 +11,11 @@ export async function buildReaders() {
     keepNames: true,
     metafile: true,
   });
-  const contents = `import { includeParts } from "./src/support/parts.ts";
+  const contents = `import { includeParts } from "./src/support/included.ts";
     export const script = ${JSON.stringify(thread.outputFiles[0].text)};
     includeParts({ "${READERS}": { script } });`;
-  const entry = await build({ ...common, stdin: { contents, resolveDir: "." }, plugins: [withoutLookup] });
+  const entry = await build({ ...common, stdin: { contents, resolveDir: "." } });
   write("dist/include/readers.cjs", entry.outputFiles[0].text);
   write("dist/include/readers.d.cts", "export {};\n");
-  write("dist/include/LICENSES.txt", licences(thread.metafile));
+  write("dist/include/LICENSES.txt", licences(Object.keys(thread.metafile.inputs)));
 }
-
-/** The entry is CommonJS, and a require() of Node's modules in it would fail in a bundle that is an ES module. */
-const withoutLookup = {
-  name: "without lookup",
-  setup: (bundler) =>
-    bundler.onResolve({ filter: /^node:/ }, ({ path }) => ({ path, external: true, sideEffects: false })),
-};

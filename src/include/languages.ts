@@ -1,6 +1,6 @@
 import * as chrono from "chrono-node";
 import snowball from "snowball-stemmers";
 import * as stopword from "stopword";
-import { includeParts } from "../support/parts.js";
+import { includeParts } from "../support/included.js";
 
 includeParts({ "chrono-node": chrono, "snowball-stemmers": snowball, stopword });

@@ -1,4 +1,4 @@
 import * as ioredis from "ioredis";
-import { includeParts } from "../support/parts.js";
+import { includeParts } from "../support/included.js";
 
 includeParts({ ioredis });

@@ -1,13 +1,6 @@
 import { MnemographError } from "../errors.js";
+import { included } from "./included.js";
 import { requireInstalled } from "./installed.js";
-import { shared } from "./shared.js";
-
-const included = shared("parts", () => new Map<string, object>());
-
-/** Called by the entries under `mnemograph/include`. */
-export function includeParts(modules: Record<string, object>): void {
-  for (const [name, module] of Object.entries(modules)) included.set(name, module);
-}
 
 /**
  * Stands for `import(name)` of a heavy module in the build for single-file bundlers (see scripts/build/compact.mjs).

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { type Checkpoint, MemorySaver, type SerializerProtocol } from "@langchain/langgraph-checkpoint";
+import { BaseCheckpointSaver, type Checkpoint, type SerializerProtocol } from "@langchain/langgraph-checkpoint";
 import { LRUCache } from "lru-cache";
 import { isPlainObject } from "../../support/arguments.js";
 import { unreadable } from "../refusals.js";
@@ -15,7 +15,7 @@ const SEALED_CACHE_BYTES = 32 * 2 ** 20;
 export type Encoded = Tree | Promise<Tree>;
 
 /** LangGraph's own. Its class is not exported before version 1.2 of the checkpoint package. */
-export const stockSerializer: SerializerProtocol = new MemorySaver().serde;
+export const stockSerializer: SerializerProtocol = Reflect.construct(BaseCheckpointSaver, []).serde;
 
 /**
  * Between values and trees. With a custom serialiser, each list item and each other channel value is sealed by it on

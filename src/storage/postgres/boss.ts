@@ -1,9 +1,9 @@
+// The SQL that we take from pg-boss, which starts no timer and opens no connection here.
+// scripts/build/compact.mjs calls the exported functions, so that a bundle holds their results and not the package.
 import type PgBoss from "pg-boss";
-import type { Query } from "./connection.js";
 
-// pg-boss takes only plain names, and writes them unquoted. It gets this one, which is then swapped for ours,
-// so that a memory is one schema to grant, dump or drop.
-const STAND_IN = "mnemograph_stand_in";
+/** pg-boss takes only plain names, and writes them unquoted. Ours replaces this, so that a memory is one schema. */
+export const STAND_IN = "mnemograph_stand_in";
 
 async function loadBoss(): Promise<typeof PgBoss> {
   return (await import("pg-boss")).default;
@@ -23,20 +23,14 @@ export async function queueTables(): Promise<string> {
     CREATE INDEX job_running ON job (started_on) WHERE state = 'active';`;
 }
 
-/** Runs pg-boss's statements through `query`. It starts no timer and opens no connection of its own. */
-export async function withBoss<T>(schema: string, query: Query, work: (boss: PgBoss) => Promise<T>): Promise<T> {
-  let failure: unknown;
-  const executeSql = async (text: string, values: unknown[]): Promise<{ rows: unknown[] }> => {
-    try {
-      return { rows: await query(text.split(STAND_IN).join(schema), values) };
-    } catch (error) {
-      failure = error;
-      throw error;
-    }
+/** The statement that takes a queue's next jobs. Its parameters are the queue's name and how many to take. */
+export async function fetchStatement(): Promise<string> {
+  let statement = "";
+  const executeSql = async (text: string): Promise<{ rows: unknown[] }> => {
+    statement = text;
+    return { rows: [] };
   };
   const Boss = await loadBoss();
-  const result = await work(new Boss({ schema: STAND_IN, db: { executeSql }, migrate: false }));
-  // fetch() reports a failure as an empty queue.
-  if (failure) throw failure;
-  return result;
+  await new Boss({ schema: STAND_IN, db: { executeSql }, migrate: false }).fetch("any", { includeMetadata: true });
+  return statement;
 }

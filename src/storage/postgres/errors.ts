@@ -1,4 +1,3 @@
-import pg from "pg";
 import { type ErrorCode, MnemographError } from "../../errors.js";
 import { connectionLost, socketError } from "../network/errors.js";
 
@@ -48,7 +47,8 @@ export function translateError(cause: unknown, location: string): MnemographErro
   if (/^08/.test(code)) return connectionLost(server, code);
   const known = STATES.find(([state]) => state.test(code));
   if (known) return new MnemographError(known[1], `${server} ${known[3]} (${code}).`, { retryable: known[2] });
-  if (!(cause instanceof pg.DatabaseError)) {
+  // Only the server's errors have a severity. The app's own pool may come from another copy of pg.
+  if (!("severity" in Object(cause))) {
     if (/timeout/i.test(message)) return new MnemographError("unavailable", `${server} did not answer in time.`);
     if (/Connection terminated|not queryable/.test(message)) return connectionLost(server, "closed");
     if (/after calling end/.test(message)) {

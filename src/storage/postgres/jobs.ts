@@ -1,9 +1,8 @@
 import { createHash, randomUUID } from "node:crypto";
-import type PgBoss from "pg-boss";
 import { GRACE_MS } from "../network/leases.js";
 import type { HeldLock, JobContent, JobRow, JobStorage, LockStorage } from "../port/index.js";
-import { withBoss } from "./boss.js";
-import type { Connection, Query } from "./connection.js";
+import { fetchStatement, STAND_IN } from "./boss.js";
+import type { Connection } from "./connection.js";
 
 const JOB = `id, name AS kind, data ->> 'key' AS key, data ->> 'owner' AS owner, data ->> 'payload' AS payload,
   CASE state WHEN 'active' THEN 'running' WHEN 'failed' THEN 'failed' ELSE 'waiting' END AS state,
@@ -19,6 +18,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
  */
 export class PostgresJobs implements JobStorage {
   readonly #table: string;
+  #fetch: string | undefined;
   /** A claim holds a lock, so that the job of a dead worker need not wait for its lease to end. */
   readonly #claims = new Map<string, { lock: HeldLock | undefined; expiry: NodeJS.Timeout }>();
 
@@ -35,7 +35,8 @@ export class PostgresJobs implements JobStorage {
 
   async claim(kinds: string[], leaseMs: number): Promise<JobRow | undefined> {
     for (const kind of await this.#dueKinds(kinds)) {
-      const [fetched] = await this.#boss(this.sql.query, (boss) => boss.fetch(kind, { includeMetadata: true }));
+      this.#fetch ??= (await fetchStatement()).split(STAND_IN).join(this.sql.schema);
+      const [fetched] = await this.sql.query<{ id: string; retryCount: number }>(this.#fetch, [kind, 1]);
       if (!fetched) continue;
       const name = claimName(fetched.id, fetched.retryCount + 1);
       const lock = await this.locks.tryAcquire(name);
@@ -79,10 +80,6 @@ export class PostgresJobs implements JobStorage {
   async remove(owner: string): Promise<number> {
     return (await this.sql.query(`DELETE FROM ${this.#table} WHERE data ->> 'owner' = $1 RETURNING id`, [owner]))
       .length;
-  }
-
-  #boss<T>(query: Query, work: (boss: PgBoss) => Promise<T>): Promise<T> {
-    return withBoss(this.sql.schema, query, work);
   }
 
   /** Longest overdue first. On the way, returns to the queue each job whose lease ended or whose worker died. */
