@@ -16,15 +16,18 @@ import {
   WITHOUT_SUITE,
   write,
 } from "./common.mjs";
+import { withoutShortGlobals } from "./names.mjs";
 
 const LANGUAGES = ["languages", "Search in a language other than English"];
-/** For each heavy module, the entry under mnemograph/include that puts it into a bundle, and what it is for. */
+const REDIS = ["redis", "Keeping threads in Redis", "ioredis"];
+/** For each heavy module, the entry under mnemograph/include that puts it into a bundle, what it is for, and its peer. */
 const PARTS = {
   [READERS]: ["readers", "Reading this file"],
   "chrono-node": LANGUAGES,
   "snowball-stemmers": LANGUAGES,
   stopword: LANGUAGES,
-  ioredis: ["redis", "Keeping threads in Redis with the package ioredis"],
+  ioredis: REDIS,
+  "./redis/index.js": REDIS,
 };
 
 /** Copied in, because their require() of Node's modules fails in a bundle that is an ES module. */
@@ -110,7 +113,8 @@ export async function buildCompact(entries) {
     plugins: [replacing({ ...reader, ...WITHOUT_SUITE, ...(await queueStatements()) }), flatten],
   });
   const guard = (call) => guarded(`await ${call}`);
-  for (const { name, text } of files) write(`dist/compact/${name}`, text.replace(LAZY_IMPORT, guard));
+  for (const { name, text } of files)
+    write(`dist/compact/${name}`, withoutShortGlobals(text).replace(LAZY_IMPORT, guard));
   write("dist/compact/package.json", JSON.stringify({ type: "module", sideEffects: ["./include/*"] }));
   write("dist/compact/LICENSES.txt", licences([...Object.keys(metafile.inputs), "node_modules/pg-boss"]));
 }
