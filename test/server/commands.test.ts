@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, delimiter, dirname, join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { Client } from "@langchain/langgraph-sdk";
@@ -14,10 +14,25 @@ import { openaiServer } from "../support/openai-server.js";
 import { startPostgres } from "../support/postgres.js";
 import { testServer } from "../support/server.js";
 import { tempDir, tempFile } from "../support/temp.js";
-import { api, eventsIn, KEYS, mcpClient, mcpOverHttp, rawRequest, said, textOf } from "./support.js";
+import {
+  api,
+  eventsIn,
+  JWT_SECRET,
+  KEYS,
+  mcpClient,
+  mcpOverHttp,
+  rawRequest,
+  said,
+  textOf,
+  tokenFor,
+} from "./support.js";
 
 const beside = (path) => fileURLToPath(new URL(path, import.meta.url));
 const COMMAND = [commandFile()];
+const MCP_GUIDE = readFileSync(beside("../../docs/guides/mcp.md"), "utf8");
+const [STDIO_SETTINGS, HTTP_SETTINGS] = [...MCP_GUIDE.matchAll(/^```json\n(.*?)^```/gms)].map(
+  ([, json]) => JSON.parse(json).mcpServers.memory,
+);
 
 async function start(args, env = {}) {
   const running = spawn(process.execPath, [...COMMAND, ...args, "--port", "0"], {
@@ -33,10 +48,12 @@ async function start(args, env = {}) {
   };
 }
 
-test("serve needs only OPENAI_API_KEY, and SIGTERM lets a turn finish", async () => {
+test("serve needs only OPENAI_API_KEY, offers MCP as the guide says, and SIGTERM lets a turn finish", async () => {
   const provider = await openaiServer({ text: "Still here.", delayMs: 500 });
   const db = tempFile();
   const { url, stop } = await start(["serve", "--db", db], provider.env);
+  const mcp = await mcpOverHttp(HTTP_SETTINGS.url.replace("3500", new URL(url).port));
+  expect(await mcp.call("list_facts", {})).toEqual({ facts: [] });
   const body = JSON.stringify({ session_id: "s", messages: said("hi") });
   const response = await fetch(`${url}/v1/converse/default`, { method: "POST", body });
   const exited = stop();
@@ -57,7 +74,7 @@ test("serve refuses to start off loopback without keys, or on a port in use", as
   });
 });
 
-test("a file declares storage, models, collections, MCP servers, graphs, keys and telemetry", async () => {
+test("a file declares storage, models, collections, MCP servers, graphs, keys, end users and telemetry", async () => {
   const provider = await openaiServer([{ toolCalls: [{ name: "other_recall", args: { query: "bees" } }] }, "Found."]);
   const folder = tempDir();
   const other = await testServer({ mcp: { user: "bob" } });
@@ -70,11 +87,26 @@ test("a file declares storage, models, collections, MCP servers, graphs, keys an
     mcpServers: { other: { url: `${other.url}/mcp` } },
     graphs: { count: `${beside("modules/graph.ts")}:counter` },
     keys: [{ key: KEYS.acme }],
+    endUsers: { authenticate: "auth.mjs", graphs: ["count"] },
+    mcp: false,
     telemetry: { module: beside("modules/telemetry.ts") },
   };
   writeFileSync(join(folder, "server.yaml"), stringify(config));
-  const env = { PROVIDER_KEY: provider.apiKey, SPANS_FILE: join(folder, "spans.json"), NODE_OPTIONS: "--import tsx" };
-  const { url, stop } = await start(["serve", "--config", join(folder, "server.yaml")], env);
+  writeFileSync(
+    join(folder, "auth.mjs"),
+    'export default (request) => request.headers.has("cookie") && { userId: "bob" };',
+  );
+  const env = {
+    MNEMOGRAPH_JWT_SECRET: JWT_SECRET,
+    PROVIDER_KEY: provider.apiKey,
+    SPANS_FILE: join(folder, "spans.json"),
+    NODE_OPTIONS: "--import tsx",
+  };
+  const { url, stop } = await start(["serve", "--config", join(folder, "server.yaml"), "--jwt-audience", "app"], env);
+  const whoIs = async (token, headers) => (await api(url, token).send("GET", "/v1/me", undefined, headers)).body.userId;
+  expect(await whoIs(await tokenFor("ann", { aud: "app" }))).toBe("ann");
+  expect([await whoIs(await tokenFor("ann")), await whoIs(undefined, { cookie: "c" })]).toEqual([undefined, "bob"]);
+  expect((await api(url, KEYS.acme).send("POST", "/mcp", {})).status).toBe(404);
   const { get, events } = api(url, KEYS.acme);
   expect(await get("/v1/me")).toMatchObject({ models: ["default", "fast"], collections: ["handbook"], keyed: true });
   expect(textOf(await events("/v1/converse/fast", { messages: said("hi") }))).toBe("Found.");
@@ -119,11 +151,17 @@ test.each(["stdio", "http"])("mcp over %s remembers, recalls, forgets and search
   await memory.user("bob").facts.add({ text: "Lives in Lima" });
   for (const name of ["handbook", "payroll"])
     await memory.knowledge(name).add([{ text: `The ${name} mentions leave.` }]);
+  const printedSettings = async (args) => {
+    const { stdout } = await mnemograph([...args, "--db", basename(db), "--print-settings"], { cwd: dirname(db) });
+    return JSON.parse(stdout).mcpServers.memory;
+  };
   const args = ["mcp", "--db", db, "-u", "ann", "-c", "handbook"];
   const http = transport === "http" ? await start([...args, "--http"]) : undefined;
   const { call, names } = http
     ? await mcpOverHttp(http.url)
-    : await mcpClient(new StdioClientTransport({ command: process.execPath, args: [...COMMAND, ...args] }));
+    : await mcpClient(
+        new StdioClientTransport({ ...(await printedSettings(args)), cwd: tempDir(), env: { PATH: "" } }),
+      );
   expect(await names()).toEqual(["forget", "knowledge_search", "list_facts", "recall", "remember"]);
   await call("remember", { text: "Lives in Rome", key: "city", validFrom: "2020-01-01" });
   const { id } = await call("remember", { text: "Lives in Oslo", key: "city" });
@@ -138,6 +176,27 @@ test.each(["stdio", "http"])("mcp over %s remembers, recalls, forgets and search
   expect((await rawRequest(http.url, { method: "POST", headers: { origin: "https://other.test" } })).status).toBe(403);
   expect((await fetch(new URL("/v1/users", http.url))).status).toBe(404);
   expect(await http.stop()).toEqual([0, null]);
+});
+
+test("the guide's MCP settings work as pasted, and the tools list what is known", async () => {
+  const home = tempDir();
+  writeFileSync(join(home, "mnemograph"), `#!/bin/sh\nexec "${process.execPath}" "${COMMAND[0]}" "$@"\n`, {
+    mode: 0o755,
+  });
+  expect(MCP_GUIDE).toContain(`claude mcp add memory -- ${STDIO_SETTINGS.command} ${STDIO_SETTINGS.args.join(" ")}\n`);
+  const { facts } = (await testMemory({ url: join(home, "mnemograph.db") })).user("local");
+  await facts.add({ text: "Always answer in German", category: "instruction" });
+  await facts.add({ text: "The wifi password is hunter2x9" });
+  await facts.add({ text: "Is allergic to peanuts" });
+  const env = { HOME: home, PATH: home + delimiter + process.env.PATH };
+  const { call } = await mcpClient(new StdioClientTransport({ ...STDIO_SETTINGS, cwd: tempDir(), env }));
+  const first = await call("list_facts", { limit: 2 });
+  expect(first).toMatchObject({
+    standing: [{ text: "Always answer in German" }],
+    facts: [{ text: "Is allergic to peanuts" }, { text: "The wifi password is [password hidden]" }],
+  });
+  expect(await call("list_facts", { cursor: first.cursor })).toEqual({ facts: first.standing });
+  expect((await call("recall", { query: "What do you know about me?" })).latestFacts).toHaveLength(3);
 });
 
 test("mcp writes only protocol to standard output, and answers what it was sent before its input ended", async () => {
