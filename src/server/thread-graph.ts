@@ -1,7 +1,15 @@
 import type { CheckpointTuple } from "@langchain/langgraph-checkpoint";
 import type { ThreadInfo } from "../checkpoint/thread-info.js";
+import { ROOT_LABEL } from "../storage/namespaces.js";
 import type { Actor } from "./access/permissions.js";
 import { BUILT_IN_GRAPH, type Graph } from "./graphs.js";
+import type { Tenant } from "./tenant.js";
+
+/** The name under which a thread keeps what its graph's factory was last given. */
+export const FACTORY_CONFIG = "factory";
+
+/** Where a tenant's assistants are stored, each under its id. */
+export const assistantsNamespace = ({ name }: Tenant): string[] => [ROOT_LABEL, "server", "assistants", name];
 
 export interface ServedGraph {
   name: string;

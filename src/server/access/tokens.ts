@@ -59,13 +59,20 @@ export class TokenVerifier {
     throw unauthorized("The token is not signed with a key that the server knows.");
   }
 
+  /** Just after a failure nothing is fetched, and the keys that are in hand serve until they are too old. */
+  #usableKeySet(): KeySet | undefined {
+    const keySet = this.#keySet;
+    if (!keySet || !("fresh" in keySet) || performance.now() - this.#failedAt >= RETRY_MS) return keySet;
+    const held = keySet.fresh && keySet.jwks();
+    if (!held) throw keysUnavailable();
+    return createLocalJWKSet(held);
+  }
+
   /** A secret is tried only for HMAC, and a public key never is, so a token cannot pass one off as the other. */
   async #keysFor(header: Header): Promise<Key[]> {
     if (String(header.alg).startsWith("HS")) return this.#secrets;
-    const keySet = this.#keySet;
+    const keySet = this.#usableKeySet();
     if (!keySet) return [];
-    const isFresh = !("fresh" in keySet) || keySet.fresh;
-    if (!isFresh && performance.now() - this.#failedAt < RETRY_MS) throw keysUnavailable();
     try {
       return [await keySet(header)];
     } catch (error) {

@@ -1,6 +1,5 @@
 import { Command } from "@langchain/langgraph";
 import type { RunContext } from "../../agent/index.js";
-import type { ThreadInfo } from "../../checkpoint/thread-info.js";
 import { badRequest, MnemographError, throwIfAborted } from "../../errors.js";
 import { DEFAULT_THREAD } from "../../memory/messages/index.js";
 import { admitRun, claimThread, findThread, permit, storeFor } from "../access/index.js";
@@ -9,8 +8,8 @@ import { BUILT_IN_GRAPH, type Graph } from "../graphs.js";
 import type { Call } from "../http/route.js";
 import type { Sink } from "../http/sink.js";
 import { noSuchThread } from "../tenant.js";
-import { graphOfThread, type ServedGraph, takesMessages } from "../thread-graph.js";
 import type { ChatEvent } from "./events.js";
+import { messageIds, ownGraphOf, type ReadyGraph, readyGraph } from "./own-graph.js";
 import { approvalIn, interruptsOf } from "./pending.js";
 import { TurnReport } from "./report.js";
 import { type ChatRequest, toMessage } from "./request.js";
@@ -38,17 +37,14 @@ export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Pr
     context: { userId: turn.userId },
   });
   const context: RunContext = { userId: tenant.storedIf(userId), timeZone, memory };
-  const run = async (graph: Pick<Graph, "stream">, context: RunContext): Promise<void> => {
+  const run = async ({ graph, context, configurable }: ReadyGraph): Promise<void> => {
     const { signal } = call.controller;
     const watcher = new RunWatcher(sink);
     const report = new TurnReport(call, turn, sink, own && (await messageIds(call, thread.id)));
     try {
       const chunks = await graph.stream(await inputOf(call, turn), {
-        configurable: {
-          // Messages without a thread are filed under a fallback id, which must be this tenant's.
-          thread_id: tenant.stored(threadId ?? DEFAULT_THREAD),
-          ...(own && userId !== undefined && { userId: context.userId, user_id: context.userId }),
-        },
+        // Messages without a thread are filed under a fallback id, which must be this tenant's.
+        configurable: { ...configurable, thread_id: tenant.stored(threadId ?? DEFAULT_THREAD) },
         context,
         streamMode: ["messages", "updates", "custom"],
         store: storeFor(call, "graph"),
@@ -69,11 +65,13 @@ export async function runTurn(call: Call, turn: Turn, sink: Sink<ChatEvent>): Pr
   };
   if (!own) {
     const agent = threadId === undefined ? service.threadlessAgent : service.agent;
-    return run(agent as unknown as Graph, { ...context, ...(await agentContext(call, turn)) });
+    return run({ graph: agent as unknown as Graph, context: { ...context, ...(await agentContext(call, turn)) } });
   }
   const timeoutMs = service.settings.agent.overlap === "refuse" ? 0 : undefined;
   await claimThread(call, thread.id, { userId });
-  await service.memory.threads.withLock(tenant.stored(thread.id), () => run(own.graph, context), {
+  const ready = await readyGraph(call, thread, own, context);
+  if (Symbol.for("mnemograph.locksItsThread") in ready.graph) return run(ready);
+  await service.memory.threads.withLock(tenant.stored(thread.id), () => run(ready), {
     signal: call.controller.signal,
     timeoutMs,
   });
@@ -89,22 +87,6 @@ function choicesOf({ system, model, modelId, parameters = {}, tools, collections
     ["collections", "tools", collections !== undefined],
   ];
   return choices.flatMap(([field, permission, isSet]) => (isSet ? [[field, permission]] : []));
-}
-
-/** Undefined for a thread that the agent can continue. The agent would drop the state of any other. */
-async function ownGraphOf(call: Call, thread: ThreadInfo, choice?: string): Promise<ServedGraph | undefined> {
-  const served = await graphOfThread(call, thread);
-  if (served?.name === BUILT_IN_GRAPH) return undefined;
-  if (served && takesMessages(served.graph) && choice === undefined) return served;
-  const why = !served
-    ? "a graph that this server does not serve, and a turn of the agent would drop its state"
-    : `the graph "${served.name}", which takes no ${takesMessages(served.graph) ? choice : "messages"} from chat`;
-  throw new MnemographError("conflict", `This thread belongs to ${why}. Start a new thread, or run its graph.`);
-}
-
-async function messageIds({ service, tenant }: Call, threadId: string): Promise<Set<string | undefined>> {
-  const tuple = await service.memory.checkpointer.getTuple({ configurable: { thread_id: tenant.stored(threadId) } });
-  return new Set([tuple?.checkpoint.channel_values.messages].flat().map((message) => Object(message).id));
 }
 
 async function agentContext({ service, tenant }: Call, turn: Turn): Promise<RunContext> {
