@@ -1,5 +1,6 @@
 import { EventEmitter, once } from "node:events";
 import { createServer } from "node:http";
+import { AIMessage } from "@langchain/core/messages";
 import { tool } from "@langchain/core/tools";
 import { Annotation, MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
 import { Client } from "@langchain/langgraph-sdk";
@@ -8,6 +9,7 @@ import { initChatModel } from "langchain";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { userNamespace } from "../../src/index.js";
+import { ProjectGraph } from "../../src/server/graphs.js";
 import { collect } from "../support/graphs.js";
 import { testMemory } from "../support/memory.js";
 import { sentText, strictProvider } from "../support/providers.js";
@@ -108,8 +110,20 @@ describe("tokens", () => {
     moveClock(31_000);
     expect([await status(server, second, "2"), await status(server, second, undefined)]).toEqual([200, 200]);
     provider.keys.shift();
+    moveClock(31_000);
+    const [fetched, outage] = [provider.fetches, await watchedServer("OK", options)];
+    await status(outage, second, "2");
+    provider.status = 500;
+    moveClock(31_000);
+    const during = [
+      await status(outage, first, "9"),
+      await status(outage, first, "9"),
+      await status(outage, second, "2"),
+    ];
+    expect([during, provider.fetches - fetched]).toEqual([[503, 401, 200], 2]);
+    provider.status = 200;
     moveClock(601_000);
-    expect([await status(server, first, "1"), provider.fetches]).toEqual([401, 3]);
+    expect([await status(server, first, "1"), provider.fetches]).toEqual([401, 5]);
   });
 
   test("a hook names the user of a request or a socket, and anything else that it does refuses", async () => {
@@ -453,6 +467,20 @@ describe("the operator's own graphs and models", () => {
       { cart: 4 },
     ]);
     expect(model.calls).toEqual([]);
+  });
+
+  test("chat keeps the assistant and the factory's config of the thread's last run", async () => {
+    const factory = ({ configurable: { field = "other" } }) =>
+      oneNode(
+        (state, { context }) => ({ messages: new AIMessage(`${context.greeting} ${state[field]}`) }),
+        Annotation.Root({ ...MessagesAnnotation.spec, [field]: Annotation() }),
+      );
+    const { url, events } = await watchedServer("OK", { graphs: { made: new ProjectGraph(factory) } });
+    const client = sdk(url);
+    const { assistant_id } = await client.assistants.create({ graphId: "made", context: { greeting: "Hello" } });
+    const config = { configurable: { field: "cart" } };
+    await client.runs.wait("t", assistant_id, { input: { cart: 4 }, config, ifNotExists: "create" });
+    expect(textOf(await events("/v1/chat", { threadId: "t", messages: said("hi") }))).toBe("Hello 4");
   });
 
   test("a user who is named in any way owns the thread, and erasure removes it", async () => {
