@@ -196,7 +196,7 @@ test("the guide's MCP settings work as pasted, and the tools list what is known"
     facts: [{ text: "Is allergic to peanuts" }, { text: "The wifi password is [password hidden]" }],
   });
   expect(await call("list_facts", { cursor: first.cursor })).toEqual({ facts: first.standing });
-  expect((await call("recall", { query: "What do you know about me?" })).latestFacts).toHaveLength(3);
+  expect((await call("recall", { query: "What do you know about me?" })).hits).toHaveLength(3);
 });
 
 test("mcp writes only protocol to standard output, and answers what it was sent before its input ended", async () => {

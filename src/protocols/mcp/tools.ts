@@ -57,18 +57,13 @@ export function buildMcpServer(
     "recall",
     {
       description:
-        "Searches the user's facts, past messages and past tasks. Best matches come first. If nothing matches, it gives the latest facts. To see all that is known, call list_facts.",
+        "Searches the user's facts, past messages and past tasks. Best matches come first. To see all that is known, call list_facts.",
       inputSchema: z.object({ query: z.string(), limit, kinds: z.array(memoryKind).optional() }),
       annotations: READS,
     },
     ({ query, ...options }, { mcpReq }) =>
       answer(mcpReq.signal, async (signal) => {
         const hits = await user.recall(query, { ...options, countUse: canWrite, signal });
-        // An empty query, or "What do you know about me?", matches nothing, which must not read as "nothing is known".
-        const known =
-          hits.length === 0 && (options.kinds?.includes("fact") ?? true)
-            ? await user.facts.page({ limit: options.limit })
-            : undefined;
         // The user's own question is not known here, so the query has to name a secret for it to be shown.
         const masked = (text: string): string => maskSecrets(text, { askedBy: query, named: true });
         return {
@@ -76,7 +71,6 @@ export function buildMcpServer(
             ...{ kind, id, at, score, text: masked(text) },
             ...(outdated && { outdated: { since: outdated.since, now: outdated.now && masked(outdated.now) } }),
           })),
-          ...(known?.facts.length && { latestFacts: known.facts.map(showFact) }),
         };
       }),
   );
