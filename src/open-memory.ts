@@ -64,18 +64,61 @@ export interface Memory {
   readonly store: Store;
   readonly threads: Threads;
   readonly cache: MemoryCache;
-  /** One user's messages, facts and episodes. The id is any non-empty string. */
+  /**
+   * Returns one user's messages, facts and episodes. The id is any non-empty string.
+   *
+   * @example
+   * await memory.user("ann").facts.add({ text: "Keeps bees" });
+   */
   user(id: string): UserMemory;
-  /** The users about whom something is stored. */
+  /**
+   * Lists the ids of the users about whom something is stored, in ascending order.
+   *
+   * @example
+   * const ids = await memory.users({ limit: 100, after: "ann" });
+   */
   users: Users["list"];
+  /**
+   * Returns a collection of documents, which exists as soon as a document is added to it.
+   *
+   * @example
+   * await memory.knowledge("handbook").ingest("./docs");
+   */
   knowledge(name: string, options?: CollectionOptions): Collection;
+  /**
+   * Lists the collections that hold a document.
+   *
+   * @example
+   * for (const { name, documents } of await memory.collections()) console.log(name, documents);
+   */
   collections(): Promise<CollectionInfo[]>;
-  /** Runs the background jobs that are waiting, and resolves when they are done. */
+  /**
+   * Runs the background jobs that are waiting, and resolves when they are done.
+   *
+   * @example
+   * const { unfinished } = await memory.settle();
+   */
   settle: Users["settle"];
-  /** Consolidates every user's memory. */
+  /**
+   * Consolidates every user's facts, and returns a report for each user.
+   *
+   * @example
+   * const reports = await memory.consolidate({ dryRun: true });
+   */
   consolidate: Users["consolidate"];
-  /** Makes the vectors that are missing, or that another embedding model made. */
+  /**
+   * Makes the vectors that are missing, or that another embedding model made.
+   *
+   * @example
+   * const { embedded, failed } = await memory.reindex();
+   */
   reindex: SearchEngine["reindex"];
+  /**
+   * Waits for saves that are under way, puts running jobs back in the queue, and closes the storage.
+   *
+   * @example
+   * await memory.close();
+   */
   close(): Promise<void>;
 }
 
@@ -87,7 +130,12 @@ export function runtimeOf(memory: Memory): Runtime {
   return runtime;
 }
 
-/** Opens a memory, creating its storage if need be. */
+/**
+ * Opens a memory, and creates its database if there is none.
+ *
+ * @example
+ * const memory = await openMemory({ url: "postgres://app@localhost/app", model });
+ */
 export async function openMemory(options: MemoryOptions = {}): Promise<Memory> {
   checkOptions(options);
   const { durability, schema, pool, url = pool ? "postgres:" : DEFAULT_URL, threads = {} } = options;

@@ -29,7 +29,9 @@ export interface MemoryAgentOptions extends MemoryNodesOptions {
   name?: string;
 }
 
-type ContextSchema = AnnotationRoot<{ [Key in keyof RunContext]: BaseChannel<RunContext[Key]> }>;
+/** `RunContextSchema` lets its keys be null, and a parent graph that uses it hands its context down. */
+type Nullable<Key> = Key extends keyof typeof RunContextSchema.shape ? null : never;
+type ContextSchema = AnnotationRoot<{ [Key in keyof RunContext]: BaseChannel<RunContext[Key] | Nullable<Key>> }>;
 
 export type MemoryAgent = CompiledStateGraph<
   typeof MemoryState.State,

@@ -37,12 +37,6 @@ export function internalsOf(user: UserMemory): UserInternals {
 }
 
 /** Everything that is remembered about one user. */
-/**
- * Yields everything about the user as JSON Lines. Each string is one line, with its line feed.
- *
- * @example
- * for await (const line of user.export()) process.stdout.write(line);
- */
 export class UserMemory {
   readonly id: string;
   readonly facts: Facts;
@@ -130,7 +124,12 @@ export class UserMemory {
     return this.#background.settle(this.id, options);
   }
 
-  /** Everything about the user as JSON Lines. Each string is one line, with its line feed. */
+  /**
+   * Yields everything about the user as JSON Lines. Each string is one line, with its line feed.
+   *
+   * @example
+   * for await (const line of user.export()) process.stdout.write(line);
+   */
   export(): AsyncGenerator<string> {
     return exportUser(this.#space);
   }

@@ -33,7 +33,14 @@ function inHomeFolder(url: string): string {
 
 const registered = shared("backends", () => new Map<string, OpenStorage>());
 
-/** Makes URLs that start with `<scheme>:` open this back end. */
+/**
+ * Makes URLs that start with `<scheme>:` open this back end.
+ *
+ * @example
+ * import type { Storage } from "mnemograph/testing";
+ * declare function openAcme(url: string): Promise<Storage>;
+ * registerBackend("acme", openAcme);
+ */
 export function registerBackend(scheme: string, open: OpenStorage): void {
   if (typeof scheme !== "string" || !/^[a-z][a-z0-9+.-]+$/.test(scheme))
     throw badRequest("A scheme is two or more lower-case letters or digits.");

@@ -14,7 +14,12 @@ export interface McpTools {
   close(): Promise<void>;
 }
 
-/** Connects to MCP servers, given by name. If one fails, none is left open. */
+/**
+ * Connects to MCP servers, given by name. If one fails, none is left open.
+ *
+ * @example
+ * const { tools, close } = await connectMcpTools({ tickets: { url: "http://127.0.0.1:8080/mcp" } });
+ */
 export async function connectMcpTools(servers: Readonly<Record<string, McpServer>>): Promise<McpTools> {
   const entries = Object.entries(plainObject("The MCP servers", servers) as typeof servers);
   const results = await Promise.allSettled(entries.map(([name, server]) => connect(name, server)));
