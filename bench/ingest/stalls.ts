@@ -15,7 +15,7 @@ async function ask(url: string, method = "GET", body?: Uint8Array | string): Pro
   const type = typeof body === "string" ? "application/json" : "application/octet-stream";
   const response = await fetch(url, { method, body, headers: { "content-type": type } });
   if (!response.ok) throw new Error(await response.text());
-  return response.json();
+  return response.text();
 }
 
 async function overSocket(url: string, name: string, bytes: Uint8Array): Promise<void> {
