@@ -5,9 +5,9 @@ import { type Margins, PAGE_NUMBER } from "../rich/margins.js";
 import { equationOf } from "../rich/math.js";
 import { type Numerals, numeral } from "../rich/numerals.js";
 import { Omissions } from "../rich/omissions.js";
-import type { XmlElement } from "../xml-tree.js";
 import type { Fonts } from "./fonts.js";
 import { type Control, findGroup, type Group, groupsIn, isControl, kindOf, valueIn } from "./groups.js";
+import { mathOf } from "./math.js";
 import { Tables } from "./tables.js";
 
 const CHARACTERS = new Map(
@@ -87,6 +87,10 @@ export class Story {
 
   #inner(group: Group | undefined, state: State, isMargin = this.isMargin): Block[] {
     return group ? new Story(this.document, isMargin).blocksOf(group, state) : [];
+  }
+
+  #textOf(group: Group | undefined, state: State): string {
+    return oneLine(this.#inner(group, state));
   }
 
   #flow({ tableDepth }: State): Flow {
@@ -224,7 +228,7 @@ export class Story {
         this.#footnote(group, state);
         break;
       case "atnauthor":
-        this.#author = oneLine(this.#inner(group, state));
+        this.#author = this.#textOf(group, state);
         break;
       case "annotation":
         this.#flow(state).comment(this.#author, this.#inner(group, state));
@@ -248,7 +252,7 @@ export class Story {
         break;
       case "mmath": {
         const math = findGroup(group, "moMathPara") ?? findGroup(group, "moMath");
-        if (math) this.#flow(state).apart(equationOf(this.#mathOf(math, state)), state.look);
+        if (math) this.#flow(state).apart(equationOf(mathOf(math, (part) => this.#textOf(part, state))), state.look);
         break;
       }
       case "nesttableprops":
@@ -272,7 +276,7 @@ export class Story {
   }
 
   #field(group: Group, state: State): void {
-    const code = oneLine(this.#inner(findGroup(group, "fldinst"), state));
+    const code = this.#textOf(findGroup(group, "fldinst"), state);
     const [flow, form] = [this.#flow(state), findGroup(group, "formfield")];
     const settings = form?.flat();
     const result = valueIn(settings, "ffres") ?? UNSET;
@@ -282,7 +286,7 @@ export class Story {
       const entries = groupsIn(settings)
         .concat(groupsIn(form))
         .filter((entry) => kindOf(entry) === "ffl");
-      flow.apart(oneLine(this.#inner(entries[choice], state)), state.look);
+      flow.apart(this.#textOf(entries[choice], state), state.look);
     } else if (this.isMargin && isPageField(code)) flow.text(PAGE_NUMBER);
     else if (!writeFromCode(code, flow, state.look))
       this.#walk(groupsIn(group).find((inner) => kindOf(inner) === "fldrslt") ?? [], state);
@@ -294,7 +298,7 @@ export class Story {
   }
 
   #descriptionIn(picture: Group, state: State): string {
-    return oneLine(this.#inner(this.#propertyOf(findGroup(picture, "picprop") ?? picture, "wzDescription"), state));
+    return this.#textOf(this.#propertyOf(findGroup(picture, "picprop") ?? picture, "wzDescription"), state);
   }
 
   #shape(shape: Group, state: State): void {
@@ -306,23 +310,5 @@ export class Story {
       if (kind === "shptxt" || kind === "dptxbxtext") flow.after(this.#inner(inner, state));
       else if (/^shp(?:inst|grp)?$/.test(kind)) this.#shape(inner, state);
     }
-  }
-
-  /** RTF's equations are Office Math, with a group for each element. */
-  #mathOf(group: Group, state: State): XmlElement {
-    const isMath = (word: string): boolean => /^m[a-z]/.test(word);
-    const name = `m:${kindOf(group).slice(1)}`;
-    const elementsIn = (parent: Group): XmlElement[] =>
-      groupsIn(parent).flatMap((inner) => {
-        if (isMath(kindOf(inner))) return this.#mathOf(inner, state);
-        const isRun = inner.some((token) => isControl(token) && token.word === "mr");
-        return isRun ? this.#mathOf([{ word: "mr" }, ...inner], state) : elementsIn(inner);
-      });
-    const children = name === "m:r" ? [] : elementsIn(group);
-    if (children.length > 0) return { name, attributes: {}, children };
-    const text = oneLine(this.#inner(group, state));
-    return name === "m:r"
-      ? { name: "m:t", attributes: {}, children: [text] }
-      : { name, attributes: { "m:val": text }, children };
   }
 }
