@@ -185,6 +185,11 @@ describe("layout", () => {
     ]);
   });
 
+  test("a cell that repeats at the top of each page is not a header", async () => {
+    const pages = ["Ann", "Bob", "Cy"].map((name) => row(740, name, "Approved") + at(72, 600, "Body"));
+    expect((await readDrawn(pages)).texts[2]).toBe("Cy | Approved\n\nBody");
+  });
+
   test.each([0, 90, 180, 270])("a page turned by %i degrees is read, with its sideways note", async (angle) => {
     const content = `${lines(72, 700, "First line", "Second line")} q 0 1 -1 0 40 650 cm ${at(0, 0, "Draft")} Q`;
     const { text } = await readDrawn([content], { finish: (_, page) => page.setRotation(degrees(angle)) });

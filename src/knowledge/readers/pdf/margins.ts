@@ -25,7 +25,7 @@ function numberOf(text: string): number {
 }
 
 /** The outermost lines at either end, if a gap sets them off. A table's header has none below it. */
-function marginPhrases({ box, phrases }: Sheet): Phrase[] {
+function marginBands({ box, phrases }: Sheet): Band[] {
   const bands = bandsOf(phrases);
   const margin = MARGIN * (box.bottom - box.top);
   const outer = (inward: Band[], isInMargin: (band: Band) => boolean): Band[] => {
@@ -42,7 +42,7 @@ function marginPhrases({ box, phrases }: Sheet): Phrase[] {
     ...outer(bands, ({ bottom }) => bottom < box.top + margin),
     ...outer(bands.toReversed(), ({ top }) => top > box.bottom - margin),
   ];
-  return [...new Set(found)].flatMap((band) => band.phrases).filter(({ table, isField }) => !table && !isField);
+  return [...new Set(found)];
 }
 
 /** A number in a running line is the same on each page, or counts with the pages. Any other number is content. */
@@ -64,17 +64,25 @@ function sightingsOf(sheet: Sheet, phrase: Phrase): Sighting[] {
 /** Removes page numbers, and running headers and footers from all pages but the first that has them. */
 export function removeRunningLines(sheets: Sheet[]): void {
   const bodySize = median(sheets.flatMap(({ phrases }) => phrases.map(({ size }) => size)));
-  const sightings = sheets.flatMap((sheet) =>
-    marginPhrases(sheet)
-      .filter(({ size }) => size < 1.25 * bodySize)
+  const lines = sheets.flatMap((sheet) => marginBands(sheet).map(({ phrases }) => ({ sheet, phrases })));
+  const sightings = lines.flatMap(({ sheet, phrases }) =>
+    phrases
+      .filter(({ size, table, isField }) => size < 1.25 * bodySize && !table && !isField)
       .flatMap((phrase) => sightingsOf(sheet, phrase)),
   );
-  const removed = new Set<Phrase>();
+  const [running, removed] = [new Set<Phrase>(), new Set<Phrase>()];
   for (const group of grouped(sightings, ({ key }) => key).values()) {
     const [{ isPageNumber, key }] = group as [Sighting];
     const pages = new Set(group.map(({ sheet }) => sheet)).size;
     if (pages < (key === "#0" || (!isPageNumber && sheets.length <= 5) ? 2 : 3)) continue;
-    for (const { phrase } of group.slice(isPageNumber ? 0 : 1)) removed.add(phrase);
+    for (const [at, { phrase }] of group.entries()) {
+      running.add(phrase);
+      if (isPageNumber || at > 0) removed.add(phrase);
+    }
+  }
+  // What repeats beside something that does not is a label, or a cell of a table's row.
+  for (const { phrases } of lines) {
+    if (!phrases.every((phrase) => running.has(phrase))) for (const phrase of phrases) removed.delete(phrase);
   }
   for (const sheet of sheets) sheet.phrases = sheet.phrases.filter((phrase) => !removed.has(phrase));
 }
