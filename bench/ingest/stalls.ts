@@ -11,7 +11,7 @@ import { FILES, runAlone } from "./files.js";
 const SIZE = 5e6;
 const FRAME = 256 * 1024;
 
-async function ask(url: string, method = "GET", body?: Uint8Array | string): Promise<unknown> {
+async function ask(url: string, method = "GET", body?: Uint8Array | string): Promise<string> {
   const type = typeof body === "string" ? "application/json" : "application/octet-stream";
   const response = await fetch(url, { method, body, headers: { "content-type": type } });
   if (!response.ok) throw new Error(await response.text());
@@ -36,7 +36,7 @@ async function overSocket(url: string, name: string, bytes: Uint8Array): Promise
 export async function measureStalls(formats: string[]): Promise<void> {
   const folder = scratchFolder();
   const args = ["dist/cli/main.js", "serve", "--port", "0", "--json", "--db", join(folder, "server.db")];
-  const server = spawn(process.execPath, args, { env: {}, stdio: ["ignore", "pipe", "inherit"] });
+  const server = spawn(process.execPath, args, { env: {}, stdio: ["ignore", "pipe", "ignore"] });
   process.once("exit", () => server.kill());
   let announced = "";
   for await (const line of createInterface({ input: server.stdout })) {

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { createHash, hash } from "node:crypto";
 import type { ItemPut } from "../storage/items.js";
 import { pacer } from "../support/pacer.js";
 import { MIB } from "./checks.js";
@@ -46,9 +46,12 @@ export function chunkIn(
   chunk: ChunkRecord,
 ): ChunkRecord | undefined {
   if (!document) return undefined;
-  const { before, ...latest } = chunk;
-  if (chunk.edition === document.edition) return latest;
-  return before && before.edition === document.edition ? { ...latest, ...before, edition: before.edition } : undefined;
+  const { documentId, index, context, text, metadata, edition, before } = chunk;
+  const latest = { documentId, index, context, text, metadata, edition };
+  if (edition === document.edition) return latest;
+  return before && before.edition === document.edition
+    ? Object.assign(latest, before, { edition: before.edition })
+    : undefined;
 }
 
 /** As UTF-16, since UTF-8 would make all unpaired surrogates equal. */
@@ -57,9 +60,8 @@ function bytesOf(part: string | Uint8Array): Uint8Array {
 }
 
 export function digestOf(...parts: (string | Uint8Array)[]): string {
-  const hash = createHash("sha256");
-  for (const part of parts) hash.update(`${part.length}:`).update(bytesOf(part));
-  return hash.digest("base64url").slice(0, 22);
+  const bytes = Buffer.concat(parts.flatMap((part) => [Buffer.from(`${part.length}:`), bytesOf(part)]));
+  return hash("sha256", bytes, "base64url").slice(0, 22);
 }
 
 /** The same digest, of a first part that may be too long to hash without a pause, or to hold. */
@@ -67,16 +69,18 @@ export async function digestOfLong(
   content: string | Uint8Array | { length: number; pieces: AsyncIterable<Uint8Array> },
   ...rest: string[]
 ): Promise<string> {
-  const hash = createHash("sha256").update(`${content.length}:`);
+  const running = createHash("sha256").update(`${content.length}:`);
   if (typeof content === "object" && "pieces" in content) {
-    for await (const piece of content.pieces) hash.update(piece);
+    for await (const piece of content.pieces) running.update(piece);
   } else {
     for (let at = 0, pace = pacer(); at < content.length; at += MIB, await pace()) {
-      hash.update(bytesOf(typeof content === "string" ? content.slice(at, at + MIB) : content.subarray(at, at + MIB)));
+      running.update(
+        bytesOf(typeof content === "string" ? content.slice(at, at + MIB) : content.subarray(at, at + MIB)),
+      );
     }
   }
-  for (const part of rest) hash.update(`${part.length}:`).update(bytesOf(part));
-  return hash.digest("base64url").slice(0, 22);
+  for (const part of rest) running.update(`${part.length}:`).update(bytesOf(part));
+  return running.digest("base64url").slice(0, 22);
 }
 
 export function chunkRecord(

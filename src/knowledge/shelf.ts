@@ -4,8 +4,6 @@ import { idLabel, KNOWLEDGE } from "../storage/namespaces.js";
 import { pacer } from "../support/pacer.js";
 import { type ChunkRecord, chunkIn, type DocumentRecord, digestOf, MOST_AT_ONCE } from "./records.js";
 
-export type { ChunkRecord };
-
 const DIGEST_CHARACTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 
 /** One collection's documents and chunks, as items. Keys are hashes, so an id may have any length. */

@@ -263,8 +263,11 @@ function encodeItem(put: ItemPut, now: number): ItemBatch["puts"][number] {
   const value = toJson(put.value);
   const text = put.fields?.length ? searchableText(put.value, put.fields) : "";
   const ttlMs = put.ttlMs ?? null;
+  // Named one by one: adding fields after a spread makes V8 build a new hidden class for each item.
+  const { namespace, key } = toRef(put);
   return {
-    ...toRef(put),
+    namespace,
+    key,
     value,
     fields: text ? JSON.stringify(put.fields) : null,
     digest: text ? createHash("sha256").update(text).digest("base64url").slice(0, 16) : null,

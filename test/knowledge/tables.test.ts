@@ -68,6 +68,23 @@ describe("CSV", () => {
       "Konto;123\nSaldo;9,50\n\nDatum;Text;Betrag\n01.03.2024;Miete;-5,00",
       ["Konto: 123\nSaldo: 9,50", "Datum: 01.03.2024\nText: Miete\nBetrag: -5,00"],
     ],
+    [
+      "details right above",
+      "Konto,DE12\nHolder,Ann\nDate,Amount\n2024-03-01,12",
+      ["Konto: DE12\nHolder: Ann", "Date: 2024-03-01\nAmount: 12"],
+    ],
+    [
+      "no header, and a word like a name",
+      "1,name\n2,x",
+      ["column 1: 1\ncolumn 2: name", "column 1: 2\ncolumn 2: x"],
+      /looks like data/,
+    ],
+    ["a number like a year", "Ann,1987\nBo,310", ["Ann: Bo\n1987: 310"], /taken for the column names/],
+    [
+      "a repeated header of rare words",
+      "fruit,hue\nFig,Red\nfruit,hue\nKiwi,Tan",
+      ["fruit: Fig\nhue: Red", "fruit: Kiwi\nhue: Tan"],
+    ],
     ["names down the side", "Name,Ann\nAge,41\nCity,Oslo", ["Name: Ann", "Age: 41", "City: Oslo"]],
     ["one column of decimal commas", "Preis\n12,50\n8,7", ["Preis: 12,50", "Preis: 8,7"], /commas between digits/],
     [

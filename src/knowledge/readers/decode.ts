@@ -4,8 +4,6 @@ import { badRequest } from "../../errors.js";
 import { asBuffer, type ByteSource, checkIsText, evidentUnicode, SAMPLE, tidy } from "./bytes.js";
 import type { ReadContext } from "./types.js";
 
-export { asBuffer, startsWith, tidy } from "./bytes.js";
-
 const PIECE = 64 * 1024;
 
 async function isKnown(encoding: string): Promise<boolean> {

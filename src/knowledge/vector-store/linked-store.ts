@@ -3,6 +3,7 @@ import type { DocumentInterface } from "@langchain/core/documents";
 import { badRequest, MnemographError } from "../../errors.js";
 import type { StoredItem } from "../../storage/items.js";
 import { searchableText } from "../../storage/searchable-text.js";
+import { pacer } from "../../support/pacer.js";
 import { inGroups } from "../groups.js";
 import { type ChunkRecord, SEARCHED } from "../records.js";
 import type { CollectionOptions } from "../types.js";
@@ -31,7 +32,9 @@ export class LinkedStore {
   /** Returns, by key, the ids that the store chose in place of ours. */
   async add(chunks: StoredItem<ChunkRecord>[]): Promise<Map<string, string>> {
     const ownIds = new Map<string, string>();
+    const pace = pacer();
     for await (const group of inGroups(chunks, SEND_BATCH)) {
+      await pace();
       const documents = group.map(({ key, value }) => ({
         id: this.#idOf(key),
         pageContent: searchableText(value, SEARCHED).trimStart(),

@@ -38,6 +38,10 @@ export interface Slice {
   outcome?: Outcome;
 }
 
+function uncut({ markdown, label, heading, ...place }: Section, text: string): Chunk {
+  return { ...place, text, headings: heading ? [heading] : [] };
+}
+
 export async function* runJob({ name, content, chunking, ...options }: Job, host: Host): AsyncGenerator<Slice> {
   const notes = new Set<string>();
   const note = (message: string): void => {
@@ -57,8 +61,9 @@ export async function* runJob({ name, content, chunking, ...options }: Job, host
     if (text !== section.text) note("Data that is embedded as base64, such as a picture, was left out.");
     length += text.length;
     checkExtent(length, count, longest);
-    const { markdown, label, heading, ...place } = section;
-    const cut = (await chunker?.cut({ ...section, text })) ?? [{ ...place, text, headings: heading ? [heading] : [] }];
+    const cut = chunker
+      ? await chunker.cut(text === section.text ? section : { ...section, text })
+      : [uncut(section, text)];
     for (const chunk of cut) {
       if (chunks.length === SLICE_CHUNKS || sliceLength > SLICE_LENGTH) {
         yield { chunks };

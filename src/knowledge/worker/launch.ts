@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import type { EventEmitter } from "node:events";
 import { basename } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { MnemographError } from "../../errors.js";
 import { startThread } from "../../support/thread.js";
 import { MIB, tooLarge } from "../checks.js";
@@ -97,7 +98,10 @@ function isPlainNode(): boolean {
 export async function launch(script: string, maxBytes: number): Promise<ReadingWorker> {
   if (isPlainNode()) {
     try {
+      // Loading the script, forking and sending each take a while, so other work gets a turn between them.
+      await sleep(1);
       const worker = asProcess(maxBytes);
+      await sleep(1);
       await worker.exchange(script);
       return worker;
     } catch {

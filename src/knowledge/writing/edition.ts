@@ -95,7 +95,7 @@ class Draft {
     for (const [key, chunk] of await this.#stored(this.earlier ? repeats : [])) stored.set(key, chunk);
     const puts = slice.map((chunk, at) => {
       const key = keys[at] as string;
-      const value = { ...chunk, edition: this.#edition, before: this.#before(chunk, stored.get(key)) };
+      const value = { edition: this.#edition, before: this.#before(chunk, stored.get(key)), ...chunk };
       return chunkPut(this.shelf.chunks, key, value);
     });
     await this.#write({ puts }, (change) => this.shelf.runtime.search.write(change, { signal }));

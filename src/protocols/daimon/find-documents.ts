@@ -1,5 +1,6 @@
 import type { Collection, KnowledgeHit } from "../../knowledge/index.js";
-import { type ChunkRecord, Shelf } from "../../knowledge/shelf.js";
+import type { ChunkRecord } from "../../knowledge/records.js";
+import { Shelf } from "../../knowledge/shelf.js";
 import { type Memory, runtimeOf } from "../../open-memory.js";
 
 /** A document of more passages than this is a manual rather than a note, and is not returned whole. */

@@ -76,9 +76,15 @@ function weigh(row: Row, below: Row[]): { names: number; data: number } {
   if (isSeries(row.cells, below)) return { names: names + 1, data };
   for (const [column, cell] of row.cells.entries()) {
     const [own, usual = "none"] = [kindOf(cell), kinds[column]];
-    if (own === "none") continue;
-    if (own === "text" ? isValue(usual) || isColumnName(cell) : /year|date/.test(own) && usual !== own) names++;
-    else if (own === "text" ? below.some(({ cells }) => cells[column] === cell) : isValue(usual)) data++;
+    if (own === "text") {
+      if (isValue(usual) || isColumnName(cell)) names++;
+      else if (below.some(({ cells }) => cells[column] === cell)) data++;
+    } else if ((own === "year" || own === "date") && usual !== own) {
+      // One year may be a number like the others.
+      names += 0.5;
+    } else if (own !== "none" && isValue(usual)) {
+      data++;
+    }
   }
   return { names, data };
 }
@@ -158,10 +164,14 @@ function earlierHeader(rows: Row[], end: number): number {
 
 /** Passes over names with their values, such as the details of an account, if a table follows them. */
 function afterDetails(rows: Row[], start: number): number {
-  const block = blockAt(rows, start, LONGEST_PREAMBLE);
+  const whole = blockAt(rows, start, LONGEST_PREAMBLE);
+  const cut = interrupts(whole[0] as Row)
+    ? -1
+    : whole.findIndex((row, at) => interrupts(row) && kindsOf(whole.slice(at + 1)).some(isValue));
+  const block = cut < 0 ? whole : whole.slice(0, cut);
   const end = start + block.length;
   const next = rows.findIndex((row, at) => at >= end && filledOf(row).length > 1);
-  const isList = rows[end]?.afterGap && next >= 0 && block.every((row) => filledOf(row).length <= 2);
+  const isList = (cut > 0 || rows[end]?.afterGap) && next >= 0 && block.every((row) => filledOf(row).length <= 2);
   return isList && headsTable(rows, next, kindsOf(block.slice(1)), widthOf(block[0] as Row)) ? next : start;
 }
 
@@ -181,8 +191,9 @@ export function layoutOf(rows: Row[], knownStart?: number): Layout {
     header++;
   }
   // Some files have an empty row after each row.
-  const body = block.length > header ? block.slice(header) : rows.slice(above + header, above + COMPARED_ROWS);
+  const after = block.length > header ? block.slice(header) : rows.slice(above + header, above + COMPARED_ROWS);
+  const body = after.filter(({ cells }) => cells.join() !== first.cells.join());
   const { names, data } = weigh(first, body);
-  if (header === 1 && data > names) return { above, header: 0, kinds: kindsOf([first, ...body]) };
-  return { above, header, kinds: kindsOf(body), doubtful: names === 0 && body.length > 0 && blendsIn(first, body) };
+  if (header === 1 && data > 0 && data >= names) return { above, header: 0, kinds: kindsOf([first, ...body]) };
+  return { above, header, kinds: kindsOf(body), doubtful: names < 1 && body.length > 0 && blendsIn(first, body) };
 }

@@ -73,8 +73,8 @@ export class Sheet {
     if (text) this.#loose.push({ text, sheet: this.name, row });
   }
 
-  add({ hidden, ...row }: SheetRow): Section[] {
-    const { number, cells } = row;
+  add(row: SheetRow): Section[] {
+    const { number, cells, hidden, bold } = row;
     this.#gap ||= number > this.#last + 1;
     this.#last = number;
     this.#merges = this.#merges.filter(({ bottom }) => bottom >= number);
@@ -103,7 +103,14 @@ export class Sheet {
     const afterGap = this.#gap;
     this.#gap = false;
     for (const cell of cells) if (cell === NOT_CALCULATED) this.unshown.uncalculated++;
-    return this.#table.add({ ...row, cells: Array.from(cells, (cell) => cell ?? ""), comments, merged, afterGap });
+    return this.#table.add({
+      number,
+      cells: Array.from(cells, (cell) => cell ?? ""),
+      bold,
+      comments,
+      merged,
+      afterGap,
+    });
   }
 
   end(): Section[] {

@@ -79,8 +79,9 @@ export class Table {
   #endsAt({ kinds, width, header }: Columns, at: number): boolean {
     const { afterGap, cells } = this.#rows[at] as Row;
     if (!afterGap) {
-      const firstValue = kinds.findIndex(isValue);
-      const isOdd = firstValue >= 0 && /^\p{L}/u.test(cells[firstValue] ?? "") && kindOf(cells[firstValue]) === "text";
+      // Most rows are ruled out by a glance: a header has no digits, and stands among or above rows that do.
+      const hasDigit = (cell: string): boolean => /^\d/.test(cell);
+      const isOdd = !cells.some(hasDigit) && (kinds.some(isValue) || this.#rows[at + 1]?.cells.some(hasDigit) === true);
       return isOdd && interrupts(this.#rows[at] as Row) && headsTable(this.#rows, at, kinds, width);
     }
     const start = this.#nextHeader(at);

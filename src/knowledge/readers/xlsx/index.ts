@@ -110,7 +110,8 @@ async function* readSheet(
     if (element.name === "row") {
       const row = sheetRow(element, number, cells);
       number = row.number;
-      for (const section of sheet.add({ ...row, comments: comments.get(number) })) yield section;
+      row.comments = comments.get(number);
+      for (const section of sheet.add(row)) yield section;
       comments.delete(number);
     } else {
       const { min, max, hidden, width } = element.attributes;
