@@ -1,5 +1,6 @@
 /** `mnemograph serve` on loopback, against a stand-in provider that answers at once. Needs `npm run build`. */
 import { spawn } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { Agent, createServer, type IncomingMessage, request } from "node:http";
@@ -19,11 +20,12 @@ import {
 } from "./support/measure.js";
 
 const STREAMS = 200;
-const TURNS = 5;
+const TURNS = 3;
 const SAMPLES = 300;
 const RECALL_MS = 3000;
 const REPLY = Array.from({ length: 20 }, (_, index) => `word${index} `);
 
+const folder = scratchFolder();
 const random = seededRandom(1);
 const sentence = (): string => Array.from({ length: 12 }, () => `term${Math.floor(3000 ** random())}`).join(" ");
 const chunk = (delta: object, finish_reason: string | null = null): string =>
@@ -46,21 +48,33 @@ const provider = createServer(async (incoming, response) => {
 await once(provider.listen(0, "127.0.0.1"), "listening");
 const providerUrl = `http://127.0.0.1:${(provider.address() as AddressInfo).port}/v1`;
 
-const server = spawn(
-  process.execPath,
-  ["dist/cli/main.js", "serve", "--port", "0", "--json", "--db", join(scratchFolder(), "bench.db")],
-  {
-    env: { ...process.env, OPENAI_API_KEY: "stand-in", OPENAI_BASE_URL: providerUrl },
-    stdio: ["ignore", "pipe", "inherit"],
-  },
-);
-process.once("exit", () => server.kill());
-let announced = "";
-for await (const line of createInterface({ input: server.stdout })) {
-  announced += line;
-  if (line.endsWith("}")) break;
+/** A new server on a new file. `stop` gives the most memory that it has held. */
+async function startServer(): Promise<{ url: string; stop(): Promise<number> }> {
+  const db = join(folder, `${randomUUID()}.db`);
+  const server = spawn(
+    process.execPath,
+    ["dist/cli/main.js", "serve", "--port", "0", "--json", "--no-mcp", "--db", db],
+    {
+      env: { ...process.env, OPENAI_API_KEY: "stand-in", OPENAI_BASE_URL: providerUrl },
+      stdio: ["ignore", "pipe", "inherit"],
+    },
+  );
+  process.once("exit", () => server.kill());
+  let announced = "";
+  for await (const line of createInterface({ input: server.stdout })) {
+    announced += line;
+    if (line.endsWith("}")) break;
+  }
+  return {
+    url: JSON.parse(announced).url,
+    async stop() {
+      const peak = 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${server.pid}/status`, "utf8"))?.[1]);
+      server.kill();
+      await once(server, "exit");
+      return peak;
+    },
+  };
 }
-const { url } = JSON.parse(announced);
 
 const agent = new Agent({ keepAlive: true });
 async function send(to: string, body?: object): Promise<IncomingMessage> {
@@ -72,46 +86,84 @@ async function send(to: string, body?: object): Promise<IncomingMessage> {
   return response;
 }
 
-/** Milliseconds until the first token, and whether the whole reply came. */
-async function converse(to: string, body: object): Promise<{ firstToken: number; whole: boolean }> {
-  const started = performance.now();
-  let [firstToken, all] = [0, ""];
-  for await (const piece of await send(to, { messages: [{ role: "user", content: sentence() }], ...body })) {
-    all += piece;
-    if (!firstToken && all.includes("word0")) firstToken = performance.now() - started;
-  }
-  return { firstToken, whole: REPLY.every((word) => all.includes(word)) && all.endsWith('{"type":"done"}\n\n') };
+interface Reply {
+  /** In milliseconds. */
+  firstToken: number;
+  whole: boolean;
 }
 
-async function firstTokens(to: string, body: (sample: number) => object): Promise<number[]> {
+/** Reads a stream until `isEnd` holds of its text, or else until it closes. */
+async function readReply(
+  opening: Promise<IncomingMessage>,
+  isEnd = (_: string) => false,
+): Promise<Reply & { all: string }> {
+  const started = performance.now();
+  let [firstToken, all] = [0, ""];
+  for await (const piece of await opening) {
+    all += piece;
+    if (!firstToken && all.includes('"word0 "')) firstToken = performance.now() - started;
+    if (isEnd(all)) break;
+  }
+  return { firstToken, all, whole: REPLY.every((word) => all.includes(`"${word}"`)) };
+}
+
+const question = (): object => ({ messages: [{ role: "user", content: sentence() }] });
+
+async function converse(to: string, body: object): Promise<Reply> {
+  const { firstToken, whole, all } = await readReply(send(to, { ...question(), ...body }));
+  return { firstToken, whole: whole && all.endsWith('{"type":"done"}\n\n') };
+}
+
+async function streamRun(url: string, thread: string, options: object): Promise<Reply> {
+  const run = { assistant_id: "agent", input: question(), if_not_exists: "create", ...options };
+  const modes = { stream_mode: ["messages-tuple", "values"] };
+  const { firstToken, whole, all } = await readReply(
+    send(`${url}/threads/${thread}/runs/stream`, { ...run, ...modes }),
+  );
+  return { firstToken, whole: whole && !all.includes("event: error") };
+}
+
+/** As `@langchain/react` does: a command, and then a subscription. */
+async function subscribe(url: string, thread: string, context: object): Promise<Reply> {
+  const command = { id: 1, method: "run.start", params: { assistant_id: "agent", input: question(), context } };
+  const subscribed = send(`${url}/threads/${thread}/commands`, command)
+    .then(readText)
+    .then(() => send(`${url}/threads/${thread}/stream/events`, { channels: ["messages", "values", "lifecycle"] }));
+  return readReply(subscribed, (all) => /"event":"(completed|failed)","graph_name":"agent"/.test(all));
+}
+
+async function firstTokens(turn: (sample: number) => Promise<Reply>): Promise<number[]> {
   const samples: number[] = [];
-  for (let sample = 0; sample < 2 * SAMPLES; sample++) samples.push((await converse(to, body(sample))).firstToken);
+  for (let sample = 0; sample < 2 * SAMPLES; sample++) samples.push((await turn(sample)).firstToken);
   return samples.slice(SAMPLES);
 }
 
-const CONVERSE = `${url}/v1/converse/default`;
-const peakRss = (): number =>
-  1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${server.pid}/status`, "utf8"))?.[1]);
 console.log(machine());
+const { url, stop } = await startServer();
+const CONVERSE = `${url}/v1/converse/default`;
 
 const history = Array.from({ length: 1000 }, () => ({ role: "user", content: sentence() }));
 await readText(await send(`${url}/v1/users/ann/messages`, { messages: history, extract: false }));
 for (let fact = 0; fact < 100; fact++) await readText(await send(`${url}/v1/users/ann/facts`, { text: sentence() }));
-await readText(
-  await send(`${url}/v1/collections/default/documents`, {
-    documents: history.map(({ content }) => ({ text: content })),
-  }),
-);
+const fill = async (url: string): Promise<string> =>
+  readText(
+    await send(`${url}/v1/collections/default/documents`, {
+      documents: history.map(({ content }) => ({ text: content })),
+    }),
+  );
+await fill(url);
 
-const direct = median(await firstTokens(`${providerUrl}/chat/completions`, () => ({ stream: true })));
-const cases: Record<string, (sample: number) => object> = {
-  "no session": () => ({}),
-  "a session": (sample) => ({ session_id: `plain-${Math.floor(sample / 10)}` }),
-  "a session and a user": (sample) => ({ session_id: `ann-${Math.floor(sample / 10)}`, user_id: "ann" }),
+const direct = median(await firstTokens(() => converse(`${providerUrl}/chat/completions`, { stream: true })));
+const tenth = (sample: number): number => Math.floor(sample / 10);
+const cases: Record<string, (sample: number) => Promise<Reply>> = {
+  "no session": () => converse(CONVERSE, {}),
+  "a session": (sample) => converse(CONVERSE, { session_id: `plain-${tenth(sample)}` }),
+  "a session and a user": (sample) => converse(CONVERSE, { session_id: `ann-${tenth(sample)}`, user_id: "ann" }),
+  "runs.stream on a thread": (sample) => streamRun(url, `run-${tenth(sample)}`, {}),
 };
 const added = [];
-for (const [turn, body] of Object.entries(cases)) {
-  const samples = await firstTokens(CONVERSE, body);
+for (const [turn, take] of Object.entries(cases)) {
+  const samples = await firstTokens(take);
   added.push({
     turn,
     "added, median ms": rounded(median(samples) - direct),
@@ -136,34 +188,44 @@ for (const clients of [1, 16]) {
 }
 console.table(recalls);
 
-let failed = 0;
+await stop();
+
+const ROUTES: Record<string, (url: string, id: string) => Promise<Reply>> = {
+  converse: (url, id) => converse(`${url}/v1/converse/default`, { session_id: id, user_id: id }),
+  "runs.stream": (url, id) => streamRun(url, id, { context: { userId: id } }),
+  "runs.stream, resumable": (url, id) => streamRun(url, id, { context: { userId: id }, stream_resumable: true }),
+  "commands and events": (url, id) => subscribe(url, id, { userId: id }),
+};
 const threads = Array.from({ length: STREAMS }, (_, index) => `load-${index}`);
-const ms = await timed(async () => {
-  for (let turn = 0; turn < TURNS; turn++) {
-    const waiting: (() => void)[] = [];
-    barrier = () =>
-      new Promise((release) => {
-        if (waiting.push(release) === STREAMS) for (const each of waiting) each();
-      });
-    const replies = await Promise.all(threads.map((id) => converse(CONVERSE, { session_id: id, user_id: id })));
-    failed += replies.filter(({ whole }) => !whole).length;
-  }
-});
-let lost = 0;
-for (const id of threads) lost += TURNS - JSON.parse(await readText(await send(`${url}/v1/threads/${id}`))).total / 2;
-console.table([
-  {
-    streams: STREAMS,
+const loads = [];
+for (const [route, take] of Object.entries(ROUTES)) {
+  const server = await startServer();
+  await fill(server.url);
+  let [failed, lost] = [0, 0];
+  const ms = await timed(async () => {
+    for (let turn = 0; turn < TURNS; turn++) {
+      const waiting: (() => void)[] = [];
+      barrier = () =>
+        new Promise((release) => {
+          if (waiting.push(release) === STREAMS) for (const each of waiting) each();
+        });
+      failed += (await Promise.all(threads.map((id) => take(server.url, id)))).filter(({ whole }) => !whole).length;
+    }
+  });
+  for (const id of threads)
+    lost += TURNS - JSON.parse(await readText(await send(`${server.url}/v1/threads/${id}`))).total / 2;
+  const speed = rounded((1000 * STREAMS * TURNS) / ms);
+  loads.push({
+    route,
     turns: STREAMS * TURNS,
     failed,
     lost,
-    "turns a second": rounded((1000 * STREAMS * TURNS) / ms),
-    "peak RSS MB": megabytes(peakRss()),
-  },
-]);
+    "turns a second": speed,
+    "peak RSS MB": megabytes(await server.stop()),
+  });
+}
+console.table(loads);
 
-server.kill();
-await once(server, "exit");
 agent.destroy();
 provider.close().closeAllConnections();
-process.exitCode = failed + lost > 0 ? 1 : 0;
+process.exitCode = loads.some(({ failed, lost }) => failed + lost > 0) ? 1 : 0;
