@@ -6,7 +6,8 @@ import { runtimeOf } from "../../open-memory.js";
 import { type Actor, mayRun } from "../../server/access/index.js";
 import { graphNamed } from "../../server/graphs.js";
 import { id, json } from "../../server/routes/shapes.js";
-import { idLabel, ROOT_LABEL } from "../../storage/namespaces.js";
+import { assistantsNamespace } from "../../server/thread-graph.js";
+import { idLabel } from "../../storage/namespaces.js";
 import { runConfig } from "./request.js";
 
 export const assistant = z
@@ -56,7 +57,7 @@ export class Assistants {
 
   constructor(private readonly actor: Actor) {
     this.#runtime = runtimeOf(actor.service.memory);
-    this.#namespace = [ROOT_LABEL, "server", "assistants", actor.tenant.name];
+    this.#namespace = assistantsNamespace(actor.tenant);
   }
 
   async find(given: string): Promise<Assistant | undefined> {

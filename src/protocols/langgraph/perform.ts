@@ -8,6 +8,7 @@ import { RUN_LABEL, type Work } from "../../server/runs/attempt.js";
 import type { LiveRun } from "../../server/runs/live-run.js";
 import type { Performer } from "../../server/runs/runs.js";
 import type { Service } from "../../server/service.js";
+import { FACTORY_CONFIG } from "../../server/thread-graph.js";
 import { agentContext, type Order } from "./admit.js";
 import { streamChannels } from "./channels.js";
 import { streamModes } from "./modes.js";
@@ -15,9 +16,6 @@ import { toCommand } from "./request.js";
 import { toWireText } from "./wire.js";
 
 type Fields = Record<string, unknown>;
-
-/** The name under which a thread keeps what its graph's factory was last given. */
-export const FACTORY_CONFIG = "factory";
 
 /** The data of an `error` event. */
 export function errorData({ type: _, error, ...rest }: ErrorEvent): Fields {

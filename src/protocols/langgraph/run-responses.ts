@@ -4,7 +4,7 @@ import type { Call } from "../../server/http/route.js";
 import type { Sink } from "../../server/http/sink.js";
 import { dataLine, SERVER_SENT_EVENTS, stream } from "../../server/http/streams.js";
 import type { LiveRun } from "../../server/runs/live-run.js";
-import { isOpen, type RunEvent, type RunOutcome, type RunPlan, type RunRef } from "../../server/runs/record.js";
+import type { RunEvent, RunOutcome, RunPlan, RunRef } from "../../server/runs/record.js";
 import type { Order } from "./admit.js";
 import { errorData } from "./perform.js";
 import { stateOf } from "./threads.js";
@@ -85,7 +85,7 @@ export function streamRun(call: Call, source: Source): Promise<Response> {
       throw error;
     }
     const { record, error } = outcome;
-    if (error !== undefined && (isPlain || (record && isOpen(record)) || !record)) throw error;
+    if (error !== undefined && (isPlain || !record)) throw error;
     if (isPlain) return;
     const send = (offset: number, name: string, data: object): void =>
       sink.send({ seq: (record?.seq ?? 0) + offset, name, data: toWireText(call.tenant, data) });

@@ -7,7 +7,7 @@ import { type Graph, graphFor, hasFactory } from "../../server/graphs.js";
 import type { Call } from "../../server/http/route.js";
 import { id, json } from "../../server/routes/shapes.js";
 import { dueIn } from "../../server/runs/record.js";
-import { FACTORY_CONFIG } from "./perform.js";
+import { FACTORY_CONFIG } from "../../server/thread-graph.js";
 import { type checkpointRef, threadConfig, toWire } from "./wire.js";
 
 export const threadStatus = z.enum(["idle", "busy", "interrupted", "error"]);

@@ -121,7 +121,7 @@ export class Runs {
         seq = events.at(-1)?.seq ?? seq;
         if (events.length > 0) yield* events;
         else if (!run.outcome) await this.bells.wait(ref.id, signal);
-        else if (run.outcome.record && isOpen(run.outcome.record)) throw stopping();
+        else if (run.outcome.record && isOpen(run.outcome.record)) throw run.outcome.error;
         else return run.outcome;
         continue;
       }

@@ -60,6 +60,13 @@ test("a second server on the same Postgres rejoins, queues behind, cancels and t
   expect(after.at(-1)).toMatchObject({ event: "end", data: { status: "success" } });
   expect(texts(await queued)).toEqual(["count", reply, "next", "From the second."]);
 
+  const watching = first.client.threads.stream(second.thread, { assistantId: "chat" });
+  const events = await watching.subscribe({ channels: ["input", "lifecycle"] });
+  await second.runs.wait(second.thread, "chat", { ...say("ask"), onDisconnect: "continue" });
+  const watched = (await collect(events)).map(({ params: { data } }) => data.event ?? data.payload);
+  await watching.close();
+  expect(watched).toEqual(["running", "Name?", "interrupted"]);
+
   const { run_id } = await first.runs.create(thread, "agent", say("wait"));
   await eventually(() => expect(first.model.calls).toHaveLength(2));
   expect((await second.client.threads.get(thread)).status).toBe("busy");
@@ -72,7 +79,6 @@ test("a second server on the same Postgres rejoins, queues behind, cancels and t
   await runtimeOf(second.memory).storage.jobs.expedite();
   expect(texts(await second.runs.join(thread, handed.run_id)).slice(4)).toEqual(["wait", "From the second."]);
 
-  await second.runs.wait(second.thread, "chat", say("ask"));
   const undone = await second.runs.create(second.thread, "chat", { command: { resume: "Bo" }, afterSeconds: 60 });
   await second.runs.cancel(second.thread, undone.run_id, true);
   expect((await second.runs.get(second.thread, undone.run_id)).status).toBe("interrupted");
