@@ -17,7 +17,14 @@ export interface MemoryServer {
   close(): Promise<void>;
 }
 
-/** The routes, the inspector and the access checks of `mnemograph serve`, for a server of your own. */
+/**
+ * The routes, the inspector and the access checks of `mnemograph serve`, for a server of your own.
+ *
+ * @example
+ * const server = await createMemoryServer({ memory, models: { default: model } });
+ * const response = await server.app.request("http://localhost/v1/users/ann/facts");
+ * await server.close();
+ */
 export async function createMemoryServer(options: MemoryServerOptions): Promise<MemoryServer> {
   const service = await Service.open(options);
   service.runs.serve(langGraphPerformer(service));
