@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import { badRequest, MnemographError } from "../errors.js";
 import { expandHome } from "../support/home-path.js";
 import { shared } from "../support/shared.js";
+import { emitWarning } from "../support/warnings.js";
 import type { Storage, StorageOptions } from "./port/index.js";
 
 export type OpenStorage = (url: string, options: StorageOptions) => Promise<Storage>;
@@ -24,10 +25,8 @@ function inHomeFolder(url: string): string {
   const expanded = expandHome(path);
   if (expanded === path) return url;
   if (!existsSync(path)) return expanded;
-  process.emitWarning(`The database ${resolve(path)} is used because it exists. Move its files to ${expanded}.`, {
-    type: "MnemographWarning",
-    code: "database_outside_home",
-  });
+  const message = `The database ${resolve(path)} is used because it exists. Move its files to ${expanded}.`;
+  emitWarning({ code: "bad_request", message });
   return url;
 }
 
