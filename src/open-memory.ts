@@ -177,8 +177,8 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
     embeddings,
   };
   const users = new Users(runtime, options);
+  checkpointer.afterDelete = (threadId) => items.deletePrefix(runsNamespace(threadId));
   checkpointer.listeners.add(async (event) => {
-    if (event.type === "deleted") return void (await items.deletePrefix(runsNamespace(event.threadId)));
     const owner = (await threads.get(event.threadId))?.userId;
     if (owner != null) await followEvent(checkpointer, internalsOf(users.user(owner)), event);
   });

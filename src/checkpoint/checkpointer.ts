@@ -57,6 +57,8 @@ export class Checkpointer extends BaseCheckpointSaver {
 
   /** Not public: how the layers above follow threads. */
   readonly listeners = new Set<ThreadListener>();
+  /** Not public: removes what the layers above keep for a thread, once the thread is gone. */
+  afterDelete?: (threadId: string) => Promise<unknown>;
   readonly #storage: ThreadStorage;
   readonly #clock: () => Date;
   readonly #stockSerializer: SerializerProtocol;
@@ -368,7 +370,7 @@ export class Checkpointer extends BaseCheckpointSaver {
       return removed;
     });
     // Also for a thread that is gone already, so that a deletion which was cut short can be repeated.
-    if (wasThere || !options) await announce(this.listeners, { type: "deleted", threadId: unescapeName(threadId) });
+    if (wasThere || !options) await this.afterDelete?.(unescapeName(threadId));
     return wasThere;
   }
 

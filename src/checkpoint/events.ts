@@ -2,7 +2,6 @@
 export type ThreadEvent =
   /** `removed` has the ids of the messages that a rollback took out. */
   | { type: "updated"; threadId: string; removed?: string[] }
-  | { type: "deleted"; threadId: string }
   | { type: "forked"; threadId: string; from: string }
   | { type: "forgetting"; threadId: string; userId: string | undefined };
 

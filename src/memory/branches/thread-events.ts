@@ -15,7 +15,6 @@ import { isSummary, saidIn } from "./said.js";
 /** Keeps a user's memory in step with what is done to their threads outside a run. */
 export async function followEvent(saver: Checkpointer, owner: UserInternals, event: ThreadEvent): Promise<void> {
   const { space } = owner;
-  if (event.type === "deleted") return;
   if (event.type === "forgetting") return void (await forgetThread(space, event.threadId));
   const follow = (): Promise<void> =>
     event.type === "forked"
