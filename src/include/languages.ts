@@ -1,5 +1,5 @@
 import * as chrono from "chrono-node";
-import snowball from "snowball-stemmers";
+import * as snowball from "snowball-stemmers";
 import * as stopword from "stopword";
 import { includeParts } from "../support/included.js";
 

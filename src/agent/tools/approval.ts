@@ -59,8 +59,11 @@ export function askApproval(calls: readonly ToolCall[], modeOf: (call: ToolCall)
 function answerTo(request: ApprovalRequest): z.infer<typeof verdictSchema> {
   try {
     // Older releases of LangGraph do not check the answer against the schema.
-    const answer = responseSchema.parse(interrupt(request, { responseSchema }));
-    return typeof answer === "boolean" ? { approve: answer } : answer;
+    // LangGraph 1.4.10 ignores the schema and keeps a wrong answer for good, so there we ask again.
+    for (;;) {
+      const { success, data: answer } = responseSchema.safeParse(interrupt(request, { responseSchema }));
+      if (success) return typeof answer === "boolean" ? { approve: answer } : answer;
+    }
   } catch (error) {
     if (!(error instanceof z.core.$ZodError)) throw error;
     throw badRequest("Answer an approval with { approve: true | false | [call ids], reason? }. The calls still wait.");

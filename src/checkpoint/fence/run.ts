@@ -6,6 +6,7 @@ import type { ThreadQueues } from "../queues.js";
 import { clockBehind, noCheckpoint, notOwner, overtaken } from "../refusals.js";
 import { isCheckpoint, type Step, type ThreadWriter } from "../writer.js";
 import { outwait } from "./clock.js";
+import { surviveEarlyRejection } from "./early-rejections.js";
 import { ANY_WRITER } from "./emulated.js";
 import { soon } from "./jobs.js";
 import { Outbox, type Pace, type PendingStep } from "./outbox.js";
@@ -117,7 +118,9 @@ export class Run {
   refuse(error: unknown, rootId: string | undefined): void {
     this.fail(error);
     const lostThread = codeOf(error) === "conflict" || codeOf(error) === "not_found";
-    if (!lostThread || !this.isStraggler(rootId)) throw error;
+    if (lostThread && this.isStraggler(rootId)) return;
+    surviveEarlyRejection(error);
+    throw error;
   }
 
   /** Saves what is waiting, and rejects if the run no longer has its thread. */
