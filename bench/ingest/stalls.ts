@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { setTimeout as sleep } from "node:timers/promises";
+import { Worker } from "node:worker_threads";
 import { WebSocket } from "ws";
 import { megabytes, rounded, scratchFolder, timed } from "../support/measure.js";
 import { FILES, runAlone } from "./files.js";
@@ -45,18 +45,18 @@ export async function measureStalls(formats: string[]): Promise<void> {
   }
   const { url } = JSON.parse(announced);
   const collection = `${url}/v1/collections/default`;
-  await ask(`${url}/healthz`);
+  const poller = new Worker(new URL("poll.mjs", import.meta.url), { workerData: `${url}/healthz`, execArgv: [] });
+  const longestWait = async (): Promise<number> => {
+    poller.postMessage(0);
+    return (await once(poller, "message"))[0];
+  };
 
   const rows: Record<string, string | number>[] = [];
   const add = (what: string, bytes: number, ms: number, wait: number): number =>
     rows.push({ what, MB: megabytes(bytes), s: rounded(ms / 1000), "longest wait, ms": rounded(wait) });
   const beside = async (what: string, bytes: number, work: () => Promise<unknown>): Promise<void> => {
-    let [done, worst] = [false, 0];
-    const taken = timed(work).finally(() => {
-      done = true;
-    });
-    for (; !done; await sleep(5)) worst = Math.max(worst, await timed(() => ask(`${url}/healthz`)));
-    add(what, bytes, await taken, worst);
+    await longestWait();
+    add(what, bytes, await timed(work), await longestWait());
   };
 
   for (const format of formats.length > 0 ? formats : Object.keys(FILES)) {
@@ -67,6 +67,7 @@ export async function measureStalls(formats: string[]): Promise<void> {
     const other = Buffer.from(FILES.csv(SIZE));
     await beside("socket, csv, replacing it", other.length, () => overSocket(url, "a.csv", other));
   }
+  await poller.terminate();
   server.kill();
 
   for (const [method, format] of [
