@@ -84,13 +84,17 @@ export type Warn = (warning: Warning) => void;
 
 /** Loads an optional package, or says what to install. */
 export async function importOptional<T>(name: string, purpose: string, load: () => Promise<T>): Promise<T> {
+  let cause: unknown;
   try {
-    return await load();
-  } catch (cause) {
-    const code = (cause as NodeJS.ErrnoException).code;
-    if (code !== "ERR_MODULE_NOT_FOUND" && code !== "MODULE_NOT_FOUND") throw cause;
-    throw new MnemographError("not_supported", `${purpose} needs the package ${name}. Run: npm install ${name}`, {
-      cause,
-    });
+    const loaded = await load();
+    // Next.js with webpack puts an empty module in the place of one that is missing.
+    if (Object.keys(Object(loaded)).some((key) => key !== "default")) return loaded;
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code !== "ERR_MODULE_NOT_FOUND" && code !== "MODULE_NOT_FOUND") throw error;
+    cause = error;
   }
+  throw new MnemographError("not_supported", `${purpose} needs the package ${name}. Run: npm install ${name}`, {
+    cause,
+  });
 }

@@ -3,6 +3,7 @@ import { dirname, join, relative, resolve, sep } from "node:path";
 import { build } from "esbuild";
 import ts from "typescript";
 import { expect, test } from "vitest";
+import { packageVersion } from "../src/support/version.js";
 
 const src = resolve(import.meta.dirname, "../src");
 
@@ -109,4 +110,8 @@ test("importing the library loads no server, reader, provider or driver", async 
 
 test("the command's help loads only its parser", async () => {
   expect(await eagerPackages("cli/main.ts")).toEqual(["commander"]);
+});
+
+test("the version in the source is the package's", () => {
+  expect(packageVersion()).toBe(JSON.parse(readFileSync(join(src, "../package.json"), "utf8")).version);
 });

@@ -6,6 +6,7 @@ import {
   guarded,
   isOptional,
   LAZY_IMPORT,
+  licences,
   READERS,
   readerScriptFrom,
   replacing,
@@ -13,6 +14,9 @@ import {
   write,
 } from "./common.mjs";
 
+/** Dependencies that have no CommonJS entry, and are therefore copied into that build. */
+const ESM_ONLY = ["jose"];
+const resolvePackage = createRequire(import.meta.url).resolve;
 const READER_SCRIPT = readerScriptFrom(`import("${READERS}")`);
 
 export async function buildEsModules(entries) {
@@ -23,7 +27,8 @@ export async function buildEsModules(entries) {
 
 /** esbuild splits only ES modules, so each chunk is converted. */
 export async function buildCommonJs(entries) {
-  const { files } = await bundle(entries, {
+  const { files, metafile } = await bundle(entries, {
+    alias: Object.fromEntries(ESM_ONLY.map((name) => [name, resolvePackage(name)])),
     define: { "import.meta.url": "__filename" },
     plugins: [replacing({ ...READER_SCRIPT, ...WITHOUT_SUITE })],
   });
@@ -35,6 +40,7 @@ export async function buildCommonJs(entries) {
     });
     write(`dist/cjs/${name}`, code.replace(LAZY_IMPORT, lazyRequire));
   }
+  write("dist/cjs/LICENSES.txt", licences(Object.keys(metafile.inputs)));
   write("dist/cjs/package.json", JSON.stringify({ type: "commonjs" }));
 }
 
@@ -46,7 +52,7 @@ function lazyRequire(call, name) {
 
 function canRequire(name) {
   try {
-    return name.startsWith(".") || name === READERS || Boolean(createRequire(import.meta.url).resolve(name));
+    return name.startsWith(".") || name === READERS || Boolean(resolvePackage(name));
   } catch {
     return false;
   }

@@ -8,7 +8,8 @@ import { requireInstalled } from "./installed.js";
  */
 export async function importPart(name: string, part: string, purpose: string, peer?: string): Promise<object> {
   const entry = `mnemograph/include/${part}`;
-  if (!included.has(name)) await importOptional(peer ?? "mnemograph", purpose, async () => requireInstalled(entry));
+  if (!included.has(name))
+    await importOptional(peer ?? "mnemograph", purpose, async () => ({ entry: requireInstalled(entry) }));
   const module = included.get(name);
   if (module) return { default: module, ...module };
   throw new MnemographError(

@@ -14,6 +14,7 @@ import { dirname, join } from "node:path";
 import { MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
 import { SqliteSaver } from "@langchain/langgraph-checkpoint-sqlite";
 import { build } from "esbuild";
+import ts from "typescript";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startPostgres } from "../support/postgres.js";
 import { startRedis } from "../support/redis.js";
@@ -180,9 +181,10 @@ describe.concurrent("the packed package", () => {
     );
   });
 
-  test("every subpath can be required without require(esm)", async () => {
+  test("every subpath and every lazy chunk can be required without require(esm)", async () => {
     // In the checkout, which has the optional peers.
-    const program = subpaths.map((path) => `require("${path}");`).join("");
+    const chunks = readdirSync(join(root, "dist/cjs/chunks")).map((file) => `./dist/cjs/chunks/${file}`);
+    const program = [...subpaths, ...chunks].map((path) => `require("${path}");`).join("");
     await run(node, ["--no-experimental-require-module", "--eval", program], root);
   });
 
@@ -230,6 +232,19 @@ describe.concurrent("the packed package", () => {
       const file = await bundle(app, program, join(emptyFolder(), `main.${extension}`), format);
       expect(await scenario(node24, [file], dirname(file))).toEqual(WORKS);
     });
+  });
+
+  test("the package imports only what it declares", () => {
+    const declared = Object.keys({
+      ...manifest.dependencies,
+      ...manifest.optionalDependencies,
+      ...manifest.peerDependencies,
+    });
+    const imported = readdirSync(join(root, "dist"), { recursive: true, encoding: "utf8" })
+      .filter((file) => /^(?!cjs|compact|inspector).*\.js$/.test(file))
+      .flatMap((file) => ts.preProcessFile(readFileSync(join(root, "dist", file), "utf8")).importedFiles)
+      .flatMap(({ fileName }) => /^(?!\.|node:|mnemograph\/)(@[^/]+\/)?[^/]+/.exec(fileName)?.[0] ?? []);
+    expect(declared).toEqual(expect.arrayContaining([...new Set(imported)]));
   });
 
   test("the checkpointer adds under 1 MB to a bundle", async () => {
