@@ -35,8 +35,16 @@ export const WITHOUT_SUITE = {
     }`,
 };
 
+/** Parsing the script would hold the main thread for a tenth of a second, so the worker loads it if it is on disk. */
 export const readerScriptFrom = (load) => ({
-  "src/knowledge/worker/script.ts": `export async function readerScript() { return (await ${load}).script; }`,
+  "src/knowledge/worker/script.ts": `import { included } from "../../support/included.js";
+    import { findInstalled } from "../../support/installed.js";
+    let file;
+    export async function readerScript() {
+      file ??= included.has("${READERS}") ? undefined : findInstalled("${READERS}");
+      if (!file) return (await ${load}).script;
+      return 'new Function("require", require(' + JSON.stringify(file) + ").script)(require)";
+    }`,
 });
 
 /** Bundled, because resolving hundreds of small modules takes longer than running them. */
