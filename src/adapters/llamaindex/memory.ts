@@ -15,9 +15,11 @@ import { codeOf } from "../../errors.js";
 import { spokenText } from "../../memory/messages/spoken.js";
 import { toolCallsOf } from "../../memory/messages/tool-calls.js";
 import { lastQuestion } from "../../memory/messages/turns.js";
+import type { Runtime } from "../../memory/runtime.js";
 import type { Memory } from "../../open-memory.js";
 import { plainObject } from "../../support/arguments.js";
 import { type OptionNames, warnOfUnknownOptions } from "../../support/options.js";
+import { shared } from "../../support/shared.js";
 import { StoredThread } from "../stored-thread.js";
 import { TextModel } from "../text-model.js";
 import { fromChatMessage, toChatMessage } from "./messages.js";
@@ -37,6 +39,12 @@ const OPTIONS: OptionNames<MnemographMemoryOptions> = {
 };
 
 /**
+ * The newest call on each thread of a memory. LlamaIndex does not wait for `add`, and the next request may bring a new
+ * object for the same thread, so the line belongs to the thread.
+ */
+const lines = shared("llamaindexLines", () => new WeakMap<Runtime, Map<string, Promise<unknown>>>());
+
+/**
  * A LlamaIndex memory that keeps its chat in a thread, records each message, and recalls from all of the user's chats.
  *
  * @example
@@ -47,8 +55,7 @@ const OPTIONS: OptionNames<MnemographMemoryOptions> = {
 export class MnemographMemory extends ChatMemory {
   readonly #setup: Setup;
   readonly #thread: StoredThread;
-  /** LlamaIndex does not wait for `add`, so everything waits in line here. */
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #threadId: string;
   /** The thread as it was last read or written. */
   #known: BaseMessage[] = [];
   /** The turn of the newest request, and the summary that is saved with the next message. */
@@ -58,6 +65,7 @@ export class MnemographMemory extends ChatMemory {
     super();
     plainObject("The options", options);
     const { threadId, userId, timeZone } = options;
+    this.#threadId = threadId;
     this.#setup = resolveRequestSetup(memory, options);
     warnOfUnknownOptions("MnemographMemory", options, OPTIONS, this.#setup.warnOnce, { sessionid: "threadId" });
     this.#thread = new StoredThread(this.#setup, { threadId, userId, timeZone }, (state, config) =>
@@ -159,8 +167,13 @@ export class MnemographMemory extends ChatMemory {
 
   /** As a chore, so that `settle` and `close` wait for it. */
   #inLine<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#queue.then(work);
-    this.#queue = this.#setup.runtime.chores.start(() => result);
+    const { runtime } = this.#setup;
+    const byThread = lines.get(runtime) ?? new Map<string, Promise<unknown>>();
+    lines.set(runtime, byThread);
+    const result = (byThread.get(this.#threadId) ?? Promise.resolve()).then(work);
+    const last = runtime.chores.start(() => result);
+    byThread.set(this.#threadId, last);
+    void last.then(() => byThread.get(this.#threadId) === last && byThread.delete(this.#threadId));
     return result;
   }
 }
