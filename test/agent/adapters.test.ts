@@ -152,6 +152,14 @@ describe("the AI SDK's middleware", () => {
     expect(await recorded(memory)).toEqual(["One", "Two", "Three", "Long […cut off]"]);
   });
 
+  it("keeps the question of a stream whose reader has left", async () => {
+    const { memory, stream } = await setUp({ text: "Half", cut: "hang" });
+    const body = stream("t", chat("Remember: I keep bees")).toUIMessageStreamResponse().body;
+    for await (const bytes of body) if (Buffer.from(bytes).includes("text-delta")) break;
+    await memory.settle();
+    expect([await recorded(memory), await facts(memory)]).toEqual([["Remember: I keep bees"], ["I keep bees"]]);
+  });
+
   it("sends attachments as they came, cuts a long result, and sends a refused request again without old attachments", async () => {
     const { server, generate, last } = await setUp("Ok.", { window: { maxTokens: 3000, model: false } });
     const image = (data) => [
@@ -246,7 +254,9 @@ describe("LlamaIndex", () => {
       { role: "user", content: "41", options: { toolResult: { id: "c", result: "41", isError: false } } },
       ...chat("", "41 kg.", "Thanks").slice(1),
     ];
-    for (const message of said) void history.add(message);
+    // The next request has an object of its own, and may come before these are saved.
+    for (const message of said.slice(0, -1)) void new MnemographMemory(memory, options).add(message);
+    void history.add(said.at(-1));
     expect(await history.get()).toEqual(said);
     expect(await recorded(memory)).toEqual(["Weigh hive 1", "41 kg.", "Thanks"]);
     expect(await memory.user("ann").episodes.list()).toMatchObject([{ tags: ["weigh"] }]);
@@ -322,6 +332,11 @@ describe("Nest", () => {
     const memory = app.get(getMemoryToken());
     await app.close();
     await expect(memory.threads.list()).rejects.toThrow(/closed/);
+  });
+
+  it("refuses a name that comes too late to be used", async () => {
+    const late = MnemographModule.forRootAsync({ useFactory: () => ({ url: ":memory:", name: "support" }) });
+    await expect(start(late)).rejects.toThrow("beside the factory");
   });
 
   it("injects named, async and global modules, and leaves open a memory that it was given", async () => {

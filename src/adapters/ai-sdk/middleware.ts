@@ -61,6 +61,8 @@ export function memoryMiddleware(memory: Memory, options: MemoryMiddlewareOption
     const { userId = options.userId, threadId = options.threadId, timeZone = options.timeZone } = call;
     if (threadId != null && (typeof threadId !== "string" || threadId === ""))
       throw badRequest("threadId must be a non-empty string.");
+    if (userId != null && (typeof userId !== "string" || userId === ""))
+      throw badRequest("userId must be a non-empty string. For a number or an id object, give String(id).");
     const context = { userId, timeZone, memory: call.memory ?? options.memory };
     const isMisspelt = Object.keys({ ...options, ...call }).some((name) => name !== "userId" && /^user/i.test(name));
     if (userId === undefined && !isMisspelt) warnOnce({ code: "bad_request", message: NO_USER });
@@ -109,6 +111,8 @@ export function memoryMiddleware(memory: Memory, options: MemoryMiddlewareOption
     },
     async wrapStream({ model, params }) {
       const { step, result } = await call(model, params, (sent) => model.doStream(sent));
+      // When a browser leaves, the AI SDK neither cancels this stream nor reads on.
+      step.began();
       return { ...result, stream: recording(result.stream, step, params.abortSignal) };
     },
   };

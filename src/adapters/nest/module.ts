@@ -90,9 +90,12 @@ export class MnemographModule {
   }
 }
 
-async function open(options: MnemographModuleOptions): Promise<Opened> {
+async function open(options: MnemographModuleOptions & Registration): Promise<Opened> {
   plainObject("The options of MnemographModule", options);
-  const { agent, memory: given, ...memoryOptions } = options;
+  const { agent, memory: given, name, isGlobal, global, ...memoryOptions } = options;
+  // Nest needs these before it calls any factory. Left here, two modules would silently share their tokens.
+  if ((name ?? isGlobal ?? global) !== undefined)
+    throw badRequest("Give name and isGlobal to forRootAsync beside the factory, not in the options that it returns.");
   const memory = given ?? (await openMemory(memoryOptions));
   const close = async (): Promise<void> => (given ? undefined : memory.close());
   try {

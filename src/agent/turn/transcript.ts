@@ -22,6 +22,8 @@ const SUMMARY_KEPT_MS = 30 * 86_400_000;
 /** One model call on a conversation that the caller keeps. None of its endings throws. */
 export interface Step {
   prompt: Prompt;
+  /** Records the question while the reply is under way, for a reply whose end may never be read. */
+  began(): void;
   replied(reply: AIMessage): Promise<void>;
   /** Without a mishap, the call may still be tried again. */
   failed(mishap?: Mishap): Promise<void>;
@@ -53,9 +55,20 @@ export class Transcripts {
 
     // What was said is recorded even if the caller has stopped waiting.
     const ending = { ...config, signal: undefined };
-    const record = (work: () => Promise<unknown>): Promise<void> => this.#orWarn("A turn could not be recorded", work);
+    let recorded = Promise.resolve();
+    const record = (work: () => Promise<unknown>): Promise<void> => {
+      const before = recorded;
+      recorded = this.#orWarn("A turn could not be recorded", () => before.then(work));
+      return recorded;
+    };
+    // With no thread, what is recorded later could not be told from a new question.
+    const recordQuestion = async (): Promise<void> =>
+      turn.threadId === undefined ? undefined : recordMessages(turn, state, ending);
     return {
       prompt,
+      began() {
+        if (messages.at(-1)?.type !== "tool") void record(recordQuestion);
+      },
       replied: (reply) =>
         record(async () => {
           const ended = { ...state, messages: [...messages, reply] };
@@ -67,12 +80,7 @@ export class Transcripts {
           this.#waiting.set(keyOf(turn, ended.messages), turn);
           return recordMessages(turn, ended, ending);
         }),
-      failed: (mishap) =>
-        record(async () => {
-          if (mishap) return remember(setup, state, ending, mishap);
-          // With no thread, the next try could not be told from a new question.
-          if (turn.threadId !== undefined) await recordMessages(turn, state, ending);
-        }),
+      failed: (mishap) => record(mishap ? () => remember(setup, state, ending, mishap) : recordQuestion),
     };
   }
 
