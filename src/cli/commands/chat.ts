@@ -48,8 +48,13 @@ async function converse(memory: Memory, words: string[], options: Options): Prom
       : createInterface({ input: process.stdin, output: interactive ? process.stderr : undefined });
   const stop = new AbortController();
   let turn: AbortController | undefined;
-  // At a terminal Ctrl-C ends the reply under way, and otherwise the chat.
+  // At a terminal Ctrl-C ends the reply under way or clears a half-typed line, and otherwise it ends the chat.
   const interrupt = (): void => {
+    if (interactive && !turn && input?.line) {
+      input.write(null, { ctrl: true, name: "e" });
+      input.write(null, { ctrl: true, name: "u" });
+      return;
+    }
     if (!(interactive && turn)) {
       process.exitCode = INTERRUPTED;
       stop.abort();
@@ -71,7 +76,8 @@ async function converse(memory: Memory, words: string[], options: Options): Prom
       else if (command === "/new") {
         threadId = randomUUID();
         announce();
-      } else if (line.trim() !== "") await reply(agent, line, threadId, options, turn.signal);
+      } else if (interactive && /^\/[a-z?]*$/i.test(command ?? "")) console.error(`There is no such command.\n${HELP}`);
+      else if (line.trim() !== "") await reply(agent, line, threadId, options, turn.signal);
     } catch (error) {
       if (turn.signal.aborted) console.error("\nCancelled.");
       else if (interactive && MnemographError.isInstance(error))
