@@ -27,5 +27,13 @@ export function plainObject(name: string, value: unknown): Record<string, unknow
 export function withMethods<T>(name: string, value: T, ...methods: string[]): T {
   if (value == null || methods.every((method) => typeof (value as Record<string, unknown>)[method] === "function"))
     return value;
-  throw badRequest(`${name} must be an object with ${methods.join(" and ")}. If it comes from a promise, await it.`);
+  const cure = typeof value === "string" ? cureForName(methods) : "If it comes from a promise, await it.";
+  throw badRequest(`${name} must be an object with ${methods.join(" and ")}. ${cure}`);
+}
+
+/** Other libraries take a model's name in place of the model. */
+function cureForName(methods: string[]): string {
+  if (methods.includes("invoke")) return 'To make a model from its name, use await createModel("provider:name").';
+  if (methods.includes("embedQuery")) return 'To make one from its name, use await createEmbeddings("provider:name").';
+  return "A string is not enough.";
 }

@@ -85,7 +85,12 @@ describe("a graph's tools", () => {
 
   it.each([
     ["ours, under any name", "step3", (nodes) => nodes.tools, {}],
-    ["ours, wrapped", "tools", (nodes) => (state, config) => nodes.tools(state, config), {}],
+    ...["tools", "execute_tools", "callTool", "tool-executor", "act"].map((name) => [
+      `ours, wrapped, as ${name}`,
+      name,
+      (nodes) => (state, config) => nodes.tools(state, config),
+      {},
+    ]),
     ["a ToolNode, under any name", "step3", (_nodes, memory) => new ToolNode(memoryTools(memory)), {}],
     ["one that was declared", "step3", (nodes) => (state, config) => nodes.tools(state, config), { toolsNode: true }],
   ])("are offered with a tools node: %s", async (_, name, make, options) => {
@@ -169,6 +174,18 @@ describe("common mistakes", () => {
     await agent.invoke(say("Hi"), { configurable: { thread_id: "t" }, userId: "ann" });
     await agent.invoke({ ...say("Hi"), userId: "ann" }, on("t"));
     expect(said(warnings)).toEqual([expect.stringContaining("config.userId"), expect.stringContaining("input.userId")]);
+  });
+
+  it("a user id in the metadata, a node that keeps its config to itself, and a model's name for a model", async () => {
+    const { memory, warnings } = await testAgent("Ok.");
+    const { recall, prompt } = createMemoryNodes({ memory });
+    const graph = inLine(memory, { recall, reply: (state) => prompt(state) });
+    await expect(graph.invoke(say("Hi"), { ...on("t"), metadata: { userId: "ann" } })).rejects.toMatchObject({
+      code: "bad_request",
+      message: expect.stringContaining("nodes.prompt(state, config)"),
+    });
+    expect(said(warnings)).toEqual([expect.stringContaining("metadata.userId")]);
+    expect(() => createMemoryAgent({ memory, model: "openai:gpt-4o" })).toThrow("createModel");
   });
 
   it("unknown options, with the nearest name and never the value", async () => {

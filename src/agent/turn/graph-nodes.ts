@@ -14,10 +14,10 @@ import type { NodeState, NodeUpdate } from "../state.js";
 import { wereToolsTaken } from "../tools/memory-tools.js";
 import { knowledgeOf } from "../tools/toolbox.js";
 import { Meter } from "./budget.js";
-import { hasNode } from "./graph-position.js";
 import { type MemoryNodes, nodesOf } from "./nodes.js";
 import { ownFields, without } from "./own-fields.js";
 import { isWrittenByModel } from "./responder.js";
+import { hasNodeNamedForTools } from "./tools-node.js";
 import { Turn } from "./turn.js";
 
 type Config = LangGraphRunnableConfig;
@@ -28,7 +28,6 @@ export interface GraphNodesOptions extends MemoryNodesOptions {
 }
 
 const OPTIONS: OptionNames<GraphNodesOptions> = { ...NODES_OPTIONS, toolsNode: true };
-const TOOLS_NODE_NAMES = ["tools", "tool", "toolNode", "toolsNode", "tool_node", "runTools", "action", "actions"];
 
 /**
  * The steps of a turn, as nodes for a graph of your own.
@@ -52,8 +51,7 @@ export function createMemoryNodes(options: GraphNodesOptions): MemoryNodes {
 
   const runsTools = (config: Config): boolean => {
     if (toolsNode !== undefined) return toolsNode;
-    if (taken.tools || wereToolsTaken(setup.memory) || TOOLS_NODE_NAMES.some((name) => hasNode(config, name) ?? true))
-      return true;
+    if (taken.tools || wereToolsTaken(setup.memory) || hasNodeNamedForTools(config)) return true;
     if (knowledgeOf(setup, config).tools.length > 0) {
       const message =
         'The graph has no tools node, so its model cannot search the knowledge. Add nodes.tools, or give { collection, use: "inject" }. If a node of your own runs the tools, set toolsNode: true.';
@@ -66,6 +64,7 @@ export function createMemoryNodes(options: GraphNodesOptions): MemoryNodes {
   const sparing =
     <Update extends NodeUpdate | Command | Command[]>(node: (state: NodeState, config: Config) => Promise<Update>) =>
     async (given: NodeState, config: Config): Promise<Update> => {
+      checkArguments(given, config);
       const { state, foreign } = ownFields(setup, given);
       const update = await node(state, config);
       return Array.isArray(update) || isCommand(update) ? update : without(update, foreign);
@@ -73,7 +72,7 @@ export function createMemoryNodes(options: GraphNodesOptions): MemoryNodes {
   const [model, tools] = [sparing(nodes.model), sparing(nodes.tools)];
   return {
     recall: sparing((state, config) => {
-      warnOfMisplacedUser(warnOnce, config, { state });
+      warnOfMisplacedUser(warnOnce, config, { state, metadata: config.metadata });
       return nodes.recall(state, config);
     }),
     get model() {
@@ -97,14 +96,21 @@ export function createMemoryNodes(options: GraphNodesOptions): MemoryNodes {
     }),
     compact: sparing(nodes.compact),
     async prompt(state, config, promptOptions) {
+      checkArguments(state, config);
       taken.request = true;
       return nodes.prompt(ownFields(setup, state).state, config, promptOptions);
     },
     async recalled(state, config) {
+      checkArguments(state, config);
       taken.request = true;
       return nodes.recalled(ownFields(setup, state).state, config);
     },
   };
+}
+
+function checkArguments(state: unknown, config: unknown): void {
+  if (state == null || Array.isArray(state) || config == null)
+    throw badRequest("Pass on both arguments of your node, as in (state, config) => nodes.prompt(state, config).");
 }
 
 /** The end of a turn shows whether its model was given memory, and whether its calls were run. */
