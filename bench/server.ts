@@ -1,4 +1,5 @@
 /** `mnemograph serve` on loopback, against a stand-in provider that answers at once. Needs `npm run build`. */
+// With the argument "streams", only the concurrent streams are measured.
 import { spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
@@ -138,57 +139,63 @@ async function firstTokens(turn: (sample: number) => Promise<Reply>): Promise<nu
   return samples.slice(SAMPLES);
 }
 
+process.once("SIGTERM", () => process.exit(1));
 console.log(machine());
-const { url, stop } = await startServer();
-const CONVERSE = `${url}/v1/converse/default`;
-
 const history = Array.from({ length: 1000 }, () => ({ role: "user", content: sentence() }));
-await readText(await send(`${url}/v1/users/ann/messages`, { messages: history, extract: false }));
-for (let fact = 0; fact < 100; fact++) await readText(await send(`${url}/v1/users/ann/facts`, { text: sentence() }));
 const fill = async (url: string): Promise<string> =>
   readText(
     await send(`${url}/v1/collections/default/documents`, {
       documents: history.map(({ content }) => ({ text: content })),
     }),
   );
-await fill(url);
 
-const direct = median(await firstTokens(() => converse(`${providerUrl}/chat/completions`, { stream: true })));
-const tenth = (sample: number): number => Math.floor(sample / 10);
-const cases: Record<string, (sample: number) => Promise<Reply>> = {
-  "no session": () => converse(CONVERSE, {}),
-  "a session": (sample) => converse(CONVERSE, { session_id: `plain-${tenth(sample)}` }),
-  "a session and a user": (sample) => converse(CONVERSE, { session_id: `ann-${tenth(sample)}`, user_id: "ann" }),
-  "runs.stream on a thread": (sample) => streamRun(url, `run-${tenth(sample)}`, {}),
-};
-const added = [];
-for (const [turn, take] of Object.entries(cases)) {
-  const samples = await firstTokens(take);
-  added.push({
-    turn,
-    "added, median ms": rounded(median(samples) - direct),
-    "p95 ms": rounded(percentile(samples, 0.95) - direct),
-  });
-}
-console.log(`The provider alone: ${rounded(direct)} ms to its first token.`);
-console.table(added);
+async function measureOneClient(): Promise<void> {
+  const { url, stop } = await startServer();
+  const CONVERSE = `${url}/v1/converse/default`;
 
-const recalls = [];
-for (const clients of [1, 16]) {
-  for (const countUse of [true, false]) {
-    let count = 0;
-    const until = performance.now() + RECALL_MS;
-    const client = async (): Promise<void> => {
-      for (; performance.now() < until; count++)
-        await readText(await send(`${url}/v1/users/ann/recall`, { query: sentence(), countUse }));
-    };
-    const ms = await timed(() => Promise.all(Array.from({ length: clients }, client)));
-    recalls.push({ clients, countUse, "recalls a second": rounded((1000 * count) / ms) });
+  await readText(await send(`${url}/v1/users/ann/messages`, { messages: history, extract: false }));
+  for (let fact = 0; fact < 100; fact++) await readText(await send(`${url}/v1/users/ann/facts`, { text: sentence() }));
+  await fill(url);
+
+  const direct = median(await firstTokens(() => converse(`${providerUrl}/chat/completions`, { stream: true })));
+  const tenth = (sample: number): number => Math.floor(sample / 10);
+  const cases: Record<string, (sample: number) => Promise<Reply>> = {
+    "no session": () => converse(CONVERSE, {}),
+    "a session": (sample) => converse(CONVERSE, { session_id: `plain-${tenth(sample)}` }),
+    "a session and a user": (sample) => converse(CONVERSE, { session_id: `ann-${tenth(sample)}`, user_id: "ann" }),
+    "runs.stream on a thread": (sample) => streamRun(url, `run-${tenth(sample)}`, {}),
+  };
+  const added = [];
+  for (const [turn, take] of Object.entries(cases)) {
+    const samples = await firstTokens(take);
+    added.push({
+      turn,
+      "added, median ms": rounded(median(samples) - direct),
+      "p95 ms": rounded(percentile(samples, 0.95) - direct),
+    });
   }
-}
-console.table(recalls);
+  console.log(`The provider alone: ${rounded(direct)} ms to its first token.`);
+  console.table(added);
 
-await stop();
+  const recalls = [];
+  for (const clients of [1, 16]) {
+    for (const countUse of [true, false]) {
+      let count = 0;
+      const until = performance.now() + RECALL_MS;
+      const client = async (): Promise<void> => {
+        for (; performance.now() < until; count++)
+          await readText(await send(`${url}/v1/users/ann/recall`, { query: sentence(), countUse }));
+      };
+      const ms = await timed(() => Promise.all(Array.from({ length: clients }, client)));
+      recalls.push({ clients, countUse, "recalls a second": rounded((1000 * count) / ms) });
+    }
+  }
+  console.table(recalls);
+
+  await stop();
+}
+
+if (!process.argv.includes("streams")) await measureOneClient();
 
 const ROUTES: Record<string, (url: string, id: string) => Promise<Reply>> = {
   converse: (url, id) => converse(`${url}/v1/converse/default`, { session_id: id, user_id: id }),
@@ -223,8 +230,8 @@ for (const [route, take] of Object.entries(ROUTES)) {
     "turns a second": speed,
     "peak RSS MB": megabytes(await server.stop()),
   });
+  console.log(loads.at(-1));
 }
-console.table(loads);
 
 agent.destroy();
 provider.close().closeAllConnections();
