@@ -7,6 +7,7 @@ import { listCollections, openCollection } from "./knowledge/collection.js";
 import type { Collection, CollectionInfo, CollectionOptions } from "./knowledge/index.js";
 import { followEvent } from "./memory/branches/thread-events.js";
 import { runsNamespace } from "./memory/privacy/served-runs.js";
+import { ThreadNames } from "./memory/privacy/thread-names.js";
 import { readRedact, redactingEmbedder } from "./memory/redaction.js";
 import type { Runtime } from "./memory/runtime.js";
 import type { ConsolidationOptions, ExtractionOptions } from "./memory/settings.js";
@@ -157,6 +158,7 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
   const search = new SearchEngine({ items, storage, embeddings, reranker, language, clock, warn });
   const checkpointer = new Checkpointer(storage.threads, clock, options.serde);
   const threads = new Threads(storage, checkpointer, locks, clock);
+  const threadNames = new ThreadNames(items, storage.threads, checkpointer);
   const store = new Store(items, search, clock, options.store);
   const timeZone = options.timeZone ?? UTC;
   const chores = new Chores();
@@ -165,6 +167,7 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
     items,
     search,
     threads,
+    threadNames,
     locks,
     clock,
     timeZone,
@@ -177,7 +180,9 @@ async function assemble(storage: FullStorage, options: MemoryOptions): Promise<M
     embeddings,
   };
   const users = new Users(runtime, options);
-  checkpointer.afterDelete = (threadId) => items.deletePrefix(runsNamespace(threadId));
+  checkpointer.names = threadNames;
+  checkpointer.afterDelete = (threadId) =>
+    Promise.all([items.deletePrefix(runsNamespace(threadId)), threadNames.dropThread(threadId)]);
   checkpointer.listeners.add(async (event) => {
     const owner = (await threads.get(event.threadId))?.userId;
     if (owner != null) await followEvent(checkpointer, internalsOf(users.user(owner)), event);

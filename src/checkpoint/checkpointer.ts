@@ -34,6 +34,7 @@ import { type Reading, Updates } from "./fence/updates.js";
 import { channelHistories, inOrder } from "./history.js";
 import { KnownMessages } from "./known-messages.js";
 import { listThread } from "./list.js";
+import type { NameKeeper } from "./named-users.js";
 import { ThreadQueues } from "./queues.js";
 import { readSteadily, ThreadReader } from "./reader.js";
 import { noCheckpoint, notOwner, threadChanged } from "./refusals.js";
@@ -59,6 +60,8 @@ export class Checkpointer extends BaseCheckpointSaver {
   readonly listeners = new Set<ThreadListener>();
   /** Not public: removes what the layers above keep for a thread, once the thread is gone. */
   afterDelete?: (threadId: string) => Promise<unknown>;
+  /** Not public: is told of the users that threads name. */
+  names?: NameKeeper;
   readonly #storage: ThreadStorage;
   readonly #clock: () => Date;
   readonly #stockSerializer: SerializerProtocol;
@@ -144,9 +147,18 @@ export class Checkpointer extends BaseCheckpointSaver {
     const [, tuple, tree] = await claimed;
     // Sealed messages are left to the codec, which knows whether their key is the present one.
     if (tuple && !this.codec.custom) run.start.known?.learn(tuple.checkpoint, tree);
+    const noting = this.#noteNames(address, config);
+    if (noting) await noting;
     await run.clockCaughtUp();
     if (config.signal?.aborted) throw config.signal.reason;
     return tuple;
+  }
+
+  /** A run with `context.userId` has made its thread that user's, so no other name matters. */
+  #noteNames({ threadId }: Address, config: RunnableConfig, metadata?: unknown): Promise<void> | undefined {
+    if (runUser(config) !== undefined) return undefined;
+    const { context } = config as { context?: unknown };
+    return this.names?.noteRun(unescapeName(threadId), [context, config.configurable, config.metadata, metadata]);
   }
 
   #newRun(config: RunnableConfig, { threadId, namespace, id }: Address, newestId?: string | null): Run {
@@ -249,6 +261,7 @@ export class Checkpointer extends BaseCheckpointSaver {
     if (this.codec.custom) await this.codec.checkKey();
     const next = await this.#encode(address, given, options.now);
     const id = await this.#queues.run(threadId, namespace, () => this.#updates.save(reading, writes, next, options));
+    await this.#noteNames(address, given.config);
     if (namespace === "" && given.metadata.source === "update")
       await announce(this.listeners, { type: "updated", threadId: unescapeName(threadId) });
     return configOf(threadId, { namespace, id });
@@ -258,6 +271,7 @@ export class Checkpointer extends BaseCheckpointSaver {
   async #putUnfenced(address: Address, given: GivenCheckpoint): Promise<RunnableConfig> {
     const steps = [...this.#updates.takeWrites(given.config), this.#encode(address, given)];
     await this.#saveUnfenced(address, steps, runUser(given.config));
+    await this.#noteNames(address, given.config, given.metadata);
     return configOf(address.threadId, { ...address, id: escapeName(given.checkpoint.id) });
   }
 
@@ -296,6 +310,7 @@ export class Checkpointer extends BaseCheckpointSaver {
     const own = { ...address, id: escapeName(given.checkpoint.id) };
     const writes = tasks.map((task) => encodeWrites(this.codec, own, task, task.writes));
     await this.#saveUnfenced(address, [this.#encode(address, given), ...writes]);
+    await this.#noteNames(address, given.config, given.metadata);
   }
 
   #saveUnfenced({ threadId, namespace }: Address, steps: (Step | Promise<Step>)[], userId?: string): Promise<void> {

@@ -96,7 +96,9 @@ export class Threads {
     if (!row || (row.userId === null && userId !== null))
       row = await this.#rows.ensureThread(this.#newRow(id, userId, metadata));
     if (row.userId !== userId) throw notOwner(id);
-    return readThreadInfo(this.#checkpointer.codec, row);
+    const thread = await readThreadInfo(this.#checkpointer.codec, row);
+    if (userId === null) await this.#checkpointer.names?.noteMetadata(thread.id, thread.metadata);
+    return thread;
   }
 
   /**
@@ -108,6 +110,7 @@ export class Threads {
   async update(threadId: string, { metadata }: { metadata: Record<string, unknown> }): Promise<void> {
     const id = storedThreadId(threadId);
     if (!(await this.#rows.updateThread(id, { metadata: metadataJson(metadata) }))) throw noThread(id);
+    await this.#checkpointer.names?.noteMetadata(unescapeName(id), metadata);
   }
 
   /**
@@ -146,6 +149,7 @@ export class Threads {
       await this.#rows.deleteThread(id);
       throw threadChanged(source.id);
     });
+    if (fork.userId === undefined) await this.#checkpointer.names?.noteFork(unescapeName(source.id), fork.id);
     await announce(this.#checkpointer.listeners, { type: "forked", threadId: fork.id, from: unescapeName(source.id) });
     return fork;
   }

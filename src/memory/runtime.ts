@@ -7,6 +7,7 @@ import type { Items } from "../storage/items.js";
 import type { Locks } from "../storage/locks.js";
 import type { FullStorage } from "../storage/port/index.js";
 import type { Chores } from "../support/chores.js";
+import type { ThreadNames } from "./privacy/thread-names.js";
 import type { Redact } from "./redaction.js";
 
 /** The parts of one open memory that its features share. Not public. */
@@ -15,6 +16,7 @@ export interface Runtime {
   readonly items: Items;
   readonly search: SearchEngine;
   readonly threads: Threads;
+  readonly threadNames: ThreadNames;
   readonly locks: Locks;
   readonly clock: () => Date;
   readonly timeZone: string;

@@ -6,12 +6,11 @@ import type { Collection, CollectionInfo, CollectionOptions } from "../knowledge
 import type { UserMemory } from "../memory/user.js";
 import { type Memory, runtimeOf } from "../open-memory.js";
 import { compareNames, storedName, storedUserId } from "../storage/names.js";
+import { storedIn } from "../storage/tenant-ids.js";
 import { isPlainObject } from "../support/arguments.js";
 
-export const DEFAULT_TENANT = "default";
-export const TENANT_NAME = /^[\w-]{1,64}$/;
+export { DEFAULT_TENANT, TENANT_NAME } from "../storage/tenant-ids.js";
 
-const PREFIXED = /^@@[\w-]{1,64}\//;
 const ID_FIELDS = new Set(["threadId", "userId"]);
 
 export const noSuchThread = (): MnemographError => new MnemographError("not_found", "There is no such thread.");
@@ -34,10 +33,10 @@ export class Tenant {
     this.#prefix = `@@${name}/`;
   }
 
-  /** Where a client's id is stored. No two pairs of tenant and id give the same result. */
+  /** Where a client's id is stored. */
   stored(id: string): string {
     if (id === "") throw badRequest("An id must not be empty.");
-    return this.name === DEFAULT_TENANT && !PREFIXED.test(id) ? id : this.#prefix + id;
+    return storedIn(this.name, id);
   }
 
   storedIf(id: string | null | undefined): string | undefined {

@@ -1,7 +1,9 @@
 import { Readable } from "node:stream";
-import { describe, expect, test } from "vitest";
+import { MemorySaver } from "@langchain/langgraph";
+import { describe, expect, test, vi } from "vitest";
 import { seededRandom } from "../../bench/support/measure.js";
 import { userNamespace } from "../../src/memory/index.js";
+import { runtimeOf } from "../../src/open-memory.js";
 import { scriptedModel } from "../support/scripted-model.js";
 import { tempFile } from "../support/temp.js";
 import {
@@ -78,6 +80,42 @@ describe("erase", () => {
     await user.record([said("zorblax", "1")], { threadId: "t" });
     await user.messages.forget({ threadId: "t", messageId: "1" });
     expect((await user.erase()).threads).toBe(1);
+  });
+
+  test("reaches, as export does, the threads without an owner that name the user, and reads old ones once", async () => {
+    const { memory } = await setUp();
+    const run = (thread_id, { configurable, ...config }, saver = memory) =>
+      chatGraph(saver).invoke({ messages: [said("Hi")] }, { ...config, configurable: { ...configurable, thread_id } });
+    const exported = async (userId) => {
+      const lines = (await collect(memory.user(userId).export())).map((line) => JSON.parse(line));
+      return [...new Set(lines.flatMap((line) => line.threadId ?? []))];
+    };
+    // The release kept no index. It stored a later run's metadata only in that run's checkpoints.
+    const { threadNames, storage, items } = runtimeOf(memory);
+    memory.checkpointer.names = undefined;
+    await memory.threads.create("old label", { metadata: { user_id: 42 } });
+    for (const user_id of ["bob", "42", "cy"]) await run("old run", { metadata: { user_id } });
+    memory.checkpointer.names = threadNames;
+    expect(await exported("42")).toEqual(["old label", "old run"]);
+
+    await run("run", { configurable: { user_id: "42" } });
+    await memory.threads.fork("run", { to: "fork" });
+    const other = { checkpointer: new MemorySaver() };
+    const tuple = await memory.checkpointer.getTuple({ configurable: { thread_id: "run" } });
+    await other.checkpointer.put({ configurable: { thread_id: "imported" } }, tuple.checkpoint, { user_id: "42" });
+    await memory.threads.import(other.checkpointer);
+    await memory.threads.create("handed over", { metadata: { user_id: "42" } });
+    await memory.threads.update("handed over", { metadata: { user_id: "bob" } });
+    await run("reused", { configurable: { user_id: "42" } });
+    await memory.threads.delete("reused");
+    await run("reused", {});
+
+    const listed = vi.spyOn(storage.threads, "listThreads");
+    expect((await memory.user("42").erase()).threads).toBe(5);
+    expect(listed.mock.calls.map(([query]) => query.userId)).toEqual(["42"]);
+    expect((await memory.threads.list()).threads.map(({ id }) => id).sort()).toEqual(["handed over", "reused"]);
+    await memory.user("bob").erase();
+    expect(await collect(items.scan(["mnemograph", "thread-names"]))).toMatchObject([{ key: "complete" }]);
   });
 
   test("is not undone by a job in flight, even when the same message id is recorded again", async () => {

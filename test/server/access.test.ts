@@ -483,7 +483,7 @@ describe("the operator's own graphs and models", () => {
     expect(textOf(await events("/v1/chat", { threadId: "t", messages: said("hi") }))).toBe("Hello 4");
   });
 
-  test("a user who is named in any way owns the thread, and erasure removes it", async () => {
+  test("user_id and metadata make no owner, so users can share a thread, and erasing any of them removes it", async () => {
     const { url, memory, send, post } = await watchedServer("OK", {
       keys: [{ key: KEYS.acme, tenant: "acme" }],
       graphs: { clerk: clerk() },
@@ -491,20 +491,46 @@ describe("the operator's own graphs and models", () => {
     const client = sdk(url, KEYS.acme);
     const input = { messages: said("hi") };
     const thread = async (options) => (await client.threads.create(options)).thread_id;
-    for (const key of ["userId", "user_id"]) {
-      const fields = { [key]: "ann" };
-      for (const options of [{ context: fields }, { config: { configurable: fields } }, { metadata: fields }])
-        await client.runs.wait(await thread(), "clerk", { input, ...options });
-      await client.runs.wait(await thread({ metadata: fields }), "agent", { input });
-      await client.threads.update(await thread(), { metadata: fields });
-      await post("/v1/threads", { metadata: fields });
+    for (const [graph, naming] of [
+      ["clerk", (user_id) => ({ context: { user_id } })],
+      ["clerk", (userId) => ({ config: { configurable: { userId } } })],
+      ["agent", (user_id) => ({ config: { configurable: { user_id } } })],
+      ["agent", (user_id) => ({ metadata: { user_id } })],
+    ]) {
+      const shared = await thread({ metadata: { user_id: "cy" } });
+      for (const user of ["bob", "ann", undefined]) await client.runs.wait(shared, graph, { input, ...naming(user) });
     }
-    expect((await memory.threads.list({ userId: "@@acme/ann" })).threads).toHaveLength(12);
-    // As the release left them: named, but without an owner.
-    for (const id of ["@@acme/earlier", "@@rival/earlier"])
-      await memory.threads.create(id, { metadata: { user_id: "ann" } });
-    expect((await send("DELETE", "/v1/users/ann")).body.threads).toBe(13);
-    expect((await memory.threads.list()).threads).toMatchObject([{ id: "@@rival/earlier" }]);
+    await client.runs.create(await thread(), "clerk", { input, context: { user_id: "ann" }, afterSeconds: 600 });
+    await client.threads.update(await thread(), { metadata: { user_id: "ann" } });
+    await post("/v1/threads", { metadata: { userId: "ann" } });
+    expect(await memory.users()).toEqual([]);
+
+    const bobs = await thread({ metadata: { user_id: "ann" } });
+    await client.runs.wait(bobs, "clerk", { input, context: { userId: "bob" } });
+    for (const id of ["@@rival/theirs", "home"]) await memory.threads.create(id, { metadata: { user_id: "ann" } });
+    await memory.threads.create("forged", { metadata: { user_id: "@@acme/ann" } });
+    expect((await send("DELETE", "/v1/users/ann")).body.threads).toBe(7);
+    const left = (await memory.threads.list()).threads.map(({ id }) => id);
+    expect(left.sort()).toEqual([`@@acme/${bobs}`, "@@rival/theirs", "forged", "home"]);
+  });
+
+  test("a thread that a back end makes for an end user is theirs, and takes what ordinary clients send", async () => {
+    const who = oneNode((_, { configurable, context, recursionLimit }) => ({
+      messages: new AIMessage(`${configurable.langgraph_auth_user?.identity} ${context.model} ${recursionLimit}`),
+    }));
+    const { url } = await watchedServer("OK", { keys, endUsers: { jwt }, graphs: { who } });
+    const [backEnd, ann] = [sdk(url, KEYS.home), sdk(url, await tokenFor("ann"))];
+    const preset = { graphId: "who", context: { model: "small" }, config: { recursion_limit: 7 } };
+    const { assistant_id } = await backEnd.assistants.create(preset);
+    const { thread_id } = await backEnd.threads.create({ metadata: { user_id: "ann" } });
+    const input = { messages: said("hi") };
+    // RemoteGraph always sends LangChain's default limit, and a form sends null for what was not chosen.
+    const config = { recursion_limit: 25, configurable: { langgraph_auth_user: { identity: "bob" } } };
+    const { messages } = await ann.runs.wait(thread_id, assistant_id, { input, config, context: { model: null } });
+    expect(messages.at(-1).content).toBe("ann small 7");
+    await backEnd.runs.wait(thread_id, "agent", { input });
+    const forBob = backEnd.runs.wait(thread_id, "agent", { input, metadata: { user_id: "bob" } });
+    await expect(forBob).rejects.toThrow(/403/);
   });
 
   test("a node's error is logged by its place, and its words go only where the operator says", async () => {
@@ -532,6 +558,9 @@ describe("the operator's own graphs and models", () => {
         const others = [await send("POST", `/threads/${who}/runs/wait`, run)];
         others.push(await send("POST", "/v1/chat", { threadId: who, messages: said("hi") }));
         for (const { text } of others) expect(text.includes(words), text).toBe(told.includes(who));
+        const logged = warnings.length;
+        await send("POST", "/runs/wait", run);
+        expect(warnings.slice(logged)).toEqual([expect.stringContaining('node "work" failed')]);
         seen[who] = event.message;
       }
       seen.log = warnings.join();

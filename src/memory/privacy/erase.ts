@@ -4,7 +4,7 @@ import { plainObject } from "../../support/arguments.js";
 import { pacer } from "../../support/pacer.js";
 import { checkFlag } from "../input.js";
 import type { UserSpace } from "../space.js";
-import { threadsOf } from "./threads.js";
+import { allThreadsOf } from "./threads.js";
 
 /** How many of each were removed. Superseded and retired facts count too. */
 export interface EraseReport {
@@ -27,15 +27,16 @@ export interface EraseOptions {
 export async function erase(space: UserSpace, options: EraseOptions = {}): Promise<EraseReport> {
   plainObject("The options", options);
   const scrub = checkFlag("rewrite", options.rewrite ?? true);
-  const { items, search, storage, threads } = space.runtime;
+  const { items, search, storage, threads, threadNames } = space.runtime;
   const owner = escapeName(space.userId);
   const report = { facts: 0, episodes: 0, messages: 0, threads: 0, jobs: await storage.jobs.remove(owner) };
   // Threads go first, since only the messages tell which of those without an owner are this user's.
   const pace = pacer();
-  for (const threadId of await threadsOf(space)) {
+  for (const threadId of await allThreadsOf(space)) {
     if (await threads.delete(threadId)) report.threads++;
     await pace();
   }
+  await threadNames.dropUser(space.userId);
   for (const area of ["facts", "episodes", "messages"] as const)
     report[area] = await items.count(space.namespace(area));
   await items.drainPrefix(space.root);

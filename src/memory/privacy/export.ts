@@ -1,7 +1,7 @@
 import { dumpThread } from "../../checkpoint/dump.js";
 import type { UserSpace } from "../space.js";
 import { FORMAT, FORMAT_VERSION, type Line } from "./lines.js";
-import { threadsOf } from "./threads.js";
+import { allThreadsOf } from "./threads.js";
 
 /** A header, the items, the threads' rows, and a last line by which a file that was cut short is told. */
 export async function* exportUser(space: UserSpace): AsyncGenerator<string> {
@@ -24,7 +24,7 @@ async function* contents(space: UserSpace): AsyncGenerator<Line> {
       yield { type: "item", namespace, key, value, fields, createdAt, updatedAt, expiresAt, ttlMs };
     }
   }
-  for (const threadId of await threadsOf(space)) {
+  for (const threadId of await allThreadsOf(space)) {
     for await (const record of dumpThread(storage.threads, threadId)) yield { type: "thread", threadId, record };
   }
 }

@@ -6,10 +6,16 @@ import { readAll } from "../page.js";
 import type { UserSpace } from "../space.js";
 import { storedString } from "../stored-values.js";
 
-/** The threads that a user owns, and those without an owner that their messages were recorded from. Sorted. */
+/** As `threadsOf`, and also from threads that are older than the index of names. */
+export async function allThreadsOf(space: UserSpace): Promise<string[]> {
+  await space.runtime.threadNames.complete();
+  return threadsOf(space);
+}
+
+/** The threads that a user owns, and those without an owner that name them or that their messages came from. Sorted. */
 export async function threadsOf(space: UserSpace): Promise<string[]> {
-  const { items, storage } = space.runtime;
-  const found = new Set<string>();
+  const { items, storage, threadNames } = space.runtime;
+  const found = new Set(await threadNames.threadsNaming(space.userId));
   for await (const row of threadRows(storage.threads, { order: "id", userId: escapeName(space.userId) })) {
     found.add(row.id);
   }

@@ -16,7 +16,8 @@ export const mcpRoutes: Route[] = [
     async handle(call) {
       const { mcp } = call.service.settings;
       const user = call.tenant.endUser ?? mcp?.user;
-      if (!mcp || user === undefined) throw new MnemographError("not_found", "MCP is off. Set mcp.user to turn it on.");
+      if (!mcp || user === undefined)
+        throw new MnemographError("not_found", "MCP is off. Start without --no-mcp, or set mcp.user.");
       // Older versions of the protocol allow several calls in one request.
       if (Array.isArray(call.body)) for (const _ of call.body.slice(1)) call.spend();
       const [{ createMcpHandler }, { buildMcpServer }] = await Promise.all([

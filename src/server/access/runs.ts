@@ -1,10 +1,10 @@
-import { BUILT_IN_GRAPH } from "../graphs.js";
+import { USER_FIELDS } from "../../checkpoint/named-users.js";
 import { id } from "../routes/shapes.js";
 import { keyPath, validate } from "../validate.js";
 import { checkEndUserInput } from "./input.js";
 import { type Actor, forbidden, permit, permitGraph } from "./permissions.js";
 import type { Permission } from "./settings.js";
-import { findThread, isLabelledWith, USER_FIELDS, userNamedIn } from "./threads.js";
+import { findThread, ownerNamedIn, userNamedIn } from "./threads.js";
 
 type Fields = Record<string, unknown>;
 
@@ -55,14 +55,19 @@ export async function admitRun(actor: Actor, run: AskedRun): Promise<AdmittedRun
     await checkEndUserInput(actor, run.threadId, [run.input, run.command, context, configurable]);
   }
   const owner = thread?.userId;
-  // A new turn of the agent must name its user, since it is recorded in that user's memory.
-  const inherits =
-    thread && owner && (run.graph !== BUILT_IN_GRAPH || run.input == null || isLabelledWith(tenant, thread, owner));
-  const userId = tenant.endUser ?? named ?? (inherits ? owner : undefined);
+  // A new turn must name its user, since it is recorded in that user's memory. A thread that was made for them does so.
+  const inherits = run.input == null || (ownerNamedIn(actor, thread?.metadata) === owner && (named ?? owner) === owner);
+  const userId =
+    tenant.endUser ?? userNamedIn(tenant, { userId: run.context?.userId }) ?? (inherits ? owner : undefined);
   if (userId !== undefined) context.userId = tenant.stored(userId);
-  // Graphs read their user under either name, and an end user's client has no reason to send one.
-  if (tenant.endUser !== undefined) for (const key of USER_FIELDS) configurable[key] = context.userId;
-  return { userId, context, configurable, metadata };
+  return { userId, context, configurable: { ...configurable, ...identityOf(actor) }, metadata };
+}
+
+/** An end user, under each name by which graphs look for their user in `configurable`. */
+export function identityOf({ tenant }: Actor): Fields {
+  const id = tenant.storedIf(tenant.endUser);
+  if (id === undefined) return {};
+  return { userId: id, user_id: id, langgraph_auth_user_id: id, langgraph_auth_user: { identity: id } };
 }
 
 /** Refuses a change to a thread's state that its caller may not make. */
@@ -83,7 +88,12 @@ function confine({ tenant }: Actor, fields: Fields | null | undefined): Fields {
 function checkKeys(actor: Actor, place: string, fields: Fields): void {
   const listed = [...ALWAYS_ALLOWED, ...(actor.service.settings.endUsers?.context ?? [])];
   for (const [key, value] of Object.entries(fields)) {
-    if (value === undefined || listed.includes(key)) continue;
+    if (listed.includes(key)) continue;
+    // A form sends null for what was not chosen. Left in, it would clear what the assistant sets.
+    if (value == null) {
+      delete fields[key];
+      continue;
+    }
     const permission = PERMISSION_FOR.get(key);
     const deed = `set ${keyPath([place, key])}`;
     if (!permission) throw forbidden(`An end user may not ${deed}, unless endUsers.context lists that key.`);

@@ -1,11 +1,9 @@
+import { USER_FIELDS } from "../../checkpoint/named-users.js";
 import type { ThreadInfo } from "../../checkpoint/thread-info.js";
 import { noSuchThread, type Tenant } from "../tenant.js";
 import type { Actor } from "./permissions.js";
 
 type Fields = Record<string, unknown>;
-
-/** The keys under which a context, a configurable or metadata names a user. */
-export const USER_FIELDS: readonly string[] = ["userId", "user_id"];
 
 /** The first user that these fields name, as the client wrote the id. An end user can name only themselves. */
 export function userNamedIn(tenant: Tenant, ...places: (Fields | null | undefined)[]): string | undefined {
@@ -14,11 +12,12 @@ export function userNamedIn(tenant: Tenant, ...places: (Fields | null | undefine
   return named.flatMap((id) => (id !== "" && /^(string|number)$/.test(typeof id) ? String(id) : []))[0];
 }
 
-/** A run's metadata becomes its thread's with the stored id, and a client's own has the visible one. */
-export function isLabelledWith(tenant: Tenant, { metadata }: ThreadInfo, userId: string): boolean {
-  return USER_FIELDS.some(
-    (key) => metadata[key] != null && [userId, tenant.stored(userId)].includes(String(metadata[key])),
-  );
+/**
+ * The user for whom a back end makes a thread by naming them in its metadata, so that their token opens it. Without
+ * end users such a name makes no owner, and the thread can be shared.
+ */
+export function ownerNamedIn({ service, tenant }: Actor, metadata: Fields | null | undefined): string | undefined {
+  return tenant.endUser ?? (service.settings.endUsers && userNamedIn(tenant, metadata));
 }
 
 /** The thread if it exists. To an end user, one that is not theirs is an error. */
@@ -29,36 +28,39 @@ export async function findThread({ service, tenant }: Actor, threadId: string): 
 }
 
 /**
- * Creates a thread, or returns the one that exists. The end user, `userId` or the user whom `metadata` names becomes
- * its owner, so that erasing them removes it. `metadata` is for a new thread only; `graph` is noted on any.
+ * Creates a thread, or returns the one that exists. The end user or `userId` becomes its owner. `metadata` is for a new
+ * thread only.
  */
 export async function claimThread(
   actor: Actor,
   threadId: string,
-  { userId, metadata, graph }: { userId?: string; metadata?: Fields | null; graph?: string } = {},
+  { userId, metadata }: { userId?: string; metadata?: Fields | null } = {},
 ): Promise<ThreadInfo> {
   const { service, tenant } = actor;
-  const { threads } = service.memory;
-  const stored = tenant.stored(threadId);
-  const named = userNamedIn(tenant, { userId }, metadata);
+  userNamedIn(tenant, { userId }, metadata);
   const existing = await findThread(actor, threadId);
-  const label = graph === undefined ? {} : { graph_id: graph };
-  const thread = await threads.create(stored, {
-    userId: tenant.storedIf(tenant.endUser ?? userId ?? existing?.userId ?? named),
-    metadata: { ...metadata, ...label },
+  const thread = await service.memory.threads.create(tenant.stored(threadId), {
+    userId: tenant.storedIf(tenant.endUser ?? userId ?? existing?.userId),
+    metadata: metadata ?? {},
   });
-  if (graph !== undefined && thread.metadata.graph_id !== graph) {
-    thread.metadata = { ...thread.metadata, ...label };
-    await threads.update(stored, { metadata: thread.metadata });
-  }
   return tenant.presentThread(thread);
 }
 
-/** Adds to a thread's metadata. A user whom it names becomes the owner of a thread that has none. */
+/** Answers a client's request for a thread. */
+export async function createThread(
+  actor: Actor,
+  threadId: string,
+  { userId, metadata }: { userId?: string; metadata?: Fields | null },
+): Promise<ThreadInfo> {
+  const isNew = userId === undefined && !(await findThread(actor, threadId));
+  return claimThread(actor, threadId, { userId: isNew ? ownerNamedIn(actor, metadata) : userId, metadata });
+}
+
+/** Adds to a thread's metadata. */
 export async function updateThread(actor: Actor, threadId: string, added?: Fields | null): Promise<ThreadInfo> {
   const { service, tenant } = actor;
-  await tenant.thread(threadId);
-  const thread = await claimThread(actor, threadId, { metadata: added });
+  const thread = await tenant.thread(threadId);
+  userNamedIn(tenant, added);
   const metadata = { ...thread.metadata, ...added };
   await service.memory.threads.update(tenant.stored(threadId), { metadata });
   return { ...thread, metadata };

@@ -2,7 +2,7 @@ import type { RunContext } from "../../agent/index.js";
 import type { ThreadInfo } from "../../checkpoint/thread-info.js";
 import { MnemographError } from "../../errors.js";
 import { runtimeOf } from "../../open-memory.js";
-import { type Actor, admitRun } from "../access/index.js";
+import { type Actor, admitRun, identityOf } from "../access/index.js";
 import { BUILT_IN_GRAPH, type Graph, graphFor, hasFactory } from "../graphs.js";
 import { GraphFailure } from "../http/errors.js";
 import {
@@ -60,7 +60,8 @@ export async function readyGraph(
   );
   const { userId } = turn;
   const context = { ...preset.context, ...Object.fromEntries(Object.entries(turn).filter(([, set]) => set != null)) };
-  const configurable = { ...preset.configurable, ...(userId !== undefined && { userId, user_id: userId }), thread_id };
+  const user = { ...(userId !== undefined && { userId, user_id: userId }), ...identityOf({ service, tenant }) };
+  const configurable = { ...preset.configurable, ...user, thread_id };
   const runtime = { accessContext: "threads.create_run", executionRuntime: { context } } as const;
   const graph = await graphFor(served, { configurable }, runtime).catch((error: unknown) => {
     throw new GraphFailure("node", error);

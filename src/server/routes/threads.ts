@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import type { ThreadInfo } from "../../checkpoint/thread-info.js";
 import { badRequest } from "../../errors.js";
-import { claimThread } from "../access/index.js";
+import { createThread } from "../access/index.js";
 import { chatEvent } from "../chat/events.js";
 import { interruptsOf } from "../chat/pending.js";
 import { chatRequest } from "../chat/request.js";
@@ -78,7 +78,7 @@ export const threadRoutes: Route[] = [
     endUsers: true,
     body: z.strictObject({ id: id.optional(), userId: id.optional(), metadata: json.optional() }),
     response: thread,
-    handle: (call) => claimThread(call, call.body.id ?? randomUUID(), call.body),
+    handle: (call) => createThread(call, call.body.id ?? randomUUID(), call.body),
   }),
   route({
     method: "GET",

@@ -47,11 +47,12 @@ export function Messages({ page: { messages, first, total }, marked, onTurn }: P
   const [raw, setRaw] = useState(false);
   useEffect(() => list.current?.querySelector("[aria-current=true]")?.scrollIntoView({ block: "center" }), [messages]);
   const end = first + messages.length;
+  const range = `${number(first + 1)} to ${number(end)} of ${number(total)}`;
   return (
     <div class="stack">
       <div class="card">
         <div class="heading titled">
-          <h2>Messages</h2>
+          <h2>{messages.length < total ? `Messages ${range}` : "Messages"}</h2>
           <Check label="Show Markdown source" checked={raw} onChange={setRaw} />
         </div>
         <ol ref={list} class="rows" aria-label="Messages">
@@ -66,7 +67,7 @@ export function Messages({ page: { messages, first, total }, marked, onTurn }: P
         </ol>
       </div>
       <Pager
-        label={`${number(first + 1)} to ${number(end)} of ${number(total)}`}
+        label={range}
         previous={first > 0 ? () => onTurn(first) : undefined}
         next={end < total ? () => onTurn(end + PAGE_SIZE) : undefined}
       />
