@@ -106,6 +106,27 @@ describe("words", () => {
     ["marketplace or market-/place", "marketplace or marketplace"],
   ])("%s", async (set, expected) => expect(await textOf(lines(72, 700, ...set.split("/")))).toBe(expected));
 
+  test("a web address keeps the hyphen at which it was broken", async () => {
+    expect(await textOf(lines(72, 700, "https://example.com/my-", "page"))).toBe("https://example.com/my-page");
+  });
+
+  test("letter spacing does not part a number, and the labels of an axis stay apart", async () => {
+    expect(await textOf(`3 Tc ${at(72, 700, "Amount 1,250.00")}`)).toBe("Amount 1,250.00");
+    expect(await textOf(`${at(72, 700, "In days")} 6 Tc ${at(72, 686, "02468")}`)).toBe("In days\n0 2 4 6 8");
+  });
+
+  test("a fraction does not join the number before it", async () => {
+    const text = `BT /F1 12 Tf 72 700 Td (1) Tj /F1 7 Tf 4 Ts (1) Tj /F1 12 Tf 0 Ts (/) Tj /F1 7 Tf -2 Ts (2) Tj ET`;
+    expect(await textOf(text)).toBe("1 1/2");
+  });
+
+  test("numbers that are drawn on one another are not mixed, and are reported", async () => {
+    const { text, said } = await readDrawn([at(72, 700, "Total 111") + at(72, 700, "Total 999")]);
+    expect([text, said]).toEqual(["Total 111 | Total 999", expect.stringContaining("on top of other text")]);
+    const figure = await readDrawn([at(100, 700, "17", 40) + at(95, 684, "Countries", 11)]);
+    expect([figure.text, figure.said]).toEqual(["17\nCountries", ""]);
+  });
+
   test("raised digits are marked, whether they are small, only raised, or characters of their own", async () => {
     const text = `BT /F1 12 Tf 72 700 Td (10) Tj 4 Ts (6) Tj 0 Ts ( or 10\\263 or 5) Tj /F1 7 Tf 5 Ts (-12) Tj ET`;
     expect(await textOf(text)).toBe("10^6 or 10^3 or 5^-12");
@@ -148,6 +169,26 @@ describe("layout", () => {
       row(666, "for May") +
       row(652, "Refund", "", "35");
     expect(await textOf(grid + rows)).toContain("| Rent for May | 900 |  |\n| Refund |  | 35 |");
+  });
+
+  test("numbers in narrow columns stay apart", async () => {
+    const cells = (y, ...texts) => texts.map((text, column) => at(72 + 36 * column, y, text)).join("");
+    expect(await textOf(cells(700, "Plan", "Jan", "Feb") + cells(686, "Rent", "1 234", "5 678"))).toContain(
+      "| Rent | 1 234 | 5 678 |",
+    );
+  });
+
+  test("a form's boxes in a frame are not a table", async () => {
+    const frame = "65 600 400 120 re 65 660 m 465 660 l 66 675 200 20 re 66 615 300 20 re S\n";
+    const texts = at(72, 702, "Agency") + at(72, 681, "Fisheries") + at(72, 642, "Title") + at(72, 621, "Salmon");
+    expect((await textOf(frame + texts)).split(/\n+/)).toEqual(["Agency", "Fisheries", "Title", "Salmon"]);
+  });
+
+  test("a sentence that several letters share is not a header", async () => {
+    const pages = ["Ann", "Bob", "Cy"].map(
+      (name) => at(72, 760, `Dear ${name}`) + at(72, 730, "Pay within 30 days.") + at(72, 600, "Body"),
+    );
+    expect((await readDrawn(pages)).texts[2]).toContain("Pay within 30 days.");
   });
 
   test("a number that overflows its cell stays whole", async () => {
@@ -233,6 +274,27 @@ describe("what people add", () => {
       finish,
     });
     expect([text, said]).toEqual(["Notice: 60 days\n\nComment: Agreed", expect.stringContaining("Struck-out")]);
+  });
+
+  test("what is typed over a blank is read without the blank", async () => {
+    expect(await textOf(at(72, 700, "Pay ______ now") + at(102, 701, "1200"))).toBe("Pay 1200 now");
+  });
+
+  test("a printed form has its ticks, and its amounts beside their labels", async () => {
+    const boxes = "72 699 10 10 re S 72 679 10 10 re S 74 684 m 76 681 l 80 687 l S\n";
+    expect(await textOf(boxes + at(88, 700, "Yes") + at(88, 680, "No"))).toBe("☐ Yes\n\n☒ No");
+    const labels = at(72, 700, "Wages") + at(72, 680, "Interest") + at(72, 660, "Rent");
+    const amounts = at(200, 703.5, "520") + at(200, 683.5, "31") + at(200, 663.5, "7");
+    expect(await textOf(labels + amounts)).toContain("| Interest | 31 |");
+  });
+
+  test("a number that was covered with a box annotation is left out", async () => {
+    const finish = ({ context }, page) => {
+      const box = { Type: "Annot", Subtype: "Square", Rect: [117, 695, 137, 713], IC: [1, 1, 1] };
+      page.node.addAnnot(context.register(context.obj(box)));
+    };
+    const { text, said } = await readDrawn([at(72, 700, "Notice:") + at(120, 700, "30")], { finish });
+    expect([text, said]).toEqual(["Notice:", expect.stringContaining("cannot be seen")]);
   });
 
   test("text under a box is left out, and text under a highlight or on a dark ground is read", async () => {

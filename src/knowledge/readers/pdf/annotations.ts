@@ -26,7 +26,7 @@ interface Annotation {
   options?: { exportValue: string; displayValue: string }[];
 }
 
-type Value = Glyph & Box;
+export type Value = Glyph & Box;
 
 /** What people added to a page. */
 export interface Additions {
@@ -52,7 +52,7 @@ function fieldText(field: Annotation): string {
     .join(", ");
 }
 
-function placed(text: string, box: Box, angle: number): Value {
+export function placed(text: string, box: Box, angle: number): Value {
   const { left, top, right, bottom } = turned(box, angle);
   const size = Math.min(FIELD_TEXT_SIZE, Math.max(bottom - top, 1));
   const middle = bottom - top > 3 * size ? top + size : (top + bottom) / 2;
@@ -70,7 +70,8 @@ export async function additionsOf(page: PdfPage, mayHaveAny: boolean): Promise<A
   for (const annotation of (mayHaveAny ? await page.getAnnotations() : []) as Annotation[]) {
     const { id, subtype, rect, quadPoints, rotation = 0 } = annotation;
     if (annotation.fieldType === "Sig" || subtype === "Watermark") continue;
-    if (subtype !== "Stamp") additions.ids.add(id);
+    // People correct a page by covering its text with a box.
+    if (subtype !== "Stamp" && subtype !== "Square") additions.ids.add(id);
     if (annotation.annotationFlags & (HIDDEN | NO_VIEW) || subtype === "Link" || subtype === "Popup") continue;
     const contents = oneLine(annotation.contentsObj?.str);
     if (subtype === "Widget" || subtype === "FreeText") {

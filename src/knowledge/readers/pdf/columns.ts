@@ -48,6 +48,16 @@ function turnsOf(left: Phrase[], right: Phrase[]): Phrase[][] {
   return splitWhere(drawn, (a, b) => isLeft.has(a) !== isLeft.has(b));
 }
 
+/** Whether numbers stand on the lines of their labels. A form that was printed draws them last, and a little off. */
+function areAmounts(side: Phrase[], labels: Phrase[][]): boolean {
+  const numbers = side.filter(({ text }) => isNumber(text));
+  const hasLabel = ({ baseline, size }: Phrase): boolean =>
+    labels.some((line) => line.some((label) => Math.abs(label.baseline - baseline) < 0.35 * size));
+  const isLabel = ([first]: Phrase[]): boolean => !/^\p{Ll}/u.test(first?.text ?? "");
+  const rest = side.length - numbers.length;
+  return numbers.length >= Math.max(2, rest) && shareOf(labels, isLabel) > 0.7 && shareOf(numbers, hasLabel) > 0.9;
+}
+
 /**
  * Whether the two sides of a gap are read one after the other, and not row by row as a table is.
  * Nearly all programs draw text in the order of reading, so that order is the best evidence.
@@ -58,6 +68,7 @@ function areColumns(left: Phrase[], right: Phrase[]): boolean {
   if (few.length < 2 && many.length < 6) return false;
   if ([left, right].some((side) => shareOf(side, ({ text, isField }) => isField === true || isMarker(text)) > 0.6))
     return false;
+  if (areAmounts(right, leftLines)) return false;
   const turns = turnsOf(left, right).length;
   const areProse = isRunningText(left) && isRunningText(right);
   if (turns <= 2 || turns <= Math.min(MOST_TURNS, few.length / 2)) {

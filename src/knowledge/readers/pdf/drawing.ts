@@ -19,6 +19,7 @@ import { Pen, type TextState } from "./pen.js";
 
 const THICKEST_RULE = 3;
 const SMALLEST_PICTURE = 12;
+const LARGEST_FIGURE = 20;
 const WHITE = "#ffffff";
 
 /** What one operation writes. */
@@ -35,6 +36,10 @@ export interface Fill extends Box {
   isOpaque: boolean;
 }
 
+export interface Figure extends Box {
+  colour?: string;
+}
+
 /** What is on a page. */
 export interface Drawing {
   page: Box;
@@ -43,6 +48,8 @@ export interface Drawing {
   rules: Box[];
   fills: Fill[];
   pictures: Box[];
+  /** Shapes of about a letter's size, in the order of drawing. */
+  figures: Figure[];
   /** How many curves and slanting lines there are, as in a diagram or in text that was turned into outlines. */
   curves: number;
   /** How many runs are in a font that could not be loaded. */
@@ -65,6 +72,8 @@ interface State extends TextState {
   isBlended: boolean;
   /** It lies in a group that is itself seen through, or is clipped to more than a rectangle. */
   isPartial: boolean;
+  /** The frame of a stamp or a box may cross text, and neither strikes it out nor makes a table. */
+  isAnnotation?: boolean;
   clip: Box;
   /** Where a picture would be, if nothing else is drawn before this state ends. */
   picture?: Box;
@@ -113,7 +122,7 @@ class Canvas {
     page: Box,
     private readonly surroundings: Surroundings,
   ) {
-    this.drawing = { page, runs: [], rules: [], fills: [], pictures: [], curves: 0, lostRuns: 0 };
+    this.drawing = { page, runs: [], rules: [], fills: [], pictures: [], figures: [], curves: 0, lostRuns: 0 };
     this.#initial = {
       ...{ matrix, fontSize: 0, charSpacing: 0, wordSpacing: 0, stretch: 1, leading: 0, rise: 0, mode: 0 },
       ...{ fill: "#000000", stroke: "#000000", alpha: 1, isBlended: false, isPartial: false, clip: page },
@@ -213,7 +222,7 @@ class Canvas {
         this.#marks.push({ isHidden: this.surroundings.readApart.has(first), firstRun: 0 });
         this.#state = {
           ...this.#initial,
-          isPartial: true,
+          isAnnotation: true,
           matrix: multiply(args[3], multiply(args[2], this.#initial.matrix)),
         };
         break;
@@ -307,7 +316,9 @@ class Canvas {
     if (paint === "endPath" || this.#isHidden) return;
     state.picture = undefined;
     const [fills, strokes] = [/fill/i.test(paint), /stroke/i.test(paint)];
-    const { rules } = this.drawing;
+    const rules = state.isAnnotation ? [] : this.drawing.rules;
+    if (Math.max(box.right - box.left, box.bottom - box.top) <= LARGEST_FIGURE)
+      this.drawing.figures.push({ ...box, colour: fills ? state.fill : state.stroke });
     for (const { sides, isSquare } of outlines) {
       if (!isSquare) this.drawing.curves++;
       if (strokes) {

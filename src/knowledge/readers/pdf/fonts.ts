@@ -45,6 +45,8 @@ export class Font {
   readonly isBroken: boolean;
   /** How far below its origin a glyph stands, at size 1. TeX hangs its large brackets and sums from theirs. */
   readonly drop: number;
+  /** Its words are parted by a glyph for the space, and not only by gaps as TeX's are. */
+  drawsSpaces = false;
   #hasMap: boolean;
   readonly #firstSeen = new Set<string>();
   readonly #texts = new Map<string, string>();
@@ -62,6 +64,7 @@ export class Font {
 
   /** Some programs number a font's glyphs in the order of their first use, and those numbers pass for characters. */
   preview(items: (FontGlyph | number)[]): void {
+    this.drawsSpaces ||= items.some((item) => typeof item !== "number" && item.unicode === " ");
     if (this.#firstSeen.size >= 3) return;
     for (const item of items) if (typeof item !== "number") this.#firstSeen.add(item.unicode);
     if (NUMBERED.includes([...this.#firstSeen].slice(0, 3).join(""))) this.#hasMap = false;

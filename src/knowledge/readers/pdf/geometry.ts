@@ -24,12 +24,19 @@ export interface Glyph extends Placed {
   angle: number;
   /** A space was drawn just before it. */
   followsSpace?: boolean;
+  /**
+   * Set if its font draws its spaces and none came before it. A gap before it is then letter spacing if it `continues`
+   * the text of the glyph before, and the edge of a cell if it `starts` a text of its own.
+   */
+  link?: "continues" | "starts";
 }
 
 /** Words with no wide gap between them: a line of a column, or of a table's cell. */
 export interface Phrase extends Placed, Box {
   /** A table that was found by its rules takes part in the layout as one phrase. */
   table?: string[][];
+  /** Other text is drawn on top of it, or under it. */
+  isOverprinted?: boolean;
 }
 
 /** What a page is read into: a paragraph with its line breaks, or a table whose first row is its header. */

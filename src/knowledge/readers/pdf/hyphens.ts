@@ -10,6 +10,8 @@ const ENDING =
 const BEGINNING = /^(?:com|con|dis|for|inter|mis|out|over|per|pre|pro|sub|super|trans|under)$/;
 /** As in "pre- and post-war". */
 const CONJUNCTION = /^(?:and|or|und|oder|bzw|och|og|eller)$/;
+/** An address on the web is broken only at a hyphen of its own. */
+const ADDRESS = /(?::\/\/|\bwww\.)\S*$/;
 
 /** Tells a word that was divided at the end of a line from a compound that was broken at its own hyphen. */
 export class Hyphens {
@@ -29,6 +31,7 @@ export class Hyphens {
       const [, inner, start] = /(\p{L}[-‐])?([\p{L}\p{N}]+)$/u.exec(text.slice(Math.max(0, at - 40), at)) ?? [];
       if (!start) return all;
       if (hyphen === "\xad") return "";
+      if (ADDRESS.test(text.slice(Math.max(0, at - 200), at))) return hyphen;
       if (CONJUNCTION.test(rest) && !this.#isWord((start + rest).toLowerCase())) return all;
       return this.#isDivided(start, rest, Boolean(inner || goesOn)) ? "" : hyphen;
     });

@@ -23,8 +23,10 @@ export function linesOf(phrases: Phrase[]): Phrase[][] {
 function separator(previous: Phrase, phrase: Phrase): string {
   if (isMarker(previous.text) || previous.text.endsWith(":")) return " ";
   const gap = Math.max(phrase.left - previous.right, previous.left - phrase.right);
-  const partsNumbers = /\d$/.test(previous.text) && /^\d/.test(phrase.text);
-  return partsNumbers || (gap > 2.5 * phrase.size && !phrase.isField) ? " | " : " ";
+  const partsNumbers = (/\d$/.test(previous.text) || isNumber(previous.text)) && /^\d/.test(phrase.text);
+  return partsNumbers || (previous.isOverprinted && gap < 0) || (gap > 2.5 * phrase.size && !phrase.isField)
+    ? " | "
+    : " ";
 }
 
 export function lineText(line: Phrase[]): string {

@@ -25,7 +25,7 @@ function numberOf(text: string): number {
 }
 
 /** The outermost lines at either end, if a gap sets them off. A table's header has none below it. */
-function marginBands({ box, phrases }: Sheet): Band[] {
+function marginBands({ box, phrases }: Sheet): Band[][] {
   const bands = bandsOf(phrases);
   const margin = MARGIN * (box.bottom - box.top);
   const outer = (inward: Band[], isInMargin: (band: Band) => boolean): Band[] => {
@@ -38,11 +38,11 @@ function marginBands({ box, phrases }: Sheet): Band[] {
     const header = first.findIndex((band) => band.phrases.length > 3);
     return header < 0 ? first : first.slice(0, header);
   };
-  const found = [
-    ...outer(bands, ({ bottom }) => bottom < box.top + margin),
-    ...outer(bands.toReversed(), ({ top }) => top > box.bottom - margin),
+  const head = outer(bands, ({ bottom }) => bottom < box.top + margin);
+  return [
+    head,
+    outer(bands.toReversed(), ({ top }) => top > box.bottom - margin).filter((band) => !head.includes(band)),
   ];
-  return [...new Set(found)];
 }
 
 /** A number in a running line is the same on each page, or counts with the pages. Any other number is content. */
@@ -64,7 +64,8 @@ function sightingsOf(sheet: Sheet, phrase: Phrase): Sighting[] {
 /** Removes page numbers, and running headers and footers from all pages but the first that has them. */
 export function removeRunningLines(sheets: Sheet[]): void {
   const bodySize = median(sheets.flatMap(({ phrases }) => phrases.map(({ size }) => size)));
-  const lines = sheets.flatMap((sheet) => marginBands(sheet).map(({ phrases }) => ({ sheet, phrases })));
+  const margins = sheets.flatMap((sheet) => marginBands(sheet).map((bands) => ({ sheet, bands })));
+  const lines = margins.flatMap(({ sheet, bands }) => bands.map(({ phrases }) => ({ sheet, phrases })));
   const sightings = lines.flatMap(({ sheet, phrases }) =>
     phrases
       .filter(({ size, table, isField }) => size < 1.25 * bodySize && !table && !isField)
@@ -80,9 +81,13 @@ export function removeRunningLines(sheets: Sheet[]): void {
       if (isPageNumber || at > 0) removed.add(phrase);
     }
   }
+  const isBodyText = ({ text, size }: Phrase): boolean => size > 0.95 * bodySize && !PAGE_NUMBER.test(text);
   // What repeats beside something that does not is a label, or a cell of a table's row.
-  for (const { phrases } of lines) {
-    if (!phrases.every((phrase) => running.has(phrase))) for (const phrase of phrases) removed.delete(phrase);
+  // Further into the page it is a sentence that several letters or invoices share.
+  for (const { bands } of margins) {
+    const content = bands.findIndex(({ phrases }) => !phrases.every((phrase) => running.has(phrase)));
+    for (const [at, { phrases }] of content < 0 ? [] : bands.slice(content).entries())
+      for (const phrase of phrases) if (at === 0 || isBodyText(phrase)) removed.delete(phrase);
   }
   for (const sheet of sheets) sheet.phrases = sheet.phrases.filter((phrase) => !removed.has(phrase));
 }

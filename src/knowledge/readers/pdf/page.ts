@@ -1,5 +1,6 @@
 import { additionsOf, withValues } from "./annotations.js";
 import { isRightToLeft } from "./bidi.js";
+import { checkBoxesOf } from "./check-boxes.js";
 import type { PdfPage } from "./document.js";
 import { type Drawing, drawingOf, type Surroundings } from "./drawing.js";
 import { areaOf, type Glyph, grouped, holds, type Phrase, turned, UNKNOWN } from "./geometry.js";
@@ -9,7 +10,7 @@ import { withVerticalLines } from "./vertical.js";
 import { visibleGlyphs, withoutStruck } from "./visible.js";
 
 /** Why a page's text is not all that is on it. */
-export type Gap = "blank" | "picture" | "font" | "glyphs" | "struck" | "hidden" | "damaged";
+export type Gap = "blank" | "picture" | "font" | "glyphs" | "struck" | "hidden" | "overprinted" | "damaged";
 
 /** `phrases` holds the text in the page's main direction. */
 export interface Page extends Sheet {
@@ -40,7 +41,7 @@ export async function readPage(
   const visible = visibleGlyphs(drawing);
   if (visible.length < drawing.runs.reduce((sum, { glyphs }) => sum + glyphs.length, 0)) gaps.add("hidden");
   if (drawing.isCutShort) gaps.add("damaged");
-  const glyphs = withValues(withVerticalLines(visible), values);
+  const glyphs = withValues(withVerticalLines(visible), values.concat(checkBoxesOf(drawing.figures, visible)));
   const unknown = glyphs.filter(({ text }) => text === UNKNOWN).length;
   if (unknown > 0.3 * glyphs.length || drawing.lostRuns > 0.3 * drawing.runs.length) gaps.add("font");
   else if (unknown > 0 || drawing.lostRuns > 0) gaps.add("glyphs");
@@ -52,9 +53,13 @@ export async function readPage(
   const [phrases = [], ...turnedPhrases] = directions.map(([angle, all]) => {
     const rules = angle % 90 === 0 ? drawing.rules.map((rule) => turned(rule, angle)) : [];
     const marked = strikes.map((strike) => turned(strike, angle));
-    const live = withoutStruck(all, rules).filter((glyph) => !marked.some((strike) => holds(strike, glyph)));
-    if (live.length < all.length) gaps.add("struck");
-    return phrasesAndTables(live, rules, isPageRightToLeft);
+    const live = new Set(withoutStruck(all, rules).filter((glyph) => !marked.some((strike) => holds(strike, glyph))));
+    if (live.size < all.length) gaps.add("struck");
+    // A struck glyph keeps its place, so that the gap is not taken for one between columns.
+    const spaced = all.map((glyph) => (live.has(glyph) ? glyph : { ...glyph, text: "" }));
+    const found = phrasesAndTables(spaced, rules, isPageRightToLeft);
+    if (found.some(({ isOverprinted }) => isOverprinted)) gaps.add("overprinted");
+    return found;
   });
   const box = turned(drawing.page, directions[0]?.[0] ?? 0);
   return { number: page.pageNumber, box, phrases, turnedPhrases, comments, gaps: [...gaps] };

@@ -27,8 +27,10 @@ export class Pen {
   #x = 0;
   #y = 0;
   #followsSpace = false;
+  #link: Glyph["link"];
 
   moveTo(matrix: ArrayLike<number>): void {
+    this.#link = "starts";
     this.#line = Array.from(matrix) as Matrix;
     this.#x = this.#y = 0;
   }
@@ -67,7 +69,10 @@ export class Pen {
           const left = x * cos + y * sin;
           const right = left + Math.abs(width) * scale;
           const baseline = y * cos - x * sin + font.drop * size;
-          glyphs.push({ text, left, right, baseline, size, order, angle, followsSpace: this.#followsSpace });
+          const followsSpace = this.#followsSpace;
+          const link = font.drawsSpaces && !followsSpace ? this.#link : undefined;
+          glyphs.push({ text, left, right, baseline, size, order, angle, followsSpace, link });
+          this.#link = "continues";
           this.#followsSpace = false;
         }
       }

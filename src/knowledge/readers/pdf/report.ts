@@ -12,6 +12,7 @@ const NOTES: Record<Gap, (pages: string) => string> = {
   glyphs: (pages) => `Some characters on ${pages} have no Unicode value. Within a line they stand as U+FFFD.`,
   struck: (pages) => `Struck-out text on ${pages} was left out.`,
   hidden: (pages) => `Text that cannot be seen on ${pages} was left out.`,
+  overprinted: (pages) => `Text is drawn on top of other text on ${pages}. Both were read, one after the other.`,
 };
 const UNREAD: Gap[] = ["blank", "picture", "font", "damaged"];
 

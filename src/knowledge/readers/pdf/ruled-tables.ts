@@ -1,5 +1,16 @@
 import { isRightToLeft } from "./bidi.js";
-import { around, type Box, bandsOf, type Glyph, grouped, holds, median, type Phrase, splitWhere } from "./geometry.js";
+import {
+  around,
+  type Box,
+  bandsOf,
+  type Glyph,
+  grouped,
+  holds,
+  median,
+  type Phrase,
+  shareOf,
+  splitWhere,
+} from "./geometry.js";
 import { cellText, isNumber, linesOf } from "./lines.js";
 import { phrasesOf } from "./phrases.js";
 
@@ -139,10 +150,17 @@ export function phrasesAndTables(glyphs: Glyph[], rules: Box[], isPageRightToLef
     if (!isTable(table, box)) continue;
     if (isRightToLeft(inside)) for (const row of table) row.reverse();
     const { order, size } = inside[0] as Glyph;
-    tables.push({ ...box, text: "", baseline: box.top, size, order, table: rowsOf(table) });
+    const isOverprinted = table.flat(2).some((phrase) => phrase.isOverprinted);
+    tables.push({ ...box, text: "", baseline: box.top, size, order, isOverprinted, table: rowsOf(table) });
     rest = sides.get(false) ?? [];
   }
   return phrasesOf(rest, isPageRightToLeft).concat(tables);
+}
+
+/** Whether a cell is no rectangle, like the space around the boxes of a form. */
+function isBent(table: Phrase[][][], cell: Phrase[]): boolean {
+  const spans = table.filter((row) => row.includes(cell)).map((row) => `${row.indexOf(cell)} ${row.lastIndexOf(cell)}`);
+  return new Set(spans).size > 1;
 }
 
 /** Frames, charts and the boxes of a page's layout are grids too, and their text is read as if they were not there. */
@@ -157,6 +175,7 @@ function isTable(table: Phrase[][][], box: Box): boolean {
     around(cell).right - around(cell).left > 0.4 * (box.right - box.left) &&
     rows.length < 3 &&
     !cell.some(({ text }) => isNumber(text));
+  if (shareOf(filled, (cell) => isBent(table, cell)) > 0.2) return false;
   return (
     rows.length > 1 && filled.length >= 0.2 * cells.length && !filled.some((cell) => holdsColumns(cell) || isPage(cell))
   );

@@ -1,6 +1,6 @@
 import { subscript, superscript } from "../rich/scripts.js";
 import { hasRightToLeft, inReadingOrder } from "./bidi.js";
-import { type Glyph, median } from "./geometry.js";
+import { type Glyph, median, splitWhere } from "./geometry.js";
 
 /** In units of the font's size. */
 const WORD_GAP = 0.14;
@@ -13,6 +13,7 @@ const ACCENTS = new Map(
   ]),
 );
 const RAISED_DIGITS = /(?<=\d)⁻?[⁰¹²³⁴-⁹]+/g;
+const FRACTION = /\^(\d+)[/⁄]_(\d+)/g;
 
 type Level = "raised" | "lowered" | undefined;
 
@@ -51,6 +52,21 @@ function trackingOf(glyphs: Glyph[]): number {
   return gap > 0.1 * (glyphs[0] as Glyph).size && glyphs.every(({ text }) => /[^\d=+−<>]/.test(text)) ? gap : 0;
 }
 
+/** The glyphs that go on a word whose letters or digits are all set equally far apart. */
+function spreadGlyphs(glyphs: Glyph[]): Set<Glyph> {
+  const spread = new Set<Glyph>();
+  // The labels of an axis are evenly spaced too, so digits may be far apart only if the letters before them are.
+  let widest = 0.35;
+  for (const word of splitWhere(glyphs, (_, { link }) => link !== "continues")) {
+    const gaps = word.slice(1).map(({ left, size }, at) => (left - (word[at] as Glyph).right) / size);
+    const gap = median(gaps);
+    if (gap < 0.05 || gaps.some((other) => Math.abs(other - gap) > Math.max(0.1, 0.6 * gap))) continue;
+    if (word.some(({ text }) => /\p{L}/u.test(text))) widest = Math.max(widest, gap + 0.1);
+    if (gap < widest) for (const glyph of word.slice(1)) spread.add(glyph);
+  }
+  return spread;
+}
+
 function levelOf(glyph: Glyph, main: Glyph): Level {
   const rise = (main.baseline - glyph.baseline) / main.size;
   if (glyph.size > 0.92 * main.size) return rise > 0.25 && /\d/.test(glyph.text) ? "raised" : undefined;
@@ -68,11 +84,12 @@ function isSpaced(previous: Glyph, glyph: Glyph, end: number, tracking: number):
 /** The text of one phrase's glyphs. `main` is a glyph of its usual size, on its baseline. */
 export function spell(drawn: Glyph[], main: Glyph, isPageRightToLeft: boolean): string {
   const glyphs = withMarksJoined(drawn);
+  const spread = spreadGlyphs(glyphs);
   const places: { glyph: Glyph; level: Level; x: number }[] = [];
   let reference = main;
   for (const glyph of glyphs) {
     const last = places.at(-1);
-    const level = levelOf(glyph, last ? reference : main);
+    const level = glyph.text ? levelOf(glyph, last ? reference : main) : undefined;
     // The baseline of a scan drifts, so the nearest ordinary glyph is the measure.
     if (!level && glyph.size > 0.92 * main.size && Math.abs(glyph.baseline - reference.baseline) < 0.2 * main.size)
       reference = glyph;
@@ -87,7 +104,7 @@ export function spell(drawn: Glyph[], main: Glyph, isPageRightToLeft: boolean): 
   for (let at = 0; at < places.length; at++) {
     const { glyph, level } = places[at] as (typeof places)[number];
     const previous = places[at - 1]?.glyph;
-    if (previous && isSpaced(previous, glyph, end, tracking)) units.push(" ");
+    if (previous && !spread.has(glyph) && isSpaced(previous, glyph, end, tracking)) units.push(" ");
     end = Math.max(end, glyph.right);
     if (!level) {
       units.push(glyph.text);
@@ -108,6 +125,8 @@ export function spell(drawn: Glyph[], main: Glyph, isPageRightToLeft: boolean): 
   return units
     .join("")
     .replace(RAISED_DIGITS, (digits) => superscript(digits.normalize("NFKC")))
+    .replace(FRACTION, " $1/$2")
     .replace(/(?: ?[.·]){5,} ?/g, " … ")
+    .replace(/ {2,}/g, " ")
     .trim();
 }
