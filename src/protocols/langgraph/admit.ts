@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import { notOwner } from "../../checkpoint/refusals.js";
 import { badRequest } from "../../errors.js";
+import { runtimeOf } from "../../open-memory.js";
 import { type Actor, admitRun, claimThread, permit } from "../../server/access/index.js";
 import { type Interrupt, interruptsOf } from "../../server/chat/pending.js";
 import { graphNamed } from "../../server/graphs.js";
@@ -15,6 +16,8 @@ import { checkData, type Mode, type RunRequest } from "./request.js";
 import { checkpointRef, threadConfig } from "./wire.js";
 
 type Fields = Record<string, unknown>;
+
+const DEFAULT_RECURSION_LIMIT = 25;
 
 /** Marks the thread of a run that was given none, so that searches leave it out. */
 export const TEMPORARY = "temporary_run";
@@ -53,10 +56,11 @@ export type Manner = "attached" | "background" | "channels";
 export async function admit(
   actor: Actor,
   threadId: string | undefined,
-  request: RunRequest,
+  sent: RunRequest,
   manner: Manner,
 ): Promise<{ plan: RunPlan; order: Order }> {
   const { service, tenant } = actor;
+  const request = withoutDefaultLimit(actor, sent);
   const assistant = await new Assistants(actor).get(request.assistant_id);
   const isBuiltIn = graphNamed(service.graphs, assistant.graph_id) === (service.agent as unknown);
   const { input = null, command } = request;
@@ -79,6 +83,9 @@ export async function admit(
     metadata: { ...metadata, ...(temporary && { [TEMPORARY]: true }) },
   });
   if (isBuiltIn && userId === undefined && thread.userId !== undefined) throw notOwner(tenant.stored(thread.id));
+  // The run's input is stored before the run begins, and erasure must find it then too.
+  if (thread.userId === undefined)
+    await runtimeOf(service.memory).threadNames.noteRun(tenant.stored(thread.id), Object.values(config));
 
   const delayMs = Math.round(1000 * (request.after_seconds ?? 0));
   const cancels = (request.on_disconnect ?? (request.stream_resumable ? "continue" : "cancel")) === "cancel";
@@ -104,6 +111,12 @@ export async function admit(
     strictResume: request.strict_resume === true,
   };
   return { plan, order };
+}
+
+/** `RemoteGraph` sends LangChain's default with every run. From a caller who may not choose a limit, it is no choice. */
+function withoutDefaultLimit({ service, tenant }: Actor, request: RunRequest): RunRequest {
+  if (request.config?.recursion_limit !== DEFAULT_RECURSION_LIMIT || service.allows(tenant, "state")) return request;
+  return { ...request, config: { ...request.config, recursion_limit: undefined } };
 }
 
 /** The interrupts that a thread waits at. */

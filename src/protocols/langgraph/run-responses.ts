@@ -1,5 +1,5 @@
 import { abortError, codeOf, MnemographError } from "../../errors.js";
-import { messageFor } from "../../server/http/errors.js";
+import { messageFor, reportFailure, statusOf } from "../../server/http/errors.js";
 import type { Call } from "../../server/http/route.js";
 import type { Sink } from "../../server/http/sink.js";
 import { dataLine, SERVER_SENT_EVENTS, stream } from "../../server/http/streams.js";
@@ -118,6 +118,9 @@ export function awaitRun(call: Call, source: Source, { throws }: { throws: boole
     );
     const failure = failureOf(call, outcome);
     if (throws && outcome.error !== undefined) throw outcome.error;
+    // A run that keeps its events has reported its own failure.
+    if (outcome.error !== undefined && !plan.keepsEvents && statusOf(outcome.error) >= 500)
+      reportFailure(call.service, plan.id, outcome.error);
     if (failure) return sink.send(toWireText(call.tenant, { __error__: failure }));
     if (!outcome.record) throw new MnemographError("not_found", "The run or its thread was deleted.");
     if (values !== undefined && plan.format === "modes")

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import type { ThreadInfo } from "../../../checkpoint/thread-info.js";
 import { MnemographError } from "../../../errors.js";
-import { admitUpdate, claimThread, findThread, updateThread } from "../../../server/access/index.js";
+import { admitUpdate, createThread, findThread, updateThread } from "../../../server/access/index.js";
 import { type Call, type Route, route } from "../../../server/http/route.js";
 import { id, json } from "../../../server/routes/shapes.js";
 import { TEMPORARY } from "../admit.js";
@@ -64,7 +64,7 @@ export const threadRoutes: Route[] = [
       }));
       checkData(body.supersteps);
       if (steps.length > 0) await admitUpdate(call, threadId, body.supersteps);
-      const thread = await claimThread(call, threadId, { metadata: body.metadata });
+      const thread = await createThread(call, threadId, { metadata: body.metadata });
       try {
         if (steps.length > 0)
           await changeState(call, thread, (graph) => graph.bulkUpdateState(threadConfig(tenant, threadId), steps));
