@@ -32,7 +32,8 @@ export function refuseUnread(extension: string, format: Format, source: ByteSour
   const named = UNREAD.find(([extensions]) => extensions.test(extension));
   if (startsWith(head, COMPOUND_FILE)) {
     const file = asBuffer(source.subarray());
-    const holds = (stream?: string): boolean => stream !== undefined && file.includes(stream, 0, "utf16le");
+    // As bytes: Node's own search for a UTF-16 string can loop for ever, and does on files that Word encrypts.
+    const holds = (stream?: string): boolean => stream !== undefined && file.includes(Buffer.from(stream, "utf16le"));
     if (holds("EncryptedPackage")) throw badRequest(LOCKED);
     const kind = named ?? UNREAD.find(([, stream]) => holds(stream));
     throw kind
