@@ -116,6 +116,33 @@ describe("DOCX as Word writes it", () => {
       }),
     );
 
+  test("text that its colour or size hides is left out, and white text on a colour is read", async () => {
+    const [white, blue] = [set("color", "FFFFFF"), '<w:shd w:val="clear" w:fill="003366"/>'];
+    const body = [
+      p(run("Pay ") + run("30", white) + run("60") + run("9", set("sz", 2)) + run("secret", set("highlight", "black"))),
+      p(run("Banner", white), blue),
+      `<w:tbl><w:tblPr>${set("tblStyle", "Dark")}</w:tblPr><w:tr><w:tc>${p(run("Head", white))}</w:tc></w:tr></w:tbl>`,
+    ];
+    const plain = await docx(body.join(""));
+    expect([lines(plain), plain.notes]).toEqual(["Pay 60\nBanner\nHead", ["Left out: hidden text."]]);
+    const cover = await docx(
+      `${p(run("Title", white))}<w:p><w:r><w:drawing><wp:anchor behindDoc="1"/></w:drawing></w:r></w:p>`,
+    );
+    expect([lines(cover), cover.notes]).toEqual(["Title", [expect.stringContaining("white text was read")]]);
+  });
+
+  test.each([
+    ["barChart", '<c:numFmt formatCode="0.0%" sourceLinked="0"/><c:showVal val="1"/>', "| 1 | 10.0% |\n| 2 | 30.0% |"],
+    ["pieChart", '<c:showPercent val="1"/>', "| 1 | 0.1 (25%) |\n| 2 | 0.3 (75%) |"],
+  ])("a %s has the numbers that its labels show", async (type, labels, rows) => {
+    const points = [0.1, 0.3].map((value, at) => `<c:pt idx="${at}"><c:v>${value}</c:v></c:pt>`).join("");
+    const series = `<c:ser><c:dLbls>${labels}</c:dLbls><c:val><c:numLit>${points}</c:numLit></c:val></c:ser>`;
+    const chart = `<c:chart><c:plotArea><c:${type}>${series}</c:${type}></c:plotArea></c:chart>`;
+    expect(lines(await docx(p('<w:r><w:drawing><c:chart r:id="chart"/></w:drawing></w:r>'), { chart }))).toContain(
+      rows,
+    );
+  });
+
   test("lists of one definition count on, restart where told, and skip deleted items", async () => {
     const numbering = `<w:abstractNum w:abstractNumId="0">${level(0, "upperRoman", "Article %1")}
       ${level(1, "decimalZero", "%1.%2", `<w:isLgl/>${set("pStyle", "Clause")}`)}${level(2, "lowerLetter", "(%3)", set("lvlRestart", 0))}</w:abstractNum>
@@ -268,6 +295,34 @@ test("PPTX follows the deck's order and its master's lists, and leaves out what 
 });
 
 describe("HTML", () => {
+  test.each([
+    ['<span style="font-size:0">30</span>60', "60"],
+    ['<div style="font-size:0"><p style="font-size:13px">60</p></div>', "60"],
+    ['6<font color="white">3</font>0 <i style="color:transparent">9</i>', "6 0"],
+    ['<p style="background:#000;color:rgb(0, 0, 0)">30<b style="color:#fff">60</b>', "60"],
+    ['<body style="color:#fff"><video style="position:fixed"></video>60', "60"],
+    ['<table><td bgcolor="#036" style="color:#fff">60</table>', "60"],
+    ['<div style="position:relative"><h1 style="color:#fff">60</h1></div>', "# 60"],
+    ['<p style="background:url(a.png);background-color:#fff;color:#fff">60', "60"],
+    ['<link rel=stylesheet href=a.css><p class=hero><b style="color:#fff">60</b>', "60"],
+    ['<img alt="E:\\My pictures\\a.jpg"><img alt="Map, from a.jpg">', "[picture: Map, from a.jpg]"],
+  ])("%s shows %j", async (source, shown) => {
+    expect(await html(source)).toBe(shown);
+  });
+
+  test("a page that is streamed reads as one that is held whole", async () => {
+    const items = Array.from(
+      { length: 1000 },
+      (_, at) => `<li>Item ${at} <b>a</b><i>gone</i> ${"text ".repeat(20)}</li>`,
+    );
+    const rows = Array.from({ length: 3500 }, (_, at) => `<tr><td>${at}</td><td>10<sup>6</sup></td></tr>`);
+    const page = `<title>Long</title><div><ol>${items.join("")}</ol><ol reversed>${items.join("")}</ol><div hidden>${items.join("")}</div>
+      <p>${"word ".repeat(40_000)}</p><table>${rows.join("")}</table></div>End<style>b + i { display: none }</style>`;
+    const whole = await read("html", page);
+    expect(lines(whole)).toMatch(/^1\. Item 0 a text[\s\S]*\| 3499 \| 10\^6 \|\nEnd$/);
+    expect(await read("html", `<!--${" ".repeat(5_000_000)}-->${page}`)).toEqual(whole);
+  });
+
   test("keeps what a reader sees, with its structure", async () => {
     const { chunks } = await read(
       "html",
@@ -365,7 +420,40 @@ describe("HTML", () => {
   });
 });
 
+describe("OpenDocument", () => {
+  const odf = (body: string, styles: string, masters = "") =>
+    zip({
+      "content.xml": `<r><office:automatic-styles>${styles}</office:automatic-styles><office:body>${body}</office:body></r>`,
+      "styles.xml": `<r><office:master-styles>${masters}</office:master-styles></r>`,
+    });
+
+  test("white text is read only on a colour", async () => {
+    const styles = `<style:style style:family="text" style:name="W"><style:text-properties fo:color="#ffffff"/></style:style>
+      <style:style style:family="paragraph" style:name="B"><style:paragraph-properties fo:background-color="#003366"/></style:style>`;
+    const white = (text: string) => `<text:span text:style-name="W">${text}</text:span>`;
+    const body = `<office:text><text:p>${white("30")}60</text:p><text:p text:style-name="B">${white("Banner")}</text:p></office:text>`;
+    const result = await read("odt", odf(body, styles));
+    expect([lines(result), result.notes]).toEqual(["60\nBanner", ["Left out: hidden text."]]);
+  });
+
+  test("a master's text and a footer are read on the first slide that shows them", async () => {
+    const box = (text: string, more = "") =>
+      `<draw:frame ${more}><draw:text-box><text:p>${text}</text:p></draw:text-box></draw:frame>`;
+    const page = (text: string) =>
+      `<draw:page draw:master-page-name="M" presentation:use-footer-name="f">${box(text)}</draw:page>`;
+    const body = `<office:presentation><presentation:footer-decl presentation:name="f">Acme</presentation:footer-decl>${page("One")}${page("Two")}</office:presentation>`;
+    const master = `<style:master-page style:name="M">${box("Click to edit", 'presentation:class="title"')}${box("Prices in thousands")}</style:master-page>`;
+    expect((await read("odp", odf(body, "", master))).texts).toEqual(["One\n\nAcme\n\nPrices in thousands", "Two"]);
+  });
+});
+
 describe("RTF", () => {
+  test("text that its colour or size hides is left out", async () => {
+    const colours = String.raw`{\colortbl;\red255\green255\blue255;\red0\green0\blue128;}`;
+    const result = await read("rtf", String.raw`{\rtf1${colours}{\cf1 30}60{\fs2 9}\par\pard\cbpat2\cf1 Banner\par}`);
+    expect([lines(result), result.notes]).toEqual(["60\nBanner", ["Left out: hidden text."]]);
+  });
+
   const rtf = (body: string) =>
     read(
       "rtf",
@@ -559,6 +647,19 @@ test.each(["xml", "rtf", "ipynb", "eml", "html"])("an empty %s file has no text"
 });
 
 describe("Markdown", () => {
+  test.each([
+    ['<p><span style="display: none">30</span>60</p>', "<p>60</p>"],
+    ['<del class="old">30</del><span style="text-decoration: line-through">45</span>60', "60"],
+    ["[//]: # (30)\n60", "60"],
+    [
+      "1. a\n   1. x\n   1. y\n\n   more\n\n1. b\n\n   ```\n   1. c\n   ```\n\n1. d",
+      "1. a\n   1. x\n   2. y\n   more\n2. b\n   ```\n   1. c\n   ```\n3. d",
+    ],
+    ["1. a\n\nText\n\n1. b\n5. c\n\n```\nx\n```\n\n5. d", "1. a\nText\n1. b\n5. c\n```\nx\n```\n5. d"],
+  ])("%j shows %j", async (text, shown) => {
+    expect(lines(await read("md", text))).toBe(shown);
+  });
+
   test("comments and struck-out text are left out, except in code", async () => {
     const result = await read(
       "md",

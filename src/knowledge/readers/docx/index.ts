@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import { badRequest } from "../../../errors.js";
 import { Part } from "../drawing/part.js";
 import { Flow } from "../rich/flow.js";
+import { pageOf } from "../rich/ink.js";
 import { Margins } from "../rich/margins.js";
 import { sectionOf } from "../rich/markdown.js";
 import { Omissions } from "../rich/omissions.js";
@@ -15,6 +16,8 @@ import { Styles } from "./styles.js";
 
 /** The body is read one of these at a time, so a long document is never held as a tree. */
 const BLOCKS = ["w:p", "w:tbl", "w:sectPr", "w:altChunk", "w:del", "w:moveFrom", "m:oMathPara", "mc:AlternateContent"];
+/** A page colour, or a drawing behind the text. */
+const BACKDROP = /<w:background\b(?! w:color="FFFFFF" ?\/>)|behindDoc="(?:1|true)"|z-index:-/;
 
 /** The headers and footers that the sections show. A section inherits those that it does not name. */
 function marginsOf(sections: XmlElement[], main: Part, document: WordDocument): Margins {
@@ -55,6 +58,11 @@ export async function* readDocx(bytes: Uint8Array, context: ReadContext): AsyncG
     lists: listsOf(main.ofType("numbering")?.xml, styles),
     notes,
     inserted: [],
+    page: pageOf(() =>
+      [main, ...main.allOfType("header"), ...main.allOfType("footer")].some(({ name }) =>
+        BACKDROP.test(main.zip.text(name) ?? ""),
+      ),
+    ),
     omissions,
   };
 

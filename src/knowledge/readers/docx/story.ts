@@ -2,6 +2,7 @@ import { blocksOfGraphic, isTrue } from "../drawing/graphic.js";
 import { chosenOf, type Part } from "../drawing/part.js";
 import { type Block, paragraph } from "../rich/blocks.js";
 import { Flow, isShown, type Look } from "../rich/flow.js";
+import { type Page, type Print, printed } from "../rich/ink.js";
 import { equationOf } from "../rich/math.js";
 import type { Omissions } from "../rich/omissions.js";
 import { inFont } from "../rich/symbols.js";
@@ -10,8 +11,8 @@ import { childOf, childrenOf, descendantsOf, textOf, type XmlElement } from "../
 import { Fields } from "./fields.js";
 import type { Notes } from "./notes.js";
 import { type listsOf, Numbering } from "./numbering.js";
-import { numberAt, switchAt, valueAt } from "./properties.js";
-import { type Format, headingOf, type Styles } from "./styles.js";
+import { numberAt, shadingOf, switchAt, valueAt } from "./properties.js";
+import { type Format, headingOf, printOf, type Styles } from "./styles.js";
 
 /** In half points. */
 const LEAST_RISE = 4;
@@ -29,6 +30,7 @@ export interface WordDocument {
   section?: XmlElement;
   /** Whole files that stand in the text. */
   inserted: Part[];
+  page: Page;
   omissions: Omissions;
 }
 
@@ -37,6 +39,8 @@ interface Scope {
   look: Look;
   /** Of the paragraph or the run. */
   format: Format;
+  /** What lies behind the paragraph. */
+  paper?: Print["paper"];
 }
 
 /** Rows and cells may be wrapped in content controls. */
@@ -61,14 +65,14 @@ export class Story {
     this.#fields = new Fields(isMargin);
   }
 
-  blocksOf(container: XmlElement | undefined, look: Look = {}): Block[] {
+  blocksOf(container: XmlElement | undefined, look: Look = {}, paper?: Print["paper"]): Block[] {
     const flow = new Flow(this.document.omissions);
-    this.#children(container, { flow, look, format: {} });
+    this.#children(container, { flow, look, format: {}, paper });
     return flow.finish();
   }
 
   write(element: XmlElement, flow: Flow): void {
-    this.#element(element, { flow, look: {}, format: {} });
+    this.#element(element, { flow, look: {}, format: {}, paper: this.document.page });
   }
 
   #children(parent: XmlElement | undefined, scope: Scope): void {
@@ -100,7 +104,13 @@ export class Story {
         if (name === "w:del") this.#children(element, { ...scope, look: { ...look, deleted: true } });
         break;
       case "w:tbl":
-        flow.add(tableOf(unwrapped(element, "w:tr").flatMap((row) => this.#row(row, look))));
+        flow.add(
+          tableOf(
+            unwrapped(element, "w:tr").flatMap((row) =>
+              this.#row(row, look, this.#isPlain(element) ? scope.paper : undefined),
+            ),
+          ),
+        );
         break;
       case "w:fldChar":
         this.#fields.mark(element, flow, look);
@@ -141,15 +151,19 @@ export class Story {
     }
   }
 
-  #text(text: string, { flow, look, format }: Scope): void {
-    if (!this.#fields.isMuted) flow.text(inFont(text, format.font, flow.omissions), look);
+  #text(text: string, { flow, look, format, paper }: Scope): void {
+    if (this.#fields.isMuted) return;
+    flow.text(
+      inFont(text, format.font, flow.omissions),
+      /\S/.test(text) ? printed(look, printOf(format, paper)) : look,
+    );
   }
 
-  #paragraph(element: XmlElement, { flow, look }: Scope): void {
+  #paragraph(element: XmlElement, { flow, look, paper }: Scope): void {
     const { styles } = this.document;
     const properties = childOf(element, "w:pPr");
     const format = styles.ofParagraph(properties);
-    this.#children(element, { flow, look, format });
+    this.#children(element, { flow, look, format, paper });
     this.#fields.endParagraph();
 
     // A paragraph whose end is deleted or hidden takes no number. A dropped capital is stored as a paragraph of its own.
@@ -164,7 +178,7 @@ export class Story {
     else flow.endNumbered(role);
   }
 
-  #run(run: XmlElement, { flow, look: outer, format: inherited }: Scope): void {
+  #run(run: XmlElement, { flow, look: outer, format: inherited, paper }: Scope): void {
     const properties = childOf(run, "w:rPr");
     const format = this.document.styles.ofRun(properties, inherited);
     // Converters move whole lines up or down, so only a short number within a line counts as raised by hand.
@@ -176,7 +190,7 @@ export class Story {
       struck: format.strike || format.dstrike,
       shift: SHIFTS.get(format.vertAlign ?? "") ?? (isMoved ? (rise > 0 ? "^" : "_") : ""),
     };
-    const scope = { flow, look, format };
+    const scope = { flow, look, format, paper };
     for (const child of childrenOf(run)) {
       const kind = /^w:(footnote|endnote|comment)Reference$/.exec(child.name)?.[1] as
         | keyof WordDocument["notes"]
@@ -204,7 +218,13 @@ export class Story {
     else flow.footnote(mark, blocks);
   }
 
-  #row(row: XmlElement, look: Look): Row[] {
+  /** Whether nothing but their own shading lies behind its cells. */
+  #isPlain(table: XmlElement): boolean {
+    const properties = childOf(table, "w:tblPr");
+    return !shadingOf(properties) && /^(?:TableGrid|TableNormal)?$/.test(valueAt(properties, "w:tblStyle") ?? "");
+  }
+
+  #row(row: XmlElement, look: Look, paper: Print["paper"]): Row[] {
     const properties = childOf(row, "w:trPr");
     if (childOf(properties, "w:del")) {
       this.document.omissions.add("text deleted in tracked changes");
@@ -217,7 +237,10 @@ export class Story {
       if (continues("w:vMerge")) return { blocks: [], columns, continues: "above" };
       return continues("w:hMerge")
         ? { blocks: [], columns, continues: "left" }
-        : { blocks: this.blocksOf(cell, look), columns };
+        : {
+            blocks: this.blocksOf(cell, look, shadingOf(own) ?? shadingOf(childOf(row, "w:tblPrEx")) ?? paper),
+            columns,
+          };
     });
     const indent = numberAt(properties, "w:gridBefore");
     if (indent) cells.unshift({ blocks: [], columns: indent });

@@ -1,5 +1,6 @@
-import { childOf, childrenOf, type XmlElement } from "../xml-tree.js";
-import { numberAt, switchAt, valueAt } from "./properties.js";
+import { BLACK, type Print } from "../rich/ink.js";
+import { childOf, childrenOf, type XmlElement, type XmlNode } from "../xml-tree.js";
+import { numberAt, shadingOf, switchAt, valueAt } from "./properties.js";
 
 const LONGEST_CHAIN = 50;
 const BODY_TEXT = 9;
@@ -11,11 +12,20 @@ export interface Format {
   dstrike?: boolean;
   vertAlign?: string;
   font?: string;
+  halfPoints?: number;
+  colour?: string;
+  highlight?: string;
+  shading?: string;
+  paragraphShading?: string;
   outlineLevel?: number;
   listId?: string;
   listLevel?: number;
   /** The style that names the list. */
   listStyle?: string;
+}
+
+function isEffect(node: XmlNode): boolean {
+  return typeof node !== "string" && /:(?:outline|shadow|emboss|imprint|textOutline|textFill|glow)$/.test(node.name);
 }
 
 function runFormat(run: XmlElement | undefined, base: Format): Format {
@@ -27,12 +37,19 @@ function runFormat(run: XmlElement | undefined, base: Format): Format {
     dstrike: switchAt(run, "w:dstrike") ?? base.dstrike,
     vertAlign: valueAt(run, "w:vertAlign") ?? base.vertAlign,
     font: childOf(run, "w:rFonts")?.attributes["w:ascii"] ?? base.font,
+    halfPoints: numberAt(run, "w:sz") ?? base.halfPoints,
+    // Outlines and shadows show text of any colour.
+    colour: run.children.some(isEffect) ? "outlined" : (valueAt(run, "w:color") ?? base.colour),
+    highlight: valueAt(run, "w:highlight") ?? base.highlight,
+    shading: shadingOf(run) ?? base.shading,
   };
 }
 
 function paragraphFormat(paragraph: XmlElement | undefined, base: Format): Format {
   return {
     ...base,
+    // A frame may lie over anything.
+    paragraphShading: shadingOf(paragraph) ?? (childOf(paragraph, "w:framePr") ? "mixed" : base.paragraphShading),
     outlineLevel: numberAt(paragraph, "w:outlineLvl") ?? base.outlineLevel,
     listId: valueAt(paragraph, "w:numPr", "w:numId") ?? base.listId,
     listLevel: numberAt(paragraph, "w:numPr", "w:ilvl") ?? base.listLevel,
@@ -41,6 +58,15 @@ function paragraphFormat(paragraph: XmlElement | undefined, base: Format): Forma
 
 export function headingOf({ outlineLevel = BODY_TEXT }: Format): number | undefined {
   return outlineLevel >= 0 && outlineLevel < BODY_TEXT ? outlineLevel + 1 : undefined;
+}
+
+export function printOf(format: Format, behind: Print["paper"]): Print {
+  const { halfPoints = Number.NaN, colour = "auto", shading, paragraphShading } = format;
+  const highlight = format.highlight === "none" ? undefined : format.highlight;
+  const fill = shading ?? paragraphShading;
+  // The automatic colour turns white on dark shading, but not under a dark highlight.
+  const ink = colour !== "auto" ? colour : highlight && !fill && typeof behind === "object" ? BLACK : undefined;
+  return { points: halfPoints / 2 || undefined, ink, paper: highlight ?? fill ?? behind };
 }
 
 export class Styles {
@@ -71,6 +97,10 @@ export class Styles {
       dstrike: style.dstrike ?? paragraph.dstrike,
       vertAlign: style.vertAlign ?? paragraph.vertAlign,
       font: style.font ?? paragraph.font,
+      halfPoints: style.halfPoints ?? paragraph.halfPoints,
+      colour: style.colour ?? paragraph.colour,
+      shading: style.shading ?? paragraph.shading,
+      paragraphShading: paragraph.paragraphShading,
     });
   }
 

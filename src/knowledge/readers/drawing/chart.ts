@@ -10,8 +10,8 @@ function shown(value: string, code: string): string {
     : format(code || "General", Number(value), { throws: false, invalid: value }).trim();
 }
 
-/** The values that the chart was last drawn with, by their index. */
-function pointsOf(source: XmlElement | undefined): Map<number, string> {
+/** The values that the chart was last drawn with, by their index. `labelCode` is the format that their labels show. */
+function pointsOf(source: XmlElement | undefined, labelCode?: string): Map<number, string> {
   const code = descendantsOf(source, "c:formatCode")[0];
   const isNumeric = ["c:numRef", "c:numLit"].some((name) => childOf(source, name));
   const read = (parent: XmlElement | undefined): [number, string][] =>
@@ -19,7 +19,7 @@ function pointsOf(source: XmlElement | undefined): Map<number, string> {
       const value = textOf(childOf(point, "c:v"));
       return [
         Number(point.attributes.idx),
-        isNumeric ? shown(value, point.attributes.formatCode ?? textOf(code)) : value,
+        isNumeric ? shown(value, labelCode ?? point.attributes.formatCode ?? textOf(code)) : value,
       ];
     });
   const [inner, ...groups] = descendantsOf(source, "c:lvl");
@@ -33,6 +33,26 @@ function pointsOf(source: XmlElement | undefined): Map<number, string> {
     }
   }
   return points;
+}
+
+/** A series' values as its labels show them. A pie's labels may show each slice's share. */
+function valuesOf(series: XmlElement): Map<number, string> {
+  const source = childOf(series, "c:val") ?? childOf(series, "c:yVal");
+  const labels = childOf(series, "c:dLbls") ?? childOf(series.parent, "c:dLbls");
+  const shows = (what: string): boolean => /^(?:1|true)$/.test(childOf(labels, what)?.attributes.val ?? "");
+  const { formatCode, sourceLinked } = childOf(labels, "c:numFmt")?.attributes ?? {};
+  const code = sourceLinked === "1" || formatCode === "General" ? undefined : formatCode;
+  if (!shows("c:showPercent") || !/pie|doughnut/i.test(series.parent?.name ?? "")) {
+    return pointsOf(source, shows("c:showVal") ? code : undefined);
+  }
+  const sizes = new Map(Array.from(pointsOf(source, "General"), ([at, value]) => [at, Math.abs(Number(value)) || 0]));
+  const total = [...sizes.values()].reduce((sum, size) => sum + size, 0);
+  const values = pointsOf(source);
+  for (const [at, value] of total > 0 ? values : []) {
+    const share = shown(`${(sizes.get(at) ?? 0) / total}`, code?.includes("%") ? code : "0%");
+    if (share !== value) values.set(at, `${value} (${share})`);
+  }
+  return values;
 }
 
 function nameOf(owner: XmlElement | undefined, omissions: Omissions): string {
@@ -51,12 +71,17 @@ export function blocksOfChart(space: XmlElement | undefined, omissions: Omission
   >();
   for (const series of descendantsOf(area, "c:ser")) {
     const categories = pointsOf(childOf(series, "c:cat") ?? childOf(series, "c:xVal"));
-    const values = pointsOf(childOf(series, "c:val") ?? childOf(series, "c:yVal"));
+    const values = valuesOf(series);
     if (values.size === 0) continue;
     const key = JSON.stringify([...categories]);
     const table = tables.get(key) ?? { categories, names: [], columns: [] };
     table.names.push(nameOf(series, omissions));
     table.columns.push(values);
+    const bubbles = pointsOf(childOf(series, "c:bubbleSize"));
+    if (bubbles.size > 0) {
+      table.names.push("Bubble size");
+      table.columns.push(bubbles);
+    }
     tables.set(key, table);
   }
   if (tables.size === 0) return [];

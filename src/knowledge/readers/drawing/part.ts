@@ -31,6 +31,10 @@ export class Part {
     return this.#partOf([...this.#all().values()].find((relationship) => relationship.type === type));
   }
 
+  allOfType(type: string): Part[] {
+    return [...this.#all().values()].flatMap((found) => (found.type === type ? new Part(this.zip, found.target) : []));
+  }
+
   #partOf(relationship: Relationship | undefined): Part | undefined {
     return relationship && new Part(this.zip, relationship.target);
   }

@@ -1,5 +1,6 @@
 import { type Block, BULLET } from "../rich/blocks.js";
 import { Flow, type Look } from "../rich/flow.js";
+import { printed } from "../rich/ink.js";
 import { equationOf } from "../rich/math.js";
 import { type Numerals, numeral } from "../rich/numerals.js";
 import type { Omissions } from "../rich/omissions.js";
@@ -21,6 +22,12 @@ function autoNumber(scheme: string, value: number): string {
   return text + (scheme.endsWith("ParenR") ? ")" : scheme.endsWith("Period") ? "." : "");
 }
 
+function isUnpainted(run: XmlElement | undefined): boolean {
+  const alpha = childOf(childrenOf(childOf(run, "a:solidFill"))[0], "a:alpha")?.attributes.val;
+  const hasOutline = childrenOf(childOf(run, "a:ln")).some(({ name }) => /^a:(?:solid|grad|patt)Fill$/.test(name));
+  return !hasOutline && (alpha === "0" || childOf(run, "a:noFill") !== undefined);
+}
+
 function writeRuns(parent: XmlElement | undefined, flow: Flow, defaults: (XmlElement | undefined)[]): void {
   for (const run of childrenOf(parent)) {
     if (run.name === "a:br") flow.text("\n");
@@ -32,13 +39,14 @@ function writeRuns(parent: XmlElement | undefined, flow: Flow, defaults: (XmlEle
         [own, ...defaults].find((properties) => properties?.attributes[name])?.attributes[name];
       const rise = Number.parseFloat(setting("baseline") ?? "0");
       const look: Look = {
+        hidden: isUnpainted(own),
         struck: /^(?:sng|dbl)/.test(setting("strike") ?? ""),
         shift: rise > 0 ? "^" : rise < 0 ? "_" : "",
       };
       const inFace = (text: string, kind: string): string =>
         inFont(text, childOf(own, kind)?.attributes.typeface, flow.omissions);
       const text = textOf(childOf(run, "a:t")).replace(/[\uf020-\uf0ff]+/g, (signs) => inFace(signs, "a:sym"));
-      flow.text(inFace(text, "a:latin"), look);
+      flow.text(inFace(text, "a:latin"), printed(look, { points: Number(setting("sz")) / 100 }));
     }
   }
 }

@@ -16,10 +16,13 @@ export interface Rule {
 /** The only properties that are kept, by the name under which they are looked up. */
 const PROPERTIES = new Map([
   ...`display visibility text-decoration vertical-align white-space list-style float position content counter-reset
-    counter-increment counter-set margin margin-left margin-right padding padding-left padding-right top font-family`
+    counter-increment counter-set margin margin-left margin-right padding padding-left padding-right top font-family
+    margin-top color font-size background background-image background-clip text-shadow -webkit-text-stroke`
     .split(/\s+/)
     .map((name): [string, string] => [name, name]),
   ["text-decoration-line", "text-decoration"],
+  ["font", "font-size"],
+  ["background-color", "background"],
   ["list-style-type", "list-style"],
 ]);
 
@@ -75,6 +78,9 @@ export function rulesOf(css: string): Rule[] {
     } else if (typeof inside === "object") {
       const declaration = declarationOf(text);
       if (declaration && inside.declarations.push(declaration) === 1) rules.push(inside);
+      // The picture of a shorthand outlasts a later background-color.
+      if (declaration?.property === "background" && /url\(|gradient\(|var\(/.test(declaration.value))
+        inside.declarations.push({ ...declaration, property: "background-image" });
     }
     if (token === "}") open.pop();
     text = "";

@@ -1,9 +1,10 @@
 import { isTag } from "domhandler";
 import type { Block } from "../rich/blocks.js";
+import { pageOf } from "../rich/ink.js";
 import type { Omissions } from "../rich/omissions.js";
 import { Cascade, keysOf } from "./cascade.js";
 import { appliesToScreen } from "./css.js";
-import { nodesIn, parsePage, textIn } from "./tree.js";
+import { parsePage, textIn } from "./tree.js";
 import { PageWalk } from "./walk.js";
 
 /** Beside more siblings than this, selectors such as :nth-child take too long. */
@@ -15,6 +16,8 @@ const USUAL_CLASSES = `
   .flex, .d-flex, .inline-flex, .grid { display: flex }
   .block, .d-block { display: block }
   .badge, .btn, .inline-block, .sr-only, .visually-hidden { display: inline-block }`;
+/** A dark theme, or something that may be laid under the whole page. */
+const BACKDROP = /position:\s*(?:fixed|absolute)|(?<!-)color-scheme/i;
 
 export interface PageOptions {
   isXhtml?: boolean;
@@ -34,9 +37,8 @@ export function readPage(html: string, omissions: Omissions, { isXhtml = false, 
   const sheets: (string | undefined)[] = [];
   const keys = new Set<string>();
   let title: string | undefined;
-  let [hasScripts, widest] = [false, page.children.length];
-  for (const node of nodesIn(page)) {
-    if (!isTag(node)) continue;
+  let [hasScripts, widest] = [false, page.root.children.length];
+  page.survey((node) => {
     const { name, attribs, children, parent } = node;
     widest = Math.max(widest, children.length);
     for (const key of keysOf(node)) keys.add(key);
@@ -47,12 +49,13 @@ export function readPage(html: string, omissions: Omissions, { isXhtml = false, 
     else if (name === "link" && /^stylesheet$/i.test(attribs.rel ?? "") && appliesToScreen(attribs.media)) {
       sheets.push(styleSheet?.(attribs.href ?? ""));
     }
-  }
+  });
   const lacksSheets = sheets.includes(undefined);
-  const cascade = new Cascade(keys, widest <= MOST_SIBLINGS);
+  const cascade = new Cascade(keys, page.isWhole && widest <= MOST_SIBLINGS);
   for (const sheet of lacksSheets ? [USUAL_CLASSES, ...sheets] : sheets) cascade.add(sheet ?? "");
   if (lacksSheets || cascade.isIncomplete)
     omissions.add("some style sheet rules (text that they hide or strike out is read)");
-  const blocks = new PageWalk(cascade, omissions, lacksSheets).blocksOf(page);
+  const paper = pageOf(() => [html, ...sheets].some((text) => BACKDROP.test(text ?? "")));
+  const blocks = new PageWalk(page, cascade, omissions, lacksSheets).blocks(paper);
   return { title: title?.replace(/\s+/g, " ").trim() ?? "", blocks, hasScripts };
 }

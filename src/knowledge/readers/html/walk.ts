@@ -1,19 +1,22 @@
-import { type AnyNode, type Document, type Element, isTag, isText } from "domhandler";
+import { type AnyNode, type Element, isTag, isText, type ParentNode } from "domhandler";
 import { type Block, BULLET, type Role } from "../rich/blocks.js";
 import { Flow, isShown, type Look } from "../rich/flow.js";
+import { type Page, type Print, printed } from "../rich/ink.js";
 import type { Omissions } from "../rich/omissions.js";
 import { inFont } from "../rich/symbols.js";
 import { type Row, tableOf } from "../rich/table.js";
 import type { Cascade, Style } from "./cascade.js";
 import { Counters, listTypeOf } from "./counters.js";
+import { printOf } from "./ink.js";
 import { isMachinery, isRemoved, lookOf, placementOf } from "./layout.js";
 import { writeReplaced } from "./replaced.js";
-import { textIn } from "./tree.js";
+import { type PageTree, textIn } from "./tree.js";
 
 /** What an element hands down to its children. */
 interface Scope {
   flow: Flow;
   look: Look;
+  print: Print;
   listType: string;
   lists: number;
   heading?: number;
@@ -48,15 +51,16 @@ export class PageWalk {
   #item?: Role;
 
   constructor(
+    private readonly tree: PageTree,
     private readonly cascade: Cascade,
     private readonly omissions: Omissions,
     /** Some of the page's CSS is unknown, so any class may set an element apart. */
     private readonly distrustsClasses: boolean,
   ) {}
 
-  blocksOf(page: Document): Block[] {
+  blocks(paper: Page): Block[] {
     const flow = new Flow(this.omissions);
-    this.#enqueue(page.children, { flow, look: {}, listType: "disc", lists: 0 });
+    this.#enqueue(this.tree.root, { flow, look: {}, print: { paper }, listType: "disc", lists: 0 });
     for (let step = this.#steps.pop(); step; step = this.#steps.pop()) {
       if (typeof step === "function") step();
       else if (isText(step.node)) this.#text(step.node.data, step.scope);
@@ -65,7 +69,9 @@ export class PageWalk {
     return flow.finish();
   }
 
-  #enqueue(nodes: AnyNode[], scope: Scope): void {
+  #enqueue(parent: ParentNode, scope: Scope, after?: AnyNode): void {
+    const { nodes, hasMore } = this.tree.childrenOf(parent, after);
+    if (hasMore) this.#defer(() => this.#enqueue(parent, scope, nodes.at(-1) ?? after));
     for (let at = nodes.length - 1; at >= 0; at--) this.#steps.push({ node: nodes[at] as AnyNode, scope });
   }
 
@@ -74,7 +80,8 @@ export class PageWalk {
     this.#steps.push(action);
   }
 
-  #text(given: string, { flow, look, code, keepsLines, font }: Scope): void {
+  #text(given: string, { flow, look: own, print, code, keepsLines, font }: Scope): void {
+    const look = /\S/.test(given) ? printed(own, print) : own;
     const text = inFont(given, font, this.omissions);
     if (code && isShown(look)) code.push(text);
     else flow.text(keepsLines ? text : text.replace(/\s+/g, " "), look);
@@ -99,6 +106,8 @@ export class PageWalk {
     const scope: Scope = {
       ...outer,
       look: lookOf(element, style, outer.look, placement === "block"),
+      // A rule that is not at hand may give any element another size or colour.
+      print: printOf(element, style, this.distrustsClasses ? {} : outer.print),
       listType: listTypeOf(element, style) ?? outer.listType,
       heading: headingOf(element) ?? outer.heading,
       keepsLines: style["white-space"] ? /^(?:pre|break)/.test(style["white-space"]) : outer.keepsLines,
@@ -128,7 +137,7 @@ export class PageWalk {
       if (close) this.#text(close, scope);
       this.#counters.close(element);
     });
-    this.#enqueue(element.children, scope);
+    this.#enqueue(element, scope);
   }
 
   /** Whether one element's digits run straight into the next one's, which a class may well have parted. */
@@ -156,7 +165,7 @@ export class PageWalk {
     if (element.name === "br") code.push("\n");
     if (look.shift && /^su[pb]$/.test(element.name)) code.push(look.shift.slice(-1));
     if (isBlock) this.#defer(() => code.at(-1)?.endsWith("\n") || code.push("\n"));
-    this.#enqueue(element.children, scope);
+    this.#enqueue(element, scope);
   }
 
   /** Sets up `scope` for the children of a list, a table or a listing. */

@@ -1,6 +1,7 @@
 import { tooLarge } from "../../checks.js";
 import { type Block, BULLET, type Role } from "../rich/blocks.js";
 import { Flow, isShown } from "../rich/flow.js";
+import { type Print, printed } from "../rich/ink.js";
 import { PAGE_NUMBER } from "../rich/margins.js";
 import type { Omissions } from "../rich/omissions.js";
 import { inFont } from "../rich/symbols.js";
@@ -55,9 +56,10 @@ export class Body {
     this.#headings = new Count(omissions);
   }
 
-  blocksOf(container: XmlElement | undefined): Block[] {
+  /** `paper` is what lies behind the text, if that is known. */
+  blocksOf(container: XmlElement | undefined, paper?: Print["paper"]): Block[] {
     const flow = new Flow(this.omissions);
-    this.#children(container, { flow, format: {} });
+    this.#children(container, { flow, format: { paper } });
     return flow.finish();
   }
 
@@ -65,7 +67,11 @@ export class Body {
     const { flow, format, isInParagraph } = scope;
     for (const child of parent?.children ?? []) {
       if (typeof child !== "string") this.#element(child, scope);
-      else if (isInParagraph) flow.text(inFont(child.replace(/\s+/g, " "), format.font, this.omissions), format);
+      else if (isInParagraph)
+        flow.text(
+          inFont(child.replace(/\s+/g, " "), format.font, this.omissions),
+          /\S/.test(child) ? printed(format, format) : format,
+        );
     }
   }
 
@@ -137,12 +143,12 @@ export class Body {
     if (name || this.pageStyles.size === 0) this.pageStyles.add(name || "Standard");
   }
 
-  #paragraph(element: XmlElement, { flow, list, item }: Scope): void {
+  #paragraph(element: XmlElement, { flow, list, item, format: { paper } }: Scope): void {
     const { attributes } = element;
     const styleName = attributes["text:style-name"];
     const chain = this.styles.chain("paragraph", styleName);
     this.#notePageStyle(chain);
-    const format = this.styles.format("paragraph", styleName, {});
+    const format = this.styles.format("paragraph", styleName, { paper });
     if (childOf(element, "text:hidden-paragraph")?.attributes["text:is-hidden"] === "true") {
       flow.text(textOf(element), { hidden: true });
       return;
@@ -167,7 +173,7 @@ export class Body {
     flow.endNumbered(role);
   }
 
-  #list(element: XmlElement, { flow, list: outer }: Scope): void {
+  #list(element: XmlElement, { flow, list: outer, format: { paper } }: Scope): void {
     const { attributes } = element;
     const name = attributes["text:style-name"];
     const isOutline = name !== undefined && name === this.styles.outline?.attributes["style:name"];
@@ -183,7 +189,7 @@ export class Body {
       const item = { start: child.attributes["text:start-value"], isCounted: child.name === "text:list-item" };
       this.#children(child, {
         flow,
-        format: {},
+        format: { paper },
         list: { style: own, count, depth: outer ? outer.depth + 1 : 0 },
         item,
       });
@@ -196,7 +202,7 @@ export class Body {
       const cells = childrenOf(row, "table:table-cell").flatMap((element) => {
         const { attributes } = element;
         const cell: Cell = {
-          blocks: this.blocksOf(element),
+          blocks: this.blocksOf(element, this.styles.format("table-cell", attributes["table:style-name"], {}).paper),
           columns: Number(attributes["table:number-columns-spanned"]),
           rows: Number(attributes["table:number-rows-spanned"]),
         };

@@ -1,9 +1,10 @@
 import type { Look } from "../rich/flow.js";
+import type { Print } from "../rich/ink.js";
 import { childOf, childrenOf, type XmlElement } from "../xml-tree.js";
 
 const LONGEST_CHAIN = 50;
 
-export interface TextFormat extends Look {
+export interface TextFormat extends Look, Print {
   font?: string;
 }
 
@@ -43,12 +44,22 @@ export class Styles {
         "style:text-line-through-style": line = lineType,
         "style:text-position": position,
         "style:font-name": font,
+        "fo:font-size": size,
+        "fo:color": ink,
+        "style:use-window-font-color": isAutomatic,
+        "fo:background-color": highlight,
       } = childOf(style, "style:text-properties")?.attributes ?? {};
       const rise = position?.startsWith("super")
         ? 1
         : position?.startsWith("sub")
           ? -1
           : Number.parseFloat(position ?? "");
+      const fill = childOf(style, "loext:graphic-properties")?.attributes["draw:fill"];
+      const box = childOf(style, `style:${family}-properties`)?.attributes["fo:background-color"];
+      if (fill && fill !== "none") format.paper = undefined;
+      for (const paper of [box, highlight]) if (paper && paper !== "transparent") format.paper = paper;
+      if (ink || isAutomatic === "true") format.ink = isAutomatic === "true" ? undefined : ink;
+      if (size) format.points = size.endsWith("pt") ? Number.parseFloat(size) : undefined;
       if (display) format.hidden = display === "none";
       if (line) format.struck = line !== "none" && lineType !== "none";
       if (position) format.shift = rise > 0 ? "^" : rise < 0 ? "_" : "";

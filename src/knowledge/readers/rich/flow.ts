@@ -2,9 +2,17 @@ import { type Block, named, oneLine, paragraph, type Role, withoutHeadings } fro
 import { Line } from "./line.js";
 import type { Omissions } from "./omissions.js";
 
+/** Programs fill in the file's name, path or address where no one wrote a description. */
+const FILE_NAME =
+  /^(?:\S+|(?:[a-z]:\\|\\\\|\/|Macintosh HD:).*)\.(?:png|jpe?g|gif|svg|webp|bmp|tiff?|[ew]mf)$|^(?:https?|cid|file):\S+$/i;
+
 /** The formatting that changes what text means. */
 export interface Look {
   hidden?: boolean;
+  /** It cannot be seen, but still parts its neighbours. */
+  keepsSpace?: boolean;
+  /** White, where something may or may not lie behind it. */
+  mayBeUnseen?: boolean;
   struck?: boolean;
   /** In a tracked change. */
   deleted?: boolean;
@@ -31,11 +39,14 @@ export class Flow {
 
   /** Struck-out text is left out, not marked, since a chunk or a quotation could lose the mark. */
   text(text: string, look: Look = {}): void {
-    if (isShown(look)) this.#line.add(text, look.shift);
-    else if (/\S/.test(text)) {
+    if (isShown(look)) {
+      this.#line.add(text, look.shift);
+      if (look.mayBeUnseen && /\S/.test(text)) this.omissions.hasWhiteText = true;
+    } else if (/\S/.test(text)) {
       if (look.deleted) this.omissions.add("text deleted in tracked changes");
       else this.omissions.add(look.hidden ? "hidden text" : "struck-out text");
-    } else if (!look.hidden && !look.deleted) this.#line.add(text);
+      if (look.keepsSpace && !look.deleted) this.#line.add(" ");
+    } else if (!look.deleted && (!look.hidden || look.keepsSpace)) this.#line.add(text);
   }
 
   /** An equation, or anything else that must not run into its neighbours. */
@@ -47,8 +58,7 @@ export class Flow {
     if (!isShown(look)) return;
     this.omissions.count("picture");
     const text = description.replace(/\s+/g, " ").trim();
-    // Programs fill in the file's name where no one wrote a description.
-    this.apart(text && !/^\S+\.(?:png|jpe?g|gif|svg|webp|[ew]mf)$/i.test(text) ? `[picture: ${text}]` : "");
+    this.apart(text && !FILE_NAME.test(text) ? `[picture: ${text}]` : "");
   }
 
   /** The note follows the paragraph that cites it, so that both are found in one chunk. */

@@ -18,6 +18,7 @@ type Passage =
 export class Omissions {
   readonly #parts = new Map<Part, number>();
   readonly #passages = new Set<Passage>();
+  hasWhiteText = false;
 
   count(part: Part): void {
     this.#parts.set(part, (this.#parts.get(part) ?? 0) + 1);
@@ -31,5 +32,6 @@ export class Omissions {
     const parts = Array.from(this.#parts, ([part, count]) => `${count} ${part}${count > 1 ? "s" : ""}`);
     const all = [...this.#passages, ...parts];
     if (all.length > 0) context.note(`Left out: ${all.join(", ")}.`);
+    if (this.hasWhiteText) context.note("Its white text was read, since a picture or a colour may lie behind it.");
   }
 }

@@ -1,5 +1,6 @@
 import { asBuffer, startsWith } from "../bytes.js";
 import { decodeText } from "../decode.js";
+import { pageOf } from "../rich/ink.js";
 import { Margins } from "../rich/margins.js";
 import { sectionOf } from "../rich/markdown.js";
 import { Omissions } from "../rich/omissions.js";
@@ -7,6 +8,22 @@ import type { ReadContext, Section } from "../types.js";
 import { Fonts } from "./fonts.js";
 import { findGroup, type Group, groupsIn, isControl, parseGroups, valueIn } from "./groups.js";
 import { Story } from "./story.js";
+
+/** A page colour, a shape behind the text, a frame, or shading that mixes two colours. */
+const BACKDROP = /\\(?:background|shpfblwtxt1|absw|(?:shading|chshdng)[1-9])/;
+
+function coloursOf(root: Group): (string | undefined)[] {
+  const colours: (string | undefined)[] = [];
+  let channels: number[] = [];
+  for (const token of findGroup(root, "colortbl") ?? []) {
+    if (isControl(token) && /^(?:red|green|blue)$/.test(token.word)) channels.push(token.value ?? 0);
+    for (const _ of typeof token === "string" ? token.matchAll(/;/g) : []) {
+      colours.push(channels.length > 0 ? `rgb(${channels})` : undefined);
+      channels = [];
+    }
+  }
+  return colours;
+}
 
 function headingsOf(root: Group): Map<number | undefined, number> {
   const headings = new Map<number | undefined, number>();
@@ -27,10 +44,13 @@ async function sourceOf(bytes: Uint8Array, context: ReadContext): Promise<string
 
 export async function readRtf(bytes: Uint8Array, context: ReadContext): Promise<Section[]> {
   if (bytes.length === 0) return [];
-  const root = parseGroups(await sourceOf(bytes, context));
+  const source = await sourceOf(bytes, context);
+  const root = parseGroups(source);
   const [omissions, margins] = [new Omissions(), new Margins()];
   const body = new Story({
     fonts: new Fonts(root, omissions, context),
+    colours: coloursOf(root),
+    page: pageOf(() => BACKDROP.test(source)),
     headings: headingsOf(root),
     margins,
     omissions,

@@ -1,6 +1,7 @@
 import { type Block, BULLET, checkbox, oneLine } from "../rich/blocks.js";
 import { isPageField, writeFromCode } from "../rich/fields.js";
 import { Flow, isShown, type Look } from "../rich/flow.js";
+import { type Page, printed } from "../rich/ink.js";
 import { type Margins, PAGE_NUMBER } from "../rich/margins.js";
 import { equationOf } from "../rich/math.js";
 import { type Numerals, numeral } from "../rich/numerals.js";
@@ -32,6 +33,14 @@ const CHARACTERS = new Map(
     zwnj: "\u200c",
   }),
 );
+type Colour = "ink" | "highlight" | "shading" | "paragraphShading";
+const COLOURS = new Map<string, Colour>([
+  ["cf", "ink"],
+  ["highlight", "highlight"],
+  ["cb", "shading"],
+  ["chcbpat", "shading"],
+  ["cbpat", "paragraphShading"],
+]);
 /** Tables of the file, and second forms of its content for older programs. */
 const UNSHOWN =
   /^(?:fonttbl|colortbl|stylesheet|info|list(?:override)?table|revtbl|nonesttables|nonshppict|shprslt|xe|tc|ftnsepc?|aftnsepc?|pn)$/;
@@ -42,6 +51,9 @@ const UNSET = 25;
 
 export interface RtfDocument {
   fonts: Fonts;
+  /** The automatic colour is undefined. */
+  colours: (string | undefined)[];
+  page: Page;
   /** The level of each style that is a heading. */
   headings: Map<number | undefined, number>;
   margins: Margins;
@@ -56,6 +68,13 @@ export interface RtfDocument {
 interface State {
   look: Look;
   font?: number;
+  points?: number;
+  ink?: string;
+  highlight?: string;
+  shading?: string;
+  paragraphShading?: string;
+  /** Only the body lies on the bare page. */
+  page?: Page;
   /** How many bytes after a Unicode character stand in for it. */
   fallback: number;
   heading?: number;
@@ -81,6 +100,7 @@ export class Story {
 
   blocksOf(group: Group, outer?: State): Block[] {
     const state: State = { look: {}, font: outer?.font, fallback: outer?.fallback ?? 1, tableDepth: 0 };
+    if (!outer) state.page = this.document.page;
     this.#endParagraph(this.#walk(group, state));
     return this.#tables.flowAt(0).finish();
   }
@@ -97,13 +117,18 @@ export class Story {
     return this.#tables.flowAt(tableDepth);
   }
 
+  #text(text: string, state: State): void {
+    const { look, points, ink, highlight, shading, paragraphShading, page, tableDepth } = state;
+    const paper = highlight ?? shading ?? paragraphShading ?? (tableDepth > 0 ? undefined : page);
+    this.#flow(state).text(text, /\S/.test(text) ? printed(look, { points, ink, paper }) : look);
+  }
+
   #walk(group: Group, outer: State): State {
     const state = { ...outer, look: { ...outer.look } };
     for (const token of group) {
       const skipped = this.#toSkip;
       this.#toSkip = typeof token === "string" ? Math.max(0, skipped - token.length) : 0;
-      if (typeof token === "string")
-        this.#flow(state).text(this.document.fonts.decode(token.slice(skipped), state.font), state.look);
+      if (typeof token === "string") this.#text(this.document.fonts.decode(token.slice(skipped), state.font), state);
       else if (!isControl(token)) this.#group(token, state);
       else if (!skipped || !CHARACTERS.has(token.word)) this.#control(token, state);
     }
@@ -123,7 +148,7 @@ export class Story {
 
   #control({ word, value }: Control, state: State): void {
     const { look } = state;
-    const { fonts, headings, hasOwn } = this.document;
+    const { fonts, colours, headings, hasOwn } = this.document;
     const isOn = value !== 0;
     switch (word) {
       case "par":
@@ -141,10 +166,23 @@ export class Story {
         this.#tables.endRow(word === "row" ? 1 : Math.max(2, state.tableDepth));
         break;
       case "pard":
-        Object.assign(state, { heading: undefined, listDepth: 0, isListed: false, tableDepth: 0 });
+        Object.assign(state, {
+          heading: undefined,
+          listDepth: 0,
+          isListed: false,
+          tableDepth: 0,
+          paragraphShading: undefined,
+        });
         break;
       case "plain":
-        Object.assign(state, { look: {}, font: undefined });
+        Object.assign(state, {
+          look: {},
+          font: undefined,
+          points: undefined,
+          ink: undefined,
+          highlight: undefined,
+          shading: undefined,
+        });
         break;
       case "intbl":
         state.tableDepth ||= 1;
@@ -167,11 +205,14 @@ export class Story {
       case "f":
         state.font = value;
         break;
+      case "fs":
+        state.points = value ? value / 2 : undefined;
+        break;
       case "uc":
         state.fallback = Math.max(0, value ?? 1);
         break;
       case "u":
-        this.#flow(state).text(fonts.character(value ?? 32, state.font), look);
+        this.#text(fonts.character(value ?? 32, state.font), state);
         this.#toSkip = state.fallback;
         break;
       case "v":
@@ -203,6 +244,7 @@ export class Story {
         break;
       default:
         if (CHARACTERS.has(word)) this.#flow(state).text(CHARACTERS.get(word) ?? "", look);
+        else if (COLOURS.has(word)) state[COLOURS.get(word) as Colour] = value ? colours[value] : undefined;
         else this.#tables.describe(word, value ?? 0, state.isNestedRow ?? false);
     }
   }
