@@ -222,6 +222,18 @@ describe("common mistakes", () => {
     expect(said(warnings)).toEqual([expect.stringMatching(`"${field}".*Rename`)]);
   });
 
+  it("a field of one's own named modelUsage is not written while it is unset", async () => {
+    const { memory, model } = await testAgent("Ok.");
+    const { recall, model: reply, remember } = createMemoryNodes({ memory, model });
+    const run = (modelUsage) =>
+      inLine(memory, { recall, reply, remember }, new StateSchema({ ...MemoryState.fields, modelUsage })).invoke(
+        say("Hi"),
+        on("t", "ann"),
+      );
+    expect((await run(z.number().optional())).modelUsage).toBeUndefined();
+    expect((await run(MemoryState.fields.modelUsage)).modelUsage).toMatchObject({ calls: 1 });
+  });
+
   it.each(["summary", "working"])("a field of one's own named %s, beside the middleware", async (field) => {
     const { memory, model, warnings } = await testAgent("Ok.");
     const middleware = [memoryMiddleware(memory, { window: { maxMessages: 2 } })];

@@ -45,6 +45,8 @@ export function ownFields<State extends NodeState>(
       message: `The state field "${name}" holds a value of your own, but Mnemograph uses that name too. The value is left alone, so ${FIELDS[name].loss}. Rename your field.`,
     });
   }
+  // Ours begins as null, so one that is unset is a graph's own, or not there at all.
+  if (state.modelUsage === undefined) foreign.push("modelUsage");
   return { state: without(state, foreign), foreign };
 }
 
