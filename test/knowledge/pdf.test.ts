@@ -286,6 +286,9 @@ describe("what people add", () => {
     const labels = at(72, 700, "Wages") + at(72, 680, "Interest") + at(72, 660, "Rent");
     const amounts = at(200, 703.5, "520") + at(200, 683.5, "31") + at(200, 663.5, "7");
     expect(await textOf(labels + amounts)).toContain("| Interest | 31 |");
+    const grid = "190 655 100 60 re 190 675 m 290 675 l 190 695 m 290 695 l 240 655 m 240 715 l S\n";
+    const cents = at(250, 703.5, "10") + at(250, 683.5, "20") + at(250, 663.5, "30");
+    expect(await textOf(grid + labels + amounts + cents)).toContain("| Interest | 31 | 20 |");
   });
 
   test("a number that was covered with a box annotation is left out", async () => {

@@ -175,6 +175,8 @@ function isTable(table: Phrase[][][], box: Box): boolean {
     around(cell).right - around(cell).left > 0.4 * (box.right - box.left) &&
     rows.length < 3 &&
     !cell.some(({ text }) => isNumber(text));
+  // The boxes for a form's amounts have their labels outside the grid.
+  if (filled.every((cell) => cell.every(({ text }) => isNumber(text)))) return false;
   if (shareOf(filled, (cell) => isBent(table, cell)) > 0.2) return false;
   return (
     rows.length > 1 && filled.length >= 0.2 * cells.length && !filled.some((cell) => holdsColumns(cell) || isPage(cell))
