@@ -73,6 +73,10 @@ describe(".env", () => {
     expect(warnings).toMatch(warning || /^$/);
   });
 
+  test.each(["§§MONEY12", "x§§{y", "ab§defgh@jk", "§2b§10§OMZ69gxx"])("the password %s stays as it is", (password) => {
+    expect(load(`DB_PASSWORD=${password}`)).toEqual({ env: { DB_PASSWORD: dollars(password) }, warnings: "" });
+  });
+
   test("quotes, comments, variables and the forms of other shells are read, also in UTF-16", () => {
     const text = `\ufeffexport A = one # note\r\nset B="§{A}\\n#2"\r\n§env:C='§{A}'\r\nD: "x\r\ny=="\r\nE=file\r\nF="C:\\new"\r\nG=Hi §{name}`;
     expect(load(text, { E: "shell" }, "utf16le")).toEqual({

@@ -47,7 +47,8 @@ export function loadDotEnv(
     let expanded = value;
     try {
       const where = `${path}: line ${line}, ${name}`;
-      if (quote !== "'") expanded = expandVariables(value, { env, where, kind: isStrict ? "value" : "prose" });
+      const kind = isStrict ? "value" : "prose";
+      if (quote !== "'") expanded = expandVariables(value, { env, where, kind, keepsDoubleDollar: true });
     } catch (error) {
       if (isOurs) throw error;
       if (isStrict || value.startsWith("$")) {

@@ -9,6 +9,8 @@ export interface Expansion {
    * all but `${NAME}` and `${NAME:-text}` for its own shell. In a plain value, what cannot be expanded is refused.
    */
   kind: "value" | "prose" | "script";
+  /** Whether `$$` stays as it is. A `.env` file escapes with single quotes, and its passwords may begin with `$$`. */
+  keepsDoubleDollar?: boolean;
 }
 
 const BRACED = /^([A-Za-z_]\w*)(?:(:?)([-=?+])(.*))?$/s;
@@ -32,6 +34,7 @@ export function expandVariables(text: string, expansion: Expansion): string {
 /** What the dollar sign at `at` begins: its replacement, and the length of what is replaced. */
 function readAt(text: string, at: number, expansion: Expansion): [string, number] | undefined {
   const { env, kind } = expansion;
+  if (expansion.keepsDoubleDollar && text.startsWith("$$", at)) return ["$$", 2];
   if (text.startsWith("$${", at)) return ["${", 3];
   if (text[at + 1] === "{") {
     const end = closingBrace(text, at + 1);
