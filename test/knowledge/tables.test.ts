@@ -59,6 +59,24 @@ describe("CSV", () => {
     ],
     ["sizes for names", "Shoe,36,38,40\nTrail,5,0,2", ["Shoe: Trail\n36: 5\n38: 0\n40: 2"]],
     [
+      "two details above",
+      "Konto;DE12\nZeitraum;2024\n\nDatum;Text;Betrag\n01.02.2024;Miete;-1.200,50\n02.02.2024;Lohn;3.000,00",
+      [
+        "Konto: DE12\nZeitraum: 2024",
+        "Datum: 01.02.2024\nText: Miete\nBetrag: -1.200,50",
+        "Datum: 02.02.2024\nText: Lohn\nBetrag: 3.000,00",
+      ],
+    ],
+    [
+      "remarks across the columns",
+      "made,by,,us\nplease,keep,,it\nName,Trade,Age,Born\nAnn,cook,41,Oslo\nBo,actor,29,Rome",
+      [
+        expect.stringMatching(/made.*please/s),
+        "Name: Ann\nTrade: cook\nAge: 41\nBorn: Oslo",
+        "Name: Bo\nTrade: actor\nAge: 29\nBorn: Rome",
+      ],
+    ],
+    [
       "details above",
       "Account,DE12 3456\nHolder,Ann\n\nDate,Amount\n2024-03-01,12",
       ["Account: DE12 3456\nHolder: Ann", "Date: 2024-03-01\nAmount: 12"],
@@ -209,13 +227,13 @@ describe("spreadsheets", () => {
   /** As libraries write it: with a prefix, inline strings, and no references. */
   function workbook(cells: string[], settings = "") {
     const main = 'xmlns:x="http://schemas.openxmlformats.org/spreadsheetml/2006/main"';
-    const formats = ["0", "14", "46", "164", "165"].map((id) => `<x:xf numFmtId="${id}"/>`).join("");
+    const formats = ["0", "14", "46", "164", "165", "166", "2", "22"].map((id) => `<x:xf numFmtId="${id}"/>`).join("");
     const names = cells.map((_, n) => `<x:c t="inlineStr"><x:is><x:t>c${n}</x:t></x:is></x:c>`).join("");
     const parts = {
       "xl/workbook.xml": `<x:workbook ${main}>${settings}<x:sheets><x:sheet name="S" r:id="a"/></x:sheets></x:workbook>`,
       "xl/_rels/workbook.xml.rels":
         '<Relationships><Relationship Id="a" Target="/xl/s.xml"/><Relationship Id="b" Type="x/styles" Target="t.xml"/></Relationships>',
-      "xl/t.xml": `<x:styleSheet ${main}><x:numFmts><x:numFmt numFmtId="164" formatCode=";;;"/><x:numFmt numFmtId="165" formatCode="[$$-409]#,##0_);[Red]([$$-409]#,##0)"/></x:numFmts><x:cellXfs>${formats}</x:cellXfs></x:styleSheet>`,
+      "xl/t.xml": `<x:styleSheet ${main}><x:numFmts><x:numFmt numFmtId="164" formatCode=";;;"/><x:numFmt numFmtId="165" formatCode="[$$-409]#,##0_);[Red]([$$-409]#,##0)"/><x:numFmt numFmtId="166" formatCode="0;[Red]0"/></x:numFmts><x:cellXfs>${formats}</x:cellXfs></x:styleSheet>`,
       "xl/s.xml": `<x:worksheet ${main}><x:sheetData><x:row>${names}</x:row><x:row>${cells.join("")}</x:row></x:sheetData></x:worksheet>`,
     };
     return zipSync(Object.fromEntries(Object.entries(parts).map(([name, xml]) => [name, Buffer.from(xml)])));
@@ -236,6 +254,11 @@ describe("spreadsheets", () => {
       "c0: 2024-03-05\nc1: 2024-03-05\nc2: 36:00:00\nc4: ($1,234)\nc5: TRUE\nc6: 0.3\nc7: [not calculated]\nc9: 0",
     ]);
     expect(notes).toEqual([expect.stringContaining("1 formula with no saved result"), "Left out: hidden text."]);
+  });
+
+  test("a number that only its colour shows to be negative has a sign, and halves round as in Excel", async () => {
+    const cells = [cell('s="5"', -5), cell('s="5"', 5), cell('s="6"', 1.005), cell('s="7"', 45000.999999)];
+    expect((await read("xlsx", workbook(cells))).texts).toEqual(["c0: -5\nc1: 5\nc2: 1.01\nc3: 2023-03-16 0:00"]);
   });
 
   test("a 0 that waits to be calculated is no result, and a duration is no date of 1904", async () => {

@@ -150,6 +150,14 @@ function firstFullRow(rows: Row[]): number {
   return hasValue(row) && !hasValue(above) && names <= data ? index - 1 : index;
 }
 
+/** The details of an account are two columns too, but they begin with a code or have values of several kinds. */
+function areDetails(row: Row, below: Row[]): boolean {
+  const [, value = "", more] = filledOf(row);
+  const kinds = new Set(below.map((other) => kindOf(filledOf(other)[1])));
+  for (const neutral of ["none", "year"] as const) kinds.delete(neutral);
+  return more === undefined && (kinds.size > 1 || (kindOf(value) === "text" && /\d\d/.test(value)));
+}
+
 /** The header of a table that ends before the row at `end`, as one does that is narrower than most rows in sight. */
 function earlierHeader(rows: Row[], end: number): number {
   return rows.slice(0, end).findIndex((row, at) => {
@@ -157,7 +165,8 @@ function earlierHeader(rows: Row[], end: number): number {
     const opensBlock = at === 0 || row.afterGap || filledOf(rows[at - 1] as Row).length === 1;
     if (!opensBlock || filledOf(row).length < 2 || below.length === 0 || at + below.length >= end) return false;
     const { names, data } = weigh(row, below);
-    const isNamed = row.bold || isColumnName(filledOf(row)[1]) || kindsOf(below).some(isValue);
+    const isNamed =
+      row.bold || isColumnName(filledOf(row)[1]) || (!areDetails(row, below) && kindsOf(below).some(isValue));
     return names > 0 && data === 0 && isNamed && !isPairs([row, ...below]);
   });
 }
@@ -175,11 +184,24 @@ function afterDetails(rows: Row[], start: number): number {
   return isList && headsTable(rows, next, kindsOf(block.slice(1)), widthOf(block[0] as Row)) ? next : start;
 }
 
+/** Passes over remarks that are spread across the columns, if a fuller header follows them with values below it. */
+function afterRemarks(rows: Row[], start: number): number {
+  const block = blockAt(rows, start);
+  const end = block.findIndex(({ cells }) => cells.some((cell) => isColumnName(cell) || isValue(kindOf(cell))));
+  const header = block[end];
+  // A row right above the header may name groups of its columns.
+  if (!header || end < 2 || header.cells.filter((cell) => isColumnName(cell)).length < 2) return start;
+  if (block.slice(0, end).some((row) => filledOf(row).length >= filledOf(header).length)) return start;
+  return weigh(header, block.slice(end + 1)).data === 0 && kindsOf(block.slice(end + 1)).some(isValue)
+    ? start + end
+    : start;
+}
+
 /** Where the table begins among the first rows, and which of them name its columns. */
 export function layoutOf(rows: Row[], knownStart?: number): Layout {
   const likely = knownStart ?? afterDetails(rows, firstFullRow(rows));
   const earlier = earlierHeader(rows, likely);
-  const above = earlier < 0 ? likely : earlier;
+  const above = afterRemarks(rows, earlier < 0 ? likely : earlier);
   const block = blockAt(rows, above);
   const first = block[0] as Row;
   if (!first.bold && isPairs(block)) return { above, header: 0, pairs: true, kinds: [] };

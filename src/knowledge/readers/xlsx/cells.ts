@@ -1,4 +1,4 @@
-import { format, getFormatInfo } from "numfmt";
+import { format, formatColor, getFormatInfo } from "numfmt";
 import { tidy } from "../bytes.js";
 import { Flow, type Look } from "../rich/flow.js";
 import type { Omissions } from "../rich/omissions.js";
@@ -18,6 +18,8 @@ const BUILT_IN: Record<number, string> = {
     [27, 28, 29, 30, 31, 34, 35, 36, 50, 51, 52, 53, 54, 55, 56, 57, 58].map((id) => [id, ISO_DATE]),
   ),
 };
+const PLAIN_SPACES = { nbsp: false };
+const DAY_SECONDS = 86_400;
 const DAYS_FROM_1900_TO_1904 = 1462;
 const DAYS_FROM_1900_TO_1970 = 25_569;
 
@@ -79,6 +81,22 @@ function general(value: number): string {
   return Math.abs(value) >= 1e11 && Math.abs(value) < 1e21
     ? String(Number(value.toPrecision(15)))
     : format("General", value);
+}
+
+/** The value that Excel rounds from. It counts in decimal digits and whole seconds, so 1.005 shows as 1.01. */
+function asExcelHasIt(code: string, value: number, isDate: boolean): number {
+  if (isDate) return /s\.0/i.test(code) ? value : Math.round(value * DAY_SECONDS) / DAY_SECONDS;
+  const isHalfway = /\.\d{0,11}5$/.test(String(Number(value.toPrecision(15))));
+  return isHalfway && !/\[[<=>]/.test(code) ? Number(value.toPrecision(15)) * (1 + 2 * Number.EPSILON) : value;
+}
+
+function numberText(code: string, value: number, isDate: boolean): string {
+  const shown = (number: number): string => format(code, asExcelHasIt(code, number, isDate), PLAIN_SPACES);
+  const text = shown(value);
+  // One of Excel's standard formats marks a negative number only by its colour.
+  const isOnlyColoured =
+    value < 0 && formatColor(code, value) !== formatColor(code, -value) && text.trim() === shown(-value).trim();
+  return isOnlyColoured && /[1-9]/.test(text) ? `-${text.trim()}` : text;
 }
 
 /** Gives each cell's text as Excel shows it. */
@@ -147,8 +165,9 @@ export class Cells {
     if (!code) return general(value as number);
     try {
       style.isDate ??= getFormatInfo(code).isDate && !/\[[hms]+\]/i.test(code);
-      const isShifted = style.isDate && this.workbook.from1904 && typeof value === "number";
-      const text = format(code, isShifted ? value + DAYS_FROM_1900_TO_1904 : value, { nbsp: false });
+      const shift = style.isDate && this.workbook.from1904 ? DAYS_FROM_1900_TO_1904 : 0;
+      const text =
+        typeof value === "number" ? numberText(code, value + shift, style.isDate) : format(code, value, PLAIN_SPACES);
       if (!text.trim() && value !== 0) this.omissions.add("hidden text");
       return /^#+$/.test(text) ? String(value) : plain(text).replace(/ {2,}/g, " ").trim();
     } catch {
