@@ -16,28 +16,6 @@ const examplesOf = (page) =>
     ([, code]) => code,
   );
 
-test("the README's graph gives a real model the fact, and ends in its reply", async () => {
-  const server = await openaiServer(({ body }) =>
-    body.tools
-      ? { toolCalls: [{ name: "recall", args: { query: "keep" } }] }
-      : body.response_format
-        ? '{"facts":[]}'
-        : "Bees.",
-  );
-  const withModel = examplesOf("README.md")[0]
-    .replace("openMemory()", 'openMemory({ model: await createModel("openai:gpt-4o-mini") })')
-    .replace("{ createMemoryNodes,", "{ createMemoryNodes, createModel,");
-  expect(await runSource(withModel, { cwd: tempDir(), env: server.env })).toEqual({
-    code: 0,
-    stdout: "Bees.\n",
-    stderr: "",
-  });
-  const question = server.requests
-    .map(({ body }) => JSON.stringify(body.messages))
-    .find((sent) => sent.includes("What do I keep?"));
-  expect(question).toContain("I keep bees");
-});
-
 test("the script that moves from PostgresSaver keeps threads, interrupts and items, and can be repeated", async () => {
   const postgres = await startPostgres();
   const [saver, store] = [PostgresSaver.fromConnString(postgres.url), PostgresStore.fromConnString(postgres.url)];

@@ -4,10 +4,14 @@ import { Command } from "@langchain/langgraph";
 import { createMcpHandler } from "@modelcontextprotocol/server";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { connectMcpTools } from "../../src/agent/index.js";
+import { compiled } from "../support/compiled.js";
 import { notesServer } from "./mcp-server.js";
 import { call, on, say, testAgent } from "./support.js";
 
-const overStdio = async () => ({ command: process.execPath, args: ["--import", "tsx", "test/agent/mcp-server.ts"] });
+const overStdio = async () => ({
+  command: process.execPath,
+  args: [compiled(new URL("mcp-server.ts", import.meta.url))],
+});
 
 async function overHttp() {
   const notes = [];

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
 import { createAgent } from "langchain";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { memoryMiddleware } from "../../src/adapters/langchain/index.js";
 import { createMemoryAgent, createMemoryNodes, RunContextSchema } from "../../src/agent/index.js";
 import { testMemory } from "../support/memory.js";
@@ -149,14 +149,14 @@ describe.each(MODELS)("%s", (name) => {
       createMemoryNodes,
       RunContextSchema,
       openMemory: () => memory,
+      console: { log: vi.fn() },
     };
     const run = new Function(
       ...Object.keys(given),
-      `return (async () => { ${example.replace(/^import .*$/gm, "")}; return graph; })()`,
+      `return (async () => { ${example.replace(/^import .*$/gm, "")} })()`,
     );
-    const graph = await run(...Object.values(given));
-    const { messages } = await graph.invoke(say("Which bees?"), on("2", "ann"));
-    expect(messages.at(-1).text).toBe("All is well.");
+    await run(...Object.values(given));
+    expect(given.console.log.mock.calls).toEqual([["All is well."]]);
     expect(sentText(server.requests.findLast((request) => !isExtraction(request)))).toContain("I keep bees");
     expect(server.refusals).toEqual([]);
   });

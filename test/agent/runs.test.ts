@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { MemorySaver } from "@langchain/langgraph";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
+import { compiled } from "../support/compiled.js";
 import { tempFile } from "../support/temp.js";
 import { call, collect, latch, makeTool, on, replyOf, say, stuckTool, testAgent, types } from "./support.js";
 
@@ -80,7 +81,7 @@ describe("overlapping runs", () => {
   it("wait for another process, and close its call when it is killed", async () => {
     const url = tempFile();
     const { agent } = await testAgent(echo, {}, { url });
-    const child = spawn(process.execPath, ["--import", "tsx", "test/agent/stuck-run.ts", url], {
+    const child = spawn(process.execPath, [compiled(new URL("stuck-run.ts", import.meta.url)), url], {
       stdio: ["ignore", "pipe", "inherit"],
     });
     onTestFinished(() => void child.kill("SIGKILL"));
