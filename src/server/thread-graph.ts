@@ -21,15 +21,18 @@ export interface ServedGraph {
  * A thread that was written through the library names no graph, and is matched by its checkpoint.
  */
 export async function graphOfThread({ service, tenant }: Actor, thread: ThreadInfo): Promise<ServedGraph | undefined> {
-  const served = [...service.graphs].map(([name, graph]) => ({ name, graph }));
+  // One of the operator's graphs may have the agent's name, and chat uses the agent all the same.
+  const builtIn = { name: BUILT_IN_GRAPH, graph: service.agent as unknown as Graph };
+  const own = [...service.graphs].flatMap(([name, graph]) => (graph === builtIn.graph ? [] : { name, graph }));
+  const served = [...own, builtIn];
   const named = served.find(({ name }) => name === thread.metadata.graph_id);
-  if (named && named.name !== BUILT_IN_GRAPH) return named;
+  if (named && named !== builtIn) return named;
   const tuple = await service.memory.checkpointer.getTuple({ configurable: { thread_id: tenant.stored(thread.id) } });
   const fitting = served.filter(({ graph }) => keepsState(graph, tuple));
   const nodes = Object.keys(tuple?.checkpoint.versions_seen ?? {}).filter((node) => !node.startsWith("__"));
   const writers = fitting.filter(({ graph }) => nodes.every((node) => Object.hasOwn(graph.nodes, node)));
   if (!named && writers.length === 1) return writers[0];
-  return fitting.find(({ name }) => name === BUILT_IN_GRAPH);
+  return fitting.find((each) => each === builtIn);
 }
 
 /** A graph saves only the channels that it has. A step that waits to run is a channel too. */

@@ -3,7 +3,7 @@ import type { ThreadInfo } from "../../checkpoint/thread-info.js";
 import { MnemographError } from "../../errors.js";
 import { runtimeOf } from "../../open-memory.js";
 import { type Actor, admitRun, identityOf } from "../access/index.js";
-import { BUILT_IN_GRAPH, type Graph, graphFor, hasFactory } from "../graphs.js";
+import { type Graph, graphFor, hasFactory } from "../graphs.js";
 import { GraphFailure } from "../http/errors.js";
 import {
   assistantsNamespace,
@@ -27,7 +27,7 @@ export interface ReadyGraph {
  */
 export async function ownGraphOf(actor: Actor, thread: ThreadInfo, choice?: string): Promise<ServedGraph | undefined> {
   const served = await graphOfThread(actor, thread);
-  if (served?.name === BUILT_IN_GRAPH) return undefined;
+  if (served?.graph === (actor.service.agent as unknown)) return undefined;
   if (served && takesMessages(served.graph) && choice === undefined) return served;
   const why = !served
     ? "a graph that this server does not serve, and a turn of the agent would drop its state"
