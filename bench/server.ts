@@ -1,5 +1,5 @@
 /** `mnemograph serve` on loopback, against a stand-in provider that answers at once. Needs `npm run build`. */
-// With the argument "streams", only the concurrent streams are measured.
+// The argument "client" or "streams" runs only that part. --rounds and --route vary the streams.
 import { spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
@@ -9,6 +9,7 @@ import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { text as readText } from "node:stream/consumers";
+import { parseArgs } from "node:util";
 import {
   machine,
   median,
@@ -20,8 +21,14 @@ import {
   timed,
 } from "./support/measure.js";
 
+const { values: options, positionals: parts } = parseArgs({
+  options: { rounds: { type: "string", default: "3" }, route: { type: "string" } },
+  allowPositionals: true,
+});
+const wants = (part: string): boolean => parts.length === 0 || parts.includes(part);
+
 const STREAMS = 200;
-const TURNS = 3;
+const ROUNDS = Number(options.rounds);
 const SAMPLES = 300;
 const RECALL_MS = 3000;
 const REPLY = Array.from({ length: 20 }, (_, index) => `word${index} `);
@@ -49,8 +56,8 @@ const provider = createServer(async (incoming, response) => {
 await once(provider.listen(0, "127.0.0.1"), "listening");
 const providerUrl = `http://127.0.0.1:${(provider.address() as AddressInfo).port}/v1`;
 
-/** A new server on a new file. `stop` gives the most memory that it has held. */
-async function startServer(): Promise<{ url: string; stop(): Promise<number> }> {
+/** A new server on a new file. `peak` gives the most memory that it has held, and `cpuMs` the time that it has used. */
+async function startServer(): Promise<{ url: string; peak(): number; cpuMs(): number; stop(): Promise<void> }> {
   const db = join(folder, `${randomUUID()}.db`);
   const server = spawn(
     process.execPath,
@@ -66,13 +73,17 @@ async function startServer(): Promise<{ url: string; stop(): Promise<number> }> 
     announced += line;
     if (line.endsWith("}")) break;
   }
+  const proc = (file: string): string => readFileSync(`/proc/${server.pid}/${file}`, "utf8");
   return {
     url: JSON.parse(announced).url,
+    peak: () => 1024 * Number(/VmHWM:\s*(\d+)/.exec(proc("status"))?.[1]),
+    cpuMs() {
+      const [userTicks, systemTicks] = proc("stat").split(") ")[1]?.split(" ").slice(11) ?? [];
+      return 10 * (Number(userTicks) + Number(systemTicks));
+    },
     async stop() {
-      const peak = 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${server.pid}/status`, "utf8"))?.[1]);
       server.kill();
       await once(server, "exit");
-      return peak;
     },
   };
 }
@@ -195,44 +206,56 @@ async function measureOneClient(): Promise<void> {
   await stop();
 }
 
-if (!process.argv.includes("streams")) await measureOneClient();
+if (wants("client")) await measureOneClient();
 
 const ROUTES: Record<string, (url: string, id: string) => Promise<Reply>> = {
   converse: (url, id) => converse(`${url}/v1/converse/default`, { session_id: id, user_id: id }),
   "runs.stream": (url, id) => streamRun(url, id, { context: { userId: id } }),
-  "runs.stream, resumable": (url, id) => streamRun(url, id, { context: { userId: id }, stream_resumable: true }),
-  "commands and events": (url, id) => subscribe(url, id, { userId: id }),
+  resumable: (url, id) => streamRun(url, id, { context: { userId: id }, stream_resumable: true }),
+  commands: (url, id) => subscribe(url, id, { userId: id }),
 };
 const threads = Array.from({ length: STREAMS }, (_, index) => `load-${index}`);
-const loads = [];
-for (const [route, take] of Object.entries(ROUTES)) {
+
+/** One turn on every thread, all open at one moment. Gives the number that failed. */
+async function round(take: (id: string) => Promise<Reply>): Promise<number> {
+  let [arrived, open] = [0, (): void => {}];
+  const opened = new Promise<void>((resolve) => {
+    open = resolve;
+  });
+  barrier = () => {
+    if (++arrived === STREAMS) open();
+    return opened;
+  };
+  const turn = async (id: string): Promise<boolean> => {
+    const { whole } = await take(id);
+    // A turn that fails never reaches the provider, and the others must not wait for it.
+    open();
+    return whole && arrived === STREAMS;
+  };
+  return (await Promise.all(threads.map(turn))).filter((whole) => !whole).length;
+}
+
+for (const [route, take] of Object.entries(wants("streams") ? ROUTES : {})) {
+  if (options.route !== undefined && options.route !== route) continue;
   const server = await startServer();
   await fill(server.url);
   let [failed, lost] = [0, 0];
-  const ms = await timed(async () => {
-    for (let turn = 0; turn < TURNS; turn++) {
-      const waiting: (() => void)[] = [];
-      barrier = () =>
-        new Promise((release) => {
-          if (waiting.push(release) === STREAMS) for (const each of waiting) each();
-        });
-      failed += (await Promise.all(threads.map((id) => take(server.url, id)))).filter(({ whole }) => !whole).length;
-    }
-  });
+  for (let number = 1; number <= ROUNDS; number++) {
+    const cpuBefore = server.cpuMs();
+    const ms = await timed(async () => {
+      failed += await round((id) => take(server.url, id));
+    });
+    const [speed, cpu] = [rounded((1000 * STREAMS) / ms), rounded((server.cpuMs() - cpuBefore) / STREAMS)];
+    console.log(
+      `${route}, round ${number}: ${speed} turns a second, ${cpu} ms of CPU a turn, peak RSS ${megabytes(server.peak())} MB`,
+    );
+  }
   for (const id of threads)
-    lost += TURNS - JSON.parse(await readText(await send(`${server.url}/v1/threads/${id}`))).total / 2;
-  const speed = rounded((1000 * STREAMS * TURNS) / ms);
-  loads.push({
-    route,
-    turns: STREAMS * TURNS,
-    failed,
-    lost,
-    "turns a second": speed,
-    "peak RSS MB": megabytes(await server.stop()),
-  });
-  console.log(loads.at(-1));
+    lost += ROUNDS - JSON.parse(await readText(await send(`${server.url}/v1/threads/${id}`))).total / 2;
+  await server.stop();
+  console.log(`${route}: ${failed} failed, ${lost} lost`);
+  if (failed + lost > 0) process.exitCode = 1;
 }
 
 agent.destroy();
 provider.close().closeAllConnections();
-process.exitCode = loads.some(({ failed, lost }) => failed + lost > 0) ? 1 : 0;
