@@ -25,6 +25,7 @@ export class ProjectGraph {
     readonly exported: unknown,
     /** The schemas of the graph and, as "graph|node", of its subgraphs, read from its TypeScript types. */
     readonly typedSchemas: () => Promise<Record<string, JsonSchemas> | undefined>,
+    readonly description?: string,
   ) {}
 }
 
@@ -69,6 +70,11 @@ async function sampleOf(memory: Memory, name: string, { exported }: ProjectGraph
 
 export const projectOf = (graph: Graph): ProjectGraph | undefined => origins.get(graph)?.project;
 export const hasFactory = (graph: Graph): boolean => typeof projectOf(graph)?.exported === "function";
+
+/** The clients of a graph in langgraph.json were written against LangGraph's own server, and get its defaults. */
+export function isFromProject(graphs: ReadonlyMap<string, Graph>, name: string): boolean {
+  return origins.has(graphs.get(name) as Graph);
+}
 
 /** The graph itself, or what its factory makes of this config. */
 export async function graphFor(graph: Graph, config: RunnableConfig, runtime: FactoryRuntime): Promise<Graph> {

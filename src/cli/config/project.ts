@@ -11,7 +11,13 @@ import { loadExport, loaderIn, parsePlace } from "./modules.js";
 
 const projectFile = z.looseObject({
   graphs: z
-    .record(z.string().min(1), z.union([z.string(), z.object({ path: z.string() })], 'must be "file:export"'))
+    .record(
+      z.string().min(1),
+      z.union(
+        [z.string(), z.object({ path: z.string(), description: z.string().optional() })],
+        'must be "file:export"',
+      ),
+    )
     .refine((graphs) => Object.keys(graphs).length > 0, "must name a graph"),
   env: z.union([z.string(), z.record(z.string(), z.string())], "must be a file's path, or variables").nullish(),
 });
@@ -57,15 +63,17 @@ export function openProject(given: string): Project {
     async loadGraphs() {
       const loaded: Record<string, ProjectGraph> = {};
       for (const [name, entry] of Object.entries(graphs)) {
-        const place = typeof entry === "string" ? entry : entry.path;
+        const { path: place, description } =
+          typeof entry === "string" ? { path: entry, description: undefined } : entry;
         if (/\.py(:|$)/.test(place))
           throw badRequest(`graphs.${name} is in Python, and only JavaScript graphs can be served.`);
         let schemas: ReturnType<typeof typedSchemas> | undefined;
         const exported = await loadExport(`graphs.${name}`, place, folder, "graph");
-        loaded[name] = new ProjectGraph(exported, () => {
+        const readSchemas = (): ReturnType<typeof typedSchemas> => {
           schemas ??= typedSchemas(name, place, folder);
           return schemas;
-        });
+        };
+        loaded[name] = new ProjectGraph(exported, readSchemas, description);
       }
       return loaded;
     },

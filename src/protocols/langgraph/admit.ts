@@ -5,7 +5,7 @@ import { badRequest } from "../../errors.js";
 import { runtimeOf } from "../../open-memory.js";
 import { type Actor, admitRun, claimThread, permit } from "../../server/access/index.js";
 import { type Interrupt, interruptsOf } from "../../server/chat/pending.js";
-import { graphNamed } from "../../server/graphs.js";
+import { graphNamed, isFromProject } from "../../server/graphs.js";
 import { id, memoryAccess, timeZone } from "../../server/routes/shapes.js";
 import type { RunPlan } from "../../server/runs/record.js";
 import type { Service } from "../../server/service.js";
@@ -88,7 +88,8 @@ export async function admit(
     await runtimeOf(service.memory).threadNames.noteRun(tenant.stored(thread.id), Object.values(config));
 
   const delayMs = Math.round(1000 * (request.after_seconds ?? 0));
-  const cancels = (request.on_disconnect ?? (request.stream_resumable ? "continue" : "cancel")) === "cancel";
+  const goesOn = request.stream_resumable || (!temporary && isFromProject(service.graphs, assistant.graph_id));
+  const cancels = (request.on_disconnect ?? (goesOn ? "continue" : "cancel")) === "cancel";
   const tied = manner === "attached" && cancels && delayMs === 0;
   const plan: RunPlan = {
     ...{ id: runId, threadId: tenant.stored(thread.id), tenant: tenant.name, endUser: tenant.endUser },

@@ -4,7 +4,7 @@ import { MnemographError } from "../../errors.js";
 import type { Runtime } from "../../memory/runtime.js";
 import { runtimeOf } from "../../open-memory.js";
 import { type Actor, mayRun } from "../../server/access/index.js";
-import { graphNamed } from "../../server/graphs.js";
+import { graphNamed, projectOf } from "../../server/graphs.js";
 import { id, json } from "../../server/routes/shapes.js";
 import { assistantsNamespace } from "../../server/thread-graph.js";
 import { idLabel } from "../../storage/namespaces.js";
@@ -132,7 +132,8 @@ export class Assistants {
   }
 
   #standard(graph: string): Assistant {
-    return { ...blank(graph, graph, STARTED), name: graph, metadata: { created_by: "system" } };
+    const description = projectOf(graphNamed(this.actor.service.graphs, graph))?.description ?? null;
+    return { ...blank(graph, graph, STARTED), name: graph, description, metadata: { created_by: "system" } };
   }
 
   #versionsOf({ assistant_id }: Assistant): string[] {

@@ -1,7 +1,7 @@
 import type { ProtocolEvent } from "@langchain/langgraph/stream";
 import type { Interrupt } from "../../server/chat/pending.js";
+import { TASK_FAILED } from "./failures.js";
 import { type GraphRun, withoutSecrets } from "./modes.js";
-import { TASK_FAILED } from "./wire.js";
 
 type Fields = Record<string, unknown>;
 

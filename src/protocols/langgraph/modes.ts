@@ -1,10 +1,11 @@
-import { type BaseMessage, BaseMessageChunk } from "@langchain/core/messages";
+import { BaseMessage, BaseMessageChunk } from "@langchain/core/messages";
 import type { RunnableConfig } from "@langchain/core/runnables";
 import type { LangGraphRunnableConfig, StreamMode } from "@langchain/langgraph";
 import type { Graph } from "../../server/graphs.js";
 import type { Order } from "./admit.js";
+import { TASK_FAILED } from "./failures.js";
 import type { Mode } from "./request.js";
-import { TASK_FAILED, toCheckpoint } from "./wire.js";
+import { toCheckpoint } from "./wire.js";
 
 type Fields = Record<string, unknown>;
 type Chunk = [namespace: string[], mode: StreamMode, data: unknown];
@@ -15,6 +16,7 @@ export interface GraphRun {
   input: unknown;
   config: LangGraphRunnableConfig;
   order: Order;
+  isFromProject: boolean;
   /** Gives a promise while the run's readers are behind. */
   emit(name: string, data: unknown): Promise<void> | undefined;
 }
@@ -32,7 +34,9 @@ export async function streamModes(run: GraphRun): Promise<void> {
   const modes = new Set<string>(order.modes);
   const partial = new PartialMessages(emit);
   const lifecycle = new Lifecycle(emit);
-  for await (const [namespace, mode, data] of await chunksOf(run)) {
+  const completes = run.isFromProject && modes.has("messages");
+  for await (const [namespace, mode, data] of await chunksOf(run, completes ? ["values"] : [])) {
+    if (completes && mode === "values" && namespace.length === 0) await partial.complete(Object(data).messages);
     if (mode === "tasks" && modes.has("lifecycle")) lifecycle.task(namespace, data as Fields);
     if (mode === "messages" && modes.has("messages")) await partial.add(...(data as [BaseMessage, unknown]));
     if (!modes.has(mode === "messages" ? "messages-tuple" : mode)) continue;
@@ -43,8 +47,8 @@ export async function streamModes(run: GraphRun): Promise<void> {
   }
 }
 
-async function chunksOf({ graph, input, config, order, emit }: GraphRun): Promise<AsyncIterable<Chunk>> {
-  const streamMode = [...new Set(order.modes.map((mode) => SOURCE[mode] ?? mode))] as StreamMode[];
+async function chunksOf({ graph, input, config, order, emit }: GraphRun, more: Mode[]): Promise<AsyncIterable<Chunk>> {
+  const streamMode = [...new Set([...order.modes, ...more].map((mode) => SOURCE[mode] ?? mode))] as StreamMode[];
   const options = { ...config, streamMode, subgraphs: true };
   if (!order.modes.includes("events")) return (await graph.stream(input as never, options)) as AsyncIterable<Chunk>;
   return (async function* () {
@@ -90,6 +94,7 @@ function showCheckpoint({ values, metadata, next, tasks, config, parentConfig }:
 /** The SDK's "messages" mode: each part holds all of a message so far. */
 class PartialMessages {
   readonly #sofar = new Map<string | undefined, BaseMessage>();
+  readonly #completed = new Set<string | undefined>();
 
   constructor(private readonly emit: GraphRun["emit"]) {}
 
@@ -99,7 +104,15 @@ class PartialMessages {
     const isChunk = BaseMessageChunk.isInstance(message);
     const whole = isChunk && BaseMessageChunk.isInstance(earlier) ? earlier.concat(message) : message;
     this.#sofar.set(message.id, whole);
+    if (!isChunk) this.#completed.add(message.id);
     return this.emit(isChunk ? "messages/partial" : "messages/complete", [whole]);
+  }
+
+  /** Sends those of a state's messages that have not been sent whole. */
+  complete(messages: unknown): Promise<void> | undefined {
+    const fresh = [messages].flat().filter((each) => BaseMessage.isInstance(each) && !this.#completed.has(each.id));
+    for (const { id } of fresh as BaseMessage[]) this.#completed.add(id);
+    return fresh.length > 0 ? this.emit("messages/complete", fresh) : undefined;
   }
 }
 

@@ -2,7 +2,7 @@ import type { LangGraphRunnableConfig } from "@langchain/langgraph";
 import { MnemographError } from "../../errors.js";
 import { type Actor, storeFor } from "../../server/access/index.js";
 import { RunWatcher } from "../../server/chat/run-watcher.js";
-import { type Graph, graphFor, graphNamed, hasFactory } from "../../server/graphs.js";
+import { type Graph, graphFor, graphNamed, hasFactory, isFromProject } from "../../server/graphs.js";
 import { type ErrorEvent, GraphFailure, reportFailure, statusOf, toErrorEvent } from "../../server/http/errors.js";
 import { RUN_LABEL, type Work } from "../../server/runs/attempt.js";
 import type { LiveRun } from "../../server/runs/live-run.js";
@@ -78,8 +78,9 @@ async function prepare(actor: Actor, run: LiveRun<Order>): Promise<Work> {
         signal: run.signal,
       } as LangGraphRunnableConfig;
       const input = resumes ? null : order.command ? toCommand(order.command) : order.input;
+      const stream = record.format === "channels" ? streamChannels : streamModes;
       try {
-        await (record.format === "channels" ? streamChannels : streamModes)({ graph, input, config, order, emit });
+        await stream({ graph, input, config, order, emit, isFromProject: isFromProject(service.graphs, record.graph) });
       } catch (error) {
         if (!isRefusal(error)) throw watcher.explain(error);
         throw new MnemographError("conflict", "The thread does not wait at that interrupt.", { cause: error });

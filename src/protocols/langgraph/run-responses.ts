@@ -1,11 +1,12 @@
 import { abortError, codeOf, MnemographError } from "../../errors.js";
-import { messageFor, reportFailure, statusOf } from "../../server/http/errors.js";
+import { reportFailure, statusOf } from "../../server/http/errors.js";
 import type { Call } from "../../server/http/route.js";
 import type { Sink } from "../../server/http/sink.js";
 import { dataLine, SERVER_SENT_EVENTS, stream } from "../../server/http/streams.js";
 import type { LiveRun } from "../../server/runs/live-run.js";
 import type { RunEvent, RunOutcome, RunPlan, RunRef } from "../../server/runs/record.js";
 import type { Order } from "./admit.js";
+import { failureMessage } from "./failures.js";
 import { errorData } from "./perform.js";
 import { stateOf } from "./threads.js";
 import { toWireText } from "./wire.js";
@@ -53,8 +54,9 @@ function tie({ service, controller: { signal } }: Call, ref: RunRef, live: LiveR
   return service.runs.outcome(ref, new AbortController().signal, live);
 }
 
-function failureOf(call: Call, { record, error }: RunOutcome): object | undefined {
-  return record?.failure && { ...record.failure, ...(error !== undefined && { message: messageFor(call, error) }) };
+function failureOf(call: Call, outcome: RunOutcome): object | undefined {
+  const failure = outcome.record?.failure;
+  return failure && { ...failure, message: failureMessage(call, outcome) };
 }
 
 /** Answers with a run's events. */
@@ -88,7 +90,7 @@ export function streamRun(call: Call, source: Source): Promise<Response> {
     if (error !== undefined && (isPlain || !record)) throw error;
     if (isPlain) return;
     const send = (offset: number, name: string, data: object): void =>
-      sink.send({ seq: (record?.seq ?? 0) + offset, name, data: toWireText(call.tenant, data) });
+      sink.send({ seq: (record?.seq ?? 0) + offset, at: Date.now(), name, data: toWireText(call.tenant, data) });
     const failure = failureOf(call, outcome);
     if (failure) send(1, "error", failure);
     send(2, "end", { run_id: plan.id, status: record?.status ?? "interrupted" });

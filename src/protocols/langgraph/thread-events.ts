@@ -1,11 +1,12 @@
 import { throwIfAborted } from "../../errors.js";
 import { type Actor, findThread } from "../../server/access/index.js";
 import type { Interrupt } from "../../server/chat/pending.js";
-import { messageFor } from "../../server/http/errors.js";
 import { dueIn, isOpen, type RunEvent, type RunOutcome, type RunRecord } from "../../server/runs/record.js";
 import { EVENTS_KEPT_MS } from "../../server/runs/store.js";
+import { failureMessage } from "./failures.js";
 
 type Fields = Record<string, unknown>;
+type Moment = Pick<RunEvent, "seq" | "at">;
 
 /** How often a subscription looks for runs that another server has started. */
 const POLL_MS = 1000;
@@ -69,7 +70,7 @@ export async function recentRuns({ service: { runs } }: Actor, threadId: string)
 
 export async function* runEvents(actor: Actor, run: RunRecord, signal: AbortSignal): AsyncGenerator<ThreadEvent> {
   const make = (
-    seq: number,
+    { seq, at }: Moment,
     method: string,
     params: Omit<ThreadEvent["params"], "timestamp">,
     part = 0,
@@ -77,22 +78,25 @@ export async function* runEvents(actor: Actor, run: RunRecord, signal: AbortSign
     type: "event",
     // The SDK reads the run's id out of an event id of this form.
     event_id: `synth:${run.id}:${seq}:${part}`,
-    ...{ seq, method, params: { ...params, timestamp: Math.floor(seq / 1000) } },
+    ...{ seq, method, params: { ...params, timestamp: at } },
   });
-  const lifecycle = (seq: number, data: Fields): ThreadEvent =>
-    make(seq, "lifecycle", { namespace: [], data: { ...data, graph_name: run.graph } });
+  const lifecycle = (moment: Moment, data: Fields): ThreadEvent =>
+    make(moment, "lifecycle", { namespace: [], data: { ...data, graph_name: run.graph } });
 
   let [last, waits] = [run.seq, false];
   const events = actor.service.runs.follow(run, 0, signal);
   for (let step = await events.next(); ; step = await events.next()) {
-    if (step.done) return yield lifecycle((step.value.record?.seq ?? last) + 1, endOf(actor, step.value, waits));
+    if (step.done) {
+      const { seq = last, updatedAt = Date.now() } = step.value.record ?? {};
+      return yield lifecycle({ seq: seq + 1, at: updatedAt }, endOf(actor, step.value, waits));
+    }
     const { seq, name } = step.value;
     last = seq;
-    if (name === "metadata") yield lifecycle(seq, { event: "running" });
+    if (name === "metadata") yield lifecycle(step.value, { event: "running" });
     else
       for (const [part, [method, params]] of translate(run, step.value).entries()) {
         waits ||= method === "input.requested";
-        yield make(seq, method, params, part);
+        yield make(step.value, method, params, part);
       }
   }
 }
@@ -109,9 +113,10 @@ function translate({ format }: RunRecord, event: RunEvent): [string, Omit<Thread
     : [[method, { namespace, data }]];
 }
 
-function endOf(actor: Actor, { record, error }: RunOutcome, waits: boolean): Fields {
+function endOf(actor: Actor, outcome: RunOutcome, waits: boolean): Fields {
+  const { record } = outcome;
   if (record?.status === "success") return { event: waits ? "interrupted" : "completed" };
   if (record?.status !== "error") return { event: "interrupted" };
-  const { message, error: _, ...details } = record.failure ?? {};
-  return { ...details, event: "failed", error: error === undefined ? message : messageFor(actor, error) };
+  const { message: _, ...details } = record.failure ?? {};
+  return { ...details, event: "failed", error: failureMessage(actor, outcome) };
 }

@@ -7,8 +7,8 @@ import { id, MOST_PER_PAGE } from "../../server/routes/shapes.js";
 import { RUN_LABEL } from "../../server/runs/attempt.js";
 import type { Tenant } from "../../server/tenant.js";
 import { asReviewRequest } from "./approvals.js";
+import { TASK_FAILED, taskError } from "./failures.js";
 
-export const TASK_FAILED = "The task failed.";
 const ID_FIELDS = new Set(["thread_id", "threadId", "user_id", "userId"]);
 
 /** JSON on one line, as the SDK expects it: messages as flat objects, and ids as the client knows them. */
@@ -105,15 +105,15 @@ export function toCheckpoint(config: RunnableConfig | undefined): Record<string,
   return { thread_id, checkpoint_ns, checkpoint_id, checkpoint_map };
 }
 
-export function toThreadState(state: StateSnapshot): Record<string, unknown> {
+export function toThreadState(state: StateSnapshot, quotesErrors: boolean): Record<string, unknown> {
   return {
     values: state.values,
     next: state.next,
     tasks: state.tasks.map(({ id, name, error, interrupts, path, state: inner, result = null }) => ({
       ...{ id, name, interrupts, path, result },
-      error: error == null ? null : TASK_FAILED,
+      error: error == null ? null : quotesErrors ? taskError(error) : TASK_FAILED,
       checkpoint: inner && "configurable" in inner ? toCheckpoint(inner) : null,
-      state: inner && "values" in inner ? toThreadState(inner) : null,
+      state: inner && "values" in inner ? toThreadState(inner, quotesErrors) : null,
     })),
     interrupts: state.tasks.flatMap((task) => task.interrupts),
     metadata: state.metadata ?? {},

@@ -67,14 +67,18 @@ export function messageOf(error: unknown): string {
   return MnemographError.isInstance(error) ? error.message : "The request failed inside the server.";
 }
 
-/** What this caller is told of an error. A server that asks nobody who they are has only its operator as a client. */
-export function messageFor({ service: { settings }, tenant }: Actor, error: unknown): string {
-  const message = tenant.presentMessage(messageOf(error));
-  if (!(error instanceof GraphFailure)) return message;
-  const isTold =
+/** What this caller is told of an error. */
+export function messageFor(actor: Actor, error: unknown): string {
+  const message = actor.tenant.presentMessage(messageOf(error));
+  return error instanceof GraphFailure && isTold(actor, error.origin) ? `${message} ${quote(error.cause)}` : message;
+}
+
+/** Whether the caller may read what the operator's code threw. A server without credentials has only its operator as a client. */
+export function isTold({ service: { settings }, tenant }: Actor, origin: GraphFailure["origin"]): boolean {
+  return (
     settings.errorMessages?.includes(tenant.endUser === undefined ? "keys" : "endUsers") ??
-    (error.origin === "node" && !needsCredentials(settings));
-  return isTold ? `${message} ${quote(error.cause)}` : message;
+    (origin === "node" && !needsCredentials(settings))
+  );
 }
 
 /** For the operator's log. Of an error that is not ours, only its kind and where it was thrown, unless they opt in. */
@@ -90,7 +94,8 @@ export function reportFailure({ warn, settings }: Service, requestId: string, er
   warn({ code: codeOf(error), message: `Request ${requestId} failed: ${isGraphs ? `${error.message} ` : ""}${cause}` });
 }
 
-function quote(thrown: unknown): string {
+/** The message of a foreign error, with its secrets masked. */
+export function quote(thrown: unknown): string {
   const message = typeof thrown === "string" ? thrown : Object(thrown).message;
   return typeof message === "string" ? maskSecrets(message).slice(0, LONGEST_QUOTE) : "It gave no message.";
 }

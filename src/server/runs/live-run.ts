@@ -41,7 +41,7 @@ export class LiveRun<Request = unknown> {
   }
 
   emit(name: string, data: string): void {
-    const event = { seq: ++this.seq, name, data };
+    const event = { seq: ++this.seq, at: Date.now(), name, data };
     this.#events.push(event);
     this.#characters += data.length;
     if (this.record.keepsEvents) this.#timer ??= setTimeout(() => this.#save(), SAVE_EVERY_MS);

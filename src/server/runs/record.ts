@@ -45,9 +45,17 @@ export interface RunRecord extends RunPlan {
 
 export interface RunEvent {
   seq: number;
+  /** When it happened. The SDK drops events that are older than the state which it has read. */
+  at: number;
   name: string;
   /** JSON. */
   data: string;
+}
+
+/** What the operator's own code threw. It may hold a user's words, so it is stored like the run's events. */
+export interface RunCause {
+  origin: "node" | "tool";
+  message: string;
 }
 
 export interface RunOutcome {
@@ -55,6 +63,8 @@ export interface RunOutcome {
   record?: RunRecord;
   /** What stopped it, if it ran in this process. */
   error?: unknown;
+  /** In place of `error`, for a run that is read from the storage. */
+  cause?: RunCause;
 }
 
 export const isOpen = ({ status }: RunRecord): boolean => status === "pending" || status === "running";

@@ -5,6 +5,7 @@ import type { Runtime } from "../../memory/runtime.js";
 import { type Memory, runtimeOf } from "../../open-memory.js";
 import type { HeldLock } from "../../storage/port/index.js";
 import { type Activity, stopping } from "../activity.js";
+import { GraphFailure, quote } from "../http/errors.js";
 import type { Sink } from "../http/sink.js";
 import { attempt, undoCutOff, type Work } from "./attempt.js";
 import { Bells } from "./bells.js";
@@ -13,6 +14,7 @@ import {
   type CancelAction,
   dueIn,
   isOpen,
+  type RunCause,
   type RunEvent,
   type RunOutcome,
   type RunPlan,
@@ -134,7 +136,7 @@ export class Runs {
       }
       seq = Math.max(seq, storedThrough);
       if (run || this.#live.has(ref.id)) continue;
-      if (!record || !isOpen(record)) return { record };
+      if (!record || !isOpen(record)) return { record, cause: record?.failure && (await this.store.cause(ref)) };
       if (this.#closing) throw stopping();
       await this.bells.wait(ref.id, signal, POLL_MS);
     }
@@ -209,7 +211,7 @@ export class Runs {
     const isUndone = run.cancelled === "rollback";
     if (temporary && (tied || isUndone)) await memory.threads.delete(threadId);
     else if (isUndone) await store.remove(record);
-    else await store.end(record, run.guard, events);
+    else await store.end(record, run.guard, events, record.keepsEvents ? causeOf(error) : undefined);
     if (temporary && !tied) await this.#checkLater(record, TEMPORARY_KEPT_MS);
     return { record, error };
   }
@@ -271,6 +273,10 @@ export class Runs {
       if (!this.#live.has(ref.id)) await lock.release();
     }
   }
+}
+
+function causeOf(error: unknown): RunCause | undefined {
+  return error instanceof GraphFailure ? { origin: error.origin, message: quote(error.cause) } : undefined;
 }
 
 const lockName = ({ id }: RunRef): string => `run:${id}`;

@@ -4,11 +4,14 @@ import { runsNamespace } from "../../memory/privacy/served-runs.js";
 import type { Guard, ItemKey, ItemPut, Items } from "../../storage/items.js";
 import { escapeName } from "../../storage/names.js";
 import type { JobContent } from "../../storage/port/index.js";
-import type { CancelAction, RunEvent, RunRecord, RunRef } from "./record.js";
+import type { CancelAction, RunCause, RunEvent, RunRecord, RunRef } from "./record.js";
 
 export const RUN_JOB = "run";
 export const EVENTS_KEPT_MS = 3_600_000;
 const RECORDS_KEPT_MS = 7 * 24 * 3_600_000;
+
+/** The key of a run's cause, beside the numbered keys of its events. */
+const CAUSE = "cause";
 
 type Part = "open" | "ended" | "request" | "cancel";
 
@@ -93,10 +96,16 @@ export class RunStore {
     return (await this.items.write({ guards: [guard], puts: await this.#chunk(ref, events) })) !== undefined;
   }
 
-  async end(record: RunRecord, guard: Guard, events: RunEvent[]): Promise<boolean> {
+  async end(record: RunRecord, guard: Guard, events: RunEvent[], cause?: RunCause): Promise<boolean> {
     const deletes = (["open", "request", "cancel"] as const).map((part) => keyOf(part, record));
     const puts = [this.#record("ended", record), ...(await this.#chunk(record, events))];
+    if (cause) puts.push(await this.#withEvents(record, CAUSE, cause));
     return (await this.items.write({ guards: [guard], deletes, puts })) !== undefined;
+  }
+
+  async cause(ref: RunRef): Promise<RunCause | undefined> {
+    const item = await this.items.get(eventsOf(ref), CAUSE);
+    return item && this.#unseal<RunCause>(ref, item.value);
   }
 
   async remove(ref: RunRef): Promise<void> {
@@ -147,9 +156,11 @@ export class RunStore {
   }
 
   async #chunk(ref: RunRef, events: RunEvent[]): Promise<ItemPut[]> {
-    if (events.length === 0) return [];
-    const key = String(events.at(-1)?.seq);
-    return [{ namespace: eventsOf(ref), key, value: await this.#seal(ref, events), ttlMs: EVENTS_KEPT_MS }];
+    return events.length === 0 ? [] : [await this.#withEvents(ref, String(events.at(-1)?.seq), events)];
+  }
+
+  async #withEvents(ref: RunRef, key: string, value: unknown): Promise<ItemPut> {
+    return { namespace: eventsOf(ref), key, value: await this.#seal(ref, value), ttlMs: EVENTS_KEPT_MS };
   }
 
   async #guard(ref: RunRef): Promise<Guard> {

@@ -127,14 +127,15 @@ export const USES = {
     const modes = ["values", "updates", "messages-tuple", "custom", "tasks", "tools", "debug", "checkpoints"];
     for (const streamMode of [...modes, "messages", "events"]) {
       const parts = await collect(client.runs.stream(null, "chat", { ...say("hi"), streamMode, onCompletion: "keep" }));
-      // The dev server slips the envelopes of the newer protocol in, and repeats the input as a complete message.
-      const own = parts.filter(
-        ({ event }) => !/^(end|messages\/complete)$/.test(event) && (event !== "checkpoints" || streamMode === event),
+      // The dev server slips the envelopes of the newer protocol in.
+      const own = parts.filter(({ event }) => event !== "checkpoints" || streamMode === event);
+      const completed = own.flatMap(({ event, data }) =>
+        event === "messages/complete" ? texts({ messages: data }) : [],
       );
       const events = own.flatMap(({ data }) =>
         streamMode === "events" && /model|tool/.test(data.event) ? data.event : [],
       );
-      same[streamMode] = [[...new Set(kinds(own))], events, modes.includes(streamMode) && own.length];
+      same[streamMode] = [[...new Set(kinds(own))], events, completed, modes.includes(streamMode) && own.length];
       if (streamMode !== "events")
         alike[streamMode] = withoutMetadata(
           own.map(({ data }) =>
@@ -182,6 +183,21 @@ export const USES = {
       await runs.wait(null, "chat", say("fail")).catch(() => "thrown"),
     ];
     return { same, alike: withoutMetadata([run, got, listed, values, failure, batch, rest]) };
+  },
+
+  async "a failed run, and a client that leaves"(client) {
+    const { runs, threads } = client;
+    const id = await newThread(client);
+    const { __error__ } = await runs.wait(id, "chat", { ...say("fail"), raiseError: false });
+    const { tasks } = await threads.getState(id);
+    const leave = new AbortController();
+    const parts = runs.stream(id, "chat", { ...say("slow"), signal: leave.signal });
+    const { value: first } = await parts.next();
+    leave.abort();
+    const values = await runs.join(id, first.data.run_id);
+    return {
+      same: [__error__.message.includes("It broke."), JSON.parse(tasks[0].error), texts(values)],
+    };
   },
 
   async "overlapping and cancelled runs"(client) {

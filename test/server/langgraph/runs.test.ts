@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { MemorySaver, MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
+import { Annotation, MemorySaver, MessagesAnnotation, START, StateGraph } from "@langchain/langgraph";
 import { Client } from "@langchain/langgraph-sdk";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { createMemoryAgent } from "../../../src/index.js";
@@ -94,7 +94,10 @@ test("after a crash, a background run resumes from its checkpoint, and one whose
   const start = { ...say("go"), ifNotExists: "create" };
   const { run_id } = await doomed.client.runs.create("background", "steps", start);
   const paused = await doomed.client.runs.create("paused", "steps", { ...start, interruptAfter: ["second"] });
-  const [tied] = await until(doomed.client.runs.stream("tied", "steps", start), "metadata");
+  const [tied] = await until(
+    doomed.client.runs.stream("tied", "steps", { ...start, onDisconnect: "cancel" }),
+    "metadata",
+  );
   for (const thread of ["background", "paused", "tied"])
     await eventually(async () => expect((await doomed.client.threads.getState(thread)).next).toEqual(["second"]));
   await doomed.stop("SIGKILL");
@@ -213,6 +216,63 @@ test("a run ends with its connection unless it is asked to go on, and one withou
   expect((await collect(runs.joinStream(null, run_id))).at(-1).data.status).toBe("success");
   await runtimeOf(memory).storage.jobs.expedite();
   await eventually(async () => expect((await memory.threads.list()).threads).toMatchObject([{ id: thread }]));
+});
+
+test.each([
+  [undefined, true],
+  [[], false],
+])("with errorMessages %j, whoever comes back to a failed run is told its error: %s", async (errorMessages, isTold) => {
+  const graphs = { chat: new ProjectGraph(chat, async () => undefined, "Chats") };
+  const memory = await testMemory({ onWarning: () => {} });
+  const { client, runs, thread } = await sdk("OK", { memory, graphs, errorMessages });
+  const { run_id } = await runs.create(thread, "chat", { ...say("fail"), metadata: { user_id: "ann" } });
+  await runs.join(thread, run_id);
+  const watching = client.threads.stream(thread, { assistantId: "chat" });
+  const told = [
+    await runs.join(thread, run_id),
+    await collect(runs.joinStream(thread, run_id)),
+    await collect(await watching.subscribe({ channels: ["lifecycle"] })),
+    await client.threads.getState(thread),
+    await client.threads.getHistory(thread),
+  ];
+  await watching.close();
+  expect(told.map((each) => JSON.stringify(each).includes("It broke."))).toEqual(told.map(() => isTold));
+  expect((await client.assistants.get("chat")).description).toBe("Chats");
+  await memory.user("ann").facts.forget((await memory.user("ann").facts.add({ text: "Broke it" })).id);
+  expect(await stored(memory)).not.toContain("It broke.");
+});
+
+test("no event of a reply is dated before the state that a reloaded page reads, since the SDK would drop it", async () => {
+  const { client, thread } = await sdk({ text: "one two three", delayMs: 50 });
+  const watching = client.threads.stream(thread, { assistantId: "agent" });
+  const subscription = await watching.subscribe({ channels: ["messages", "lifecycle"] });
+  await watching.run.start(say("count"));
+  const events = await collect(subscription);
+  await watching.close();
+  const history = await client.threads.getHistory(thread);
+  const [ended, asked] = [history[0], history.find(({ next }) => next[0] === "model")];
+  const times = events.flatMap(({ method, params }) => (method === "messages" ? params.timestamp : []));
+  expect(times.length).toBeGreaterThan(2);
+  expect(Math.min(...times)).toBeGreaterThanOrEqual(Date.parse(asked.created_at));
+  expect(events.at(-1).params.timestamp).toBeGreaterThanOrEqual(Date.parse(ended.created_at));
+});
+
+test("a project's graph that is named agent keeps its threads, and chat keeps its own", async () => {
+  const counting = ({ configurable: { field = "turns" } }) =>
+    new StateGraph(Annotation.Root({ ...MessagesAnnotation.spec, [field]: Annotation() }))
+      .addNode("count", (state) => ({ [field]: (state[field] ?? 0) + 1 }))
+      .addEdge(START, "count");
+  const graphs = { agent: new ProjectGraph(counting, async () => undefined) };
+  const { client, runs, events } = await sdk("OK", { graphs });
+  for (const field of ["turns", "visits"]) {
+    await runs.wait(field, "agent", { ...say("one"), config: { configurable: { field } }, ifNotExists: "create" });
+    await events("/v1/chat", { threadId: field, messages: said("two") });
+    const { values } = await client.threads.getState(field);
+    expect([texts(values), values[field]]).toEqual([["one", "two"], 2]);
+  }
+  for (const message of ["one", "two"])
+    await events("/v1/chat", { threadId: "chatted", userId: "ann", messages: said(message) });
+  expect(texts((await client.threads.getState("chatted")).values)).toEqual(["one", "OK", "two", "OK"]);
 });
 
 test("Agent Chat UI finds its threads, and answers the agent's approval with decisions", async () => {

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { MnemographError } from "../../../errors.js";
+import { isFromProject } from "../../../server/graphs.js";
 import { requireWrite } from "../../../server/http/gate.js";
 import { type Call, type Route, type RouteCall, route } from "../../../server/http/route.js";
 import { flag, id, json, MOST_PER_PAGE } from "../../../server/routes/shapes.js";
@@ -106,7 +107,10 @@ function runRoutesUnder(base: "/threads/{threadId}/runs" | "/runs", where: strin
       response: z.unknown(),
       async handle(call) {
         const request = { ...call.body, stream_mode: "values" as const, stream_subgraphs: false };
-        return awaitRun(call, await admit(call, threadOf(call), request, "attached"), { throws: base !== "/runs" });
+        const source = await admit(call, threadOf(call), request, "attached");
+        // Older SDKs send the request again after an HTTP error, which would run a failing graph five times.
+        const throws = base !== "/runs" && !isFromProject(call.service.graphs, source.plan.graph);
+        return awaitRun(call, source, { throws });
       },
     }),
     route({

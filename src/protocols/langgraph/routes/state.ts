@@ -3,6 +3,7 @@ import { admitUpdate } from "../../../server/access/index.js";
 import { type Call, type Route, route } from "../../../server/http/route.js";
 import { flag, id, json, MOST_PER_PAGE } from "../../../server/routes/shapes.js";
 import { RUN_LABEL } from "../../../server/runs/attempt.js";
+import { quotesSteps } from "../failures.js";
 import { checkData } from "../request.js";
 import { changeState, graphOf, stateOf } from "../threads.js";
 import { checkpointRef, paging, threadConfig, toCheckpoint, toThreadState, toWire } from "../wire.js";
@@ -22,14 +23,16 @@ async function shownState(
   at?: z.infer<typeof checkpointRef> | null,
   subgraphs?: boolean | null,
 ): Promise<unknown> {
-  const state = await stateOf(call, await call.tenant.thread(threadId), at ?? {}, subgraphs);
-  return toWire(call.tenant, toThreadState(state));
+  const thread = await call.tenant.thread(threadId);
+  const state = await stateOf(call, thread, at ?? {}, subgraphs);
+  return toWire(call.tenant, toThreadState(state, quotesSteps(call, thread)));
 }
 
 async function history(call: Call, threadId: string, query: z.infer<typeof historyQuery>): Promise<unknown[]> {
   const { tenant } = call;
   const { before, limit, checkpoint } = query;
-  const graph = await graphOf(call, await tenant.thread(threadId));
+  const thread = await tenant.thread(threadId);
+  const graph = await graphOf(call, thread);
   const checkpoint_id = typeof before === "string" ? before : (before?.configurable ?? before)?.checkpoint_id;
   const { run_id, ...metadata } = query.metadata ?? {};
   const states: unknown[] = [];
@@ -38,7 +41,7 @@ async function history(call: Call, threadId: string, query: z.infer<typeof histo
     before: checkpoint_id ? { configurable: { checkpoint_id } } : undefined,
     filter: query.metadata ? { ...metadata, [RUN_LABEL]: run_id } : undefined,
   }))
-    states.push(toWire(tenant, toThreadState(state)));
+    states.push(toWire(tenant, toThreadState(state, quotesSteps(call, thread))));
   return states;
 }
 
