@@ -3,13 +3,26 @@ import { Command } from "@langchain/langgraph";
 import { afterAll, expect, test } from "vitest";
 import { createMemoryAgent } from "../../src/index.js";
 import { runtimeOf } from "../../src/open-memory.js";
+import { createMemoryServer } from "../../src/serve/index.js";
 import { collect, echoGraph, say, texts, thread } from "../support/graphs.js";
 import { testMemory } from "../support/memory.js";
 import { startPostgres } from "../support/postgres.js";
 import { hasRedis, startRedis } from "../support/redis.js";
 import { scriptedModel } from "../support/scripted-model.js";
 import { tempFile } from "../support/temp.js";
-import { asking, clock, EDITOR, embeddings, everyType, holder, longText, STEPS, serde, USER } from "./contents.js";
+import {
+  ASSISTANT,
+  asking,
+  clock,
+  EDITOR,
+  embeddings,
+  everyType,
+  holder,
+  longText,
+  STEPS,
+  serde,
+  USER,
+} from "./contents.js";
 import { loadPostgres, loadRedis } from "./dumps.js";
 
 const postgres = await startPostgres();
@@ -132,3 +145,21 @@ test.each(fixtures(/^format-(?!1\.).*\.(db|sql)$/))("%s: branches and what was f
   expect(await facts()).toEqual(["my bike is red"]);
   expect(model.calls[0].text).not.toMatch(/blue|hay fever/);
 });
+
+test.each(fixtures(/^format-(?!1\.).*\.(db|sql)$/))(
+  "%s: editions and the server's records open whole",
+  async (file) => {
+    const memory = await openFixture(file);
+    expect(await memory.knowledge("manual").search("extract")).toMatchObject([
+      { text: expect.stringContaining("June") },
+    ]);
+    expect(await memory.collections()).toContainEqual({ name: "manual", documents: 1, chunks: 255 });
+
+    const server = await createMemoryServer({ memory, graphs: { echo: echoGraph(undefined) } });
+    const get = async (path) => (await server.app.request(`http://localhost${path}`)).json();
+    expect(await get(`/assistants/${ASSISTANT}`)).toMatchObject({ name: "Echo", graph_id: "echo", version: 1 });
+    expect(await get("/threads/served/runs")).toMatchObject([{ assistant_id: ASSISTANT, status: "success" }]);
+    await server.close();
+    expect(await memory.user("sam").erase()).toMatchObject({ threads: 1 });
+  },
+);

@@ -7,7 +7,20 @@ import { ScriptedModel } from "../../src/testing/scripted-model.js";
 import { collect, echoGraph, say, thread } from "../support/graphs.js";
 import { startPostgres } from "../support/postgres.js";
 import { startRedis } from "../support/redis.js";
-import { asking, clock, EDITOR, embeddings, everyType, holder, longText, STEPS, serde, USER } from "./contents.js";
+import {
+  ASSISTANT,
+  asking,
+  clock,
+  EDITOR,
+  embeddings,
+  everyType,
+  holder,
+  longText,
+  manual,
+  STEPS,
+  serde,
+  USER,
+} from "./contents.js";
 import { dumpPostgres, dumpRedis, SCHEMA } from "./dumps.js";
 
 const [name, writer = "../../src/index.js"] = process.argv.slice(2);
@@ -24,6 +37,28 @@ async function editAndForget(memory) {
   const { config } = await agent.getState(thread("edited"));
   for (const colour of ["red", "blue"])
     await agent.invoke(say(`Remember: my bike is ${colour}`), { ...config, context });
+}
+
+/** A document that is long enough to be written in editions, an assistant, and a served run that names its user. */
+async function ingestAndServe(memory) {
+  for (const text of [manual("May"), manual("June")]) await memory.knowledge("manual").add([{ id: "manual", text }]);
+  const { createMemoryServer } = await import("../../src/serve/index.js");
+  const server = await createMemoryServer({ memory, graphs: { echo: echoGraph(undefined) } });
+  const post = (path, body) =>
+    server.app.request(`http://localhost${path}`, {
+      method: "POST",
+      headers: { "content-type": "application/json" },
+      body: JSON.stringify(body),
+    });
+  await post("/assistants", { assistant_id: ASSISTANT, graph_id: "echo", name: "Echo" });
+  const run = {
+    assistant_id: ASSISTANT,
+    input: say("served"),
+    config: { configurable: { user_id: "sam" } },
+    if_not_exists: "create",
+  };
+  await (await post("/threads/served/runs/wait", run)).text();
+  await server.close();
 }
 
 /** Returns the user's export. */
@@ -65,6 +100,10 @@ async function fill(place) {
   const plain = await openMemory({ ...place, clock, embeddings });
   await editAndForget(plain);
   await plain.close();
+
+  const served = await openMemory({ ...place, clock, embeddings });
+  await ingestAndServe(served);
+  await served.close();
 
   const sealed = await openMemory({ ...place, clock, serde });
   await echoGraph(sealed.checkpointer).invoke(say("sealed"), thread("sealed"));
