@@ -12,7 +12,7 @@ import { shortened } from "./keywords/query.js";
 import { WEIGHTS } from "./keywords/weights.js";
 import { RERANK_DEPTH, rerank } from "./rerank.js";
 import { Analyzer } from "./text/analyzer.js";
-import { foreignLanguage } from "./text/foreign.js";
+import { foreignLanguage, looksForeign } from "./text/foreign.js";
 import { loadLanguage } from "./text/languages.js";
 import { type DateReader, loadDateReader } from "./time/dates.js";
 import type { SearchHit, SearchOptions, SearchRequest } from "./types.js";
@@ -25,7 +25,8 @@ export class Searcher {
   weights = WEIGHTS;
   readonly #languages = new Map<string, Promise<Question["foreign"]>>();
   #native: Promise<Native | undefined> | undefined;
-  #lacksLanguages = false;
+  /** Why the other languages cannot be loaded, and whether that has been said. */
+  #lacksLanguages?: { message: string; said: boolean };
 
   static async load(options: SearchOptions, language: string, embeddings: Embeddings | undefined): Promise<Searcher> {
     const [words, dates] = await Promise.all([loadLanguage(language), loadDateReader(language)]);
@@ -83,15 +84,18 @@ export class Searcher {
 
   /** A bundle may leave the other languages out. Their questions are then read as the memory's own language. */
   async #foreign(text: string): Promise<Question["foreign"]> {
-    if (this.#lacksLanguages) return undefined;
     try {
-      return await this.#languageOf(text);
+      if (!this.#lacksLanguages) return await this.#languageOf(text);
     } catch (error) {
       if (codeOf(error) !== "not_supported") throw error;
-      if (!this.#lacksLanguages) this.options.warn({ code: "not_supported", message: (error as Error).message });
-      this.#lacksLanguages = true;
-      return undefined;
+      this.#lacksLanguages ??= { message: (error as Error).message, said: false };
     }
+    const lack = this.#lacksLanguages;
+    if (!lack.said && looksForeign(text, this.analyzer)) {
+      lack.said = true;
+      this.options.warn({ code: "not_supported", message: lack.message });
+    }
+    return undefined;
   }
 
   async #languageOf(text: string): Promise<Question["foreign"]> {

@@ -1,4 +1,7 @@
 import { describe, expect, test } from "vitest";
+import { Analyzer } from "../../src/search/text/analyzer.js";
+import { looksForeign } from "../../src/search/text/foreign.js";
+import { loadLanguage } from "../../src/search/text/languages.js";
 import { searchableText } from "../../src/storage/searchable-text.js";
 import { testMemory } from "../support/memory.js";
 import { keysOf } from "./support.js";
@@ -108,4 +111,11 @@ test.each([
   const chapters = [{ content: "one" }, { content: "two" }];
   const value = { title: "T", year: 7, chapters, author: { name: "Ann" }, empty: null, at: new Date(0) };
   expect(searchableText(value, [path])).toBe(text);
+});
+
+test("without stop lists, clipped English is not taken for another language", async () => {
+  const analyzer = new Analyzer(await loadLanguage("en"));
+  const english = ["Remember: I keep bees", "postgres connection timeout", "Any café nearby?"];
+  const foreign = ["Wo wohne ich?", "Où habite Marie", "我住在哪里"];
+  expect([...english, ...foreign].filter((text) => looksForeign(text, analyzer))).toEqual(foreign);
 });

@@ -29,6 +29,14 @@ export async function foreignLanguage(text: string, analyzer: Analyzer, own: str
   return isPlain && code !== own ? code : undefined;
 }
 
+/** A guess for when there are no stop lists. Keywords and clipped English have few stop words too, so it asks for more. */
+export function looksForeign(text: string, analyzer: Analyzer): boolean {
+  const start = text.slice(0, 1000);
+  const words = start.match(/\p{L}+/gu) ?? [];
+  const isQuestionOrAccented = /[?؟]/.test(start) || words.some((word) => /[^a-z]/i.test(word));
+  return isQuestionOrAccented && !words.some((word) => analyzer.isStopWord(word));
+}
+
 function indexByWord(lists: [code: string, words: readonly string[]][]): Map<string, string[]> {
   const byWord = new Map<string, string[]>();
   for (const [code, words] of lists) {
