@@ -65,7 +65,7 @@ export function codeOf(error: unknown): ErrorCode {
 export function abortError(signal: AbortSignal): MnemographError {
   const reason: unknown = signal.reason;
   if (MnemographError.isInstance(reason)) return reason;
-  return reason instanceof Error && reason.name === "TimeoutError"
+  return Object(reason).name === "TimeoutError"
     ? new MnemographError("deadline_exceeded", "The deadline passed.", { cause: reason })
     : new MnemographError("cancelled", "The call was cancelled.", { cause: reason });
 }

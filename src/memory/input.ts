@@ -1,3 +1,4 @@
+import { isDate } from "node:util/types";
 import { badRequest } from "../errors.js";
 import { storedName } from "../storage/names.js";
 
@@ -47,7 +48,7 @@ export function checkFraction(what: string, value: unknown): number {
 
 /** Milliseconds since the epoch. */
 export function checkTime(what: string, value: unknown): number {
-  const readable = value instanceof Date || typeof value === "number" || isIsoDate(value);
+  const readable = isDate(value) || typeof value === "number" || isIsoDate(value);
   const time = readable ? new Date(value as Time).getTime() : Number.NaN;
   if (Number.isNaN(time)) throw badRequest(`${what} must be a valid Date or an ISO 8601 date such as 2025-03-10.`);
   return time;

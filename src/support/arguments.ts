@@ -1,3 +1,4 @@
+import { isDate } from "node:util/types";
 import { badRequest } from "../errors.js";
 
 export function wholeNumber(name: string, value: unknown, min = 0, max = Number.MAX_SAFE_INTEGER): number {
@@ -7,7 +8,7 @@ export function wholeNumber(name: string, value: unknown, min = 0, max = Number.
 }
 
 export function validDate(name: string, value: unknown): Date {
-  if (value instanceof Date && !Number.isNaN(value.getTime())) return value;
+  if (isDate(value) && !Number.isNaN(value.getTime())) return value;
   throw badRequest(`${name} must be a valid Date.`);
 }
 

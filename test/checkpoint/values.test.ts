@@ -1,5 +1,6 @@
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import { readFileSync, statSync } from "node:fs";
+import { runInNewContext } from "node:vm";
 import * as lc from "@langchain/core/messages";
 import { PromptTemplate } from "@langchain/core/prompts";
 import { Annotation, START, StateGraph } from "@langchain/langgraph";
@@ -23,6 +24,11 @@ async function throughReopen(value, options = {}) {
   await first.close();
   return (await holder((await testMemory({ url, ...options })).checkpointer).getState(thread("t"))).values.value;
 }
+
+test("values from another realm, as structuredClone gives in Jest, come back whole", async () => {
+  const value = () => [new Date(5), new Map([["a", new Set([1])]]), /a+/g, new Uint8Array([7]).buffer, new Error("no")];
+  expect(await throughReopen(runInNewContext(`(${value})()`))).toStrictEqual(value());
+});
 
 test("types that JSON lacks come back whole", async () => {
   const value = () => ({

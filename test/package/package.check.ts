@@ -194,9 +194,10 @@ describe.concurrent("the packed package", () => {
     );
   });
 
-  test("Jest runs with no settings", async () => {
+  test("Jest runs with no settings, and finds no open handle", async () => {
     const variables = { MEMORY_URL: newFile(), DOCUMENTS: documents };
-    await run(node, ["node_modules/jest/bin/jest.js", "--runTestsByPath", "jest.spec.js"], app, variables);
+    const args = ["node_modules/jest/bin/jest.js", "--detectOpenHandles", "--runTestsByPath", "jest.spec.js"];
+    expect((await run(node, args, app, variables)).stderr).not.toContain("open handle");
     expect(JSON.parse(readFileSync(join(app, "jest-results.json"), "utf8"))).toEqual(WORKS);
   });
 
@@ -217,7 +218,8 @@ describe.concurrent("the packed package", () => {
 
     test("runs on Postgres with no node_modules, and names the parts that it lacks", async () => {
       const file = await bundle(app, 'import "./main.ts";', join(emptyFolder(), `main.${extension}`), format);
-      const { stdout } = await run(node, [file, postgres.newUrl(), documents], dirname(file));
+      const { stdout, stderr } = await run(node, [file, postgres.newUrl(), documents], dirname(file));
+      expect(stderr).toBe("");
       const lacks = (part) => expect.stringContaining(`mnemograph/include/${part}`);
       expect(JSON.parse(stdout)).toEqual({
         ...WORKS,
@@ -293,6 +295,15 @@ describe.concurrent("the packed package", () => {
   test("node:sqlite passes the conformance suite", async () => {
     const args = [vitest, "run", "--maxWorkers=1", "test/backends/sqlite.test.ts", "test/format/format.test.ts"];
     await run(runtimes["Node 22"], args, root, { MNEMOGRAPH_SQLITE_DRIVER: "node:sqlite" });
+  });
+
+  test("Bun passes the conformance suite", async () => {
+    const capabilities = { items: true, durable: true, sharing: "machine", vectorSearch: false };
+    const program = `import { describeBackend } from "${join(root, "dist/testing/index.js")}";
+      await describeBackend({ name: "SQLite", capabilities: ${JSON.stringify(capabilities)}, create: () => crypto.randomUUID() + ".db" });`;
+    const folder = emptyFolder();
+    writeFileSync(join(folder, "sqlite.test.js"), program);
+    expect((await run(runtimes.Bun, ["test", "--timeout", "120000"], folder)).stderr).toMatch(/^ *\d{3,} pass$/m);
   });
 
   test("pnpm installs it beside the oldest LangGraph, with one copy of each package and nothing built", async () => {

@@ -1,5 +1,7 @@
+import { isArrayBuffer, isDate, isMap, isNativeError, isRegExp, isSet } from "node:util/types";
 import { isDeltaSnapshot } from "@langchain/langgraph-checkpoint";
 import { badRequest } from "../../errors.js";
+import { isPlainObject } from "../../support/arguments.js";
 import { exactMessageTag, isStoredField, nearestMessageTag } from "./messages.js";
 import { child, isTreeObject, sameTree, type Tree, type TreeObject } from "./tree.js";
 
@@ -128,13 +130,14 @@ export class Encoder {
     return keys === 0;
   }
 
+  /** `instanceof` knows a proxy, and Node's checks know a value from another realm, as `structuredClone` gives in Jest. */
   #builtIn(value: object): Tree | undefined {
-    if (value instanceof Date) return { $: "date", value: this.encode(value.getTime()) };
-    if (value instanceof Map) return { $: "map", value: this.#list(value) };
-    if (value instanceof Set) return { $: "set", value: this.#list(value) };
-    if (value instanceof RegExp) return { $: "regexp", value: value.source, flags: value.flags };
+    if (value instanceof Date || isDate(value)) return { $: "date", value: this.encode(value.getTime()) };
+    if (value instanceof Map || isMap(value)) return { $: "map", value: this.#list(value) };
+    if (value instanceof Set || isSet(value)) return { $: "set", value: this.#list(value) };
+    if (value instanceof RegExp || isRegExp(value)) return { $: "regexp", value: value.source, flags: value.flags };
     if (value instanceof URL) return { $: "url", value: value.href };
-    if (value instanceof ArrayBuffer)
+    if (value instanceof ArrayBuffer || isArrayBuffer(value))
       return { $: "bytes", type: "ArrayBuffer", value: Buffer.from(value).toString("base64") };
     if (ArrayBuffer.isView(value)) {
       const type = Buffer.isBuffer(value) ? "Buffer" : (value as Uint8Array)[Symbol.toStringTag];
@@ -150,7 +153,8 @@ export class Encoder {
   #instance(value: object): Tree {
     const tag = nearestMessageTag(value);
     if (tag) return this.#message(tag, value);
-    if (value instanceof Error) return { $: "error", name: String(value.name), value: String(value.message) };
+    if (value instanceof Error || isNativeError(value))
+      return { $: "error", name: String(value.name), value: String(value.message) };
     const known = value as Record<string, unknown>;
     if (known.lg_name === "Send") {
       return this.#plain({
@@ -168,6 +172,8 @@ export class Encoder {
 function hasOwnJson(value: unknown): value is { toJSON(): unknown } {
   const toJSON = (value as { toJSON?: unknown } | null | undefined)?.toJSON;
   if (typeof toJSON !== "function" || STOCK_TO_JSON.has(toJSON)) return false;
+  // A plain Date of another realm has that realm's toJSON.
+  if (isDate(value) && !Object.hasOwn(value, "toJSON") && isPlainObject(Object.getPrototypeOf(value))) return false;
   const { lg_name, lc_serializable } = value as Record<string, unknown>;
   return (
     lg_name !== "Send" && lc_serializable !== true && !isDeltaSnapshot(value) && !nearestMessageTag(value as object)

@@ -1,3 +1,4 @@
+import { isUint8Array } from "node:util/types";
 import { z } from "zod";
 import { badRequest, MnemographError } from "../../errors.js";
 import { isPlainObject } from "../../support/arguments.js";
@@ -88,7 +89,7 @@ function checkHeader(line: Line | undefined): Extract<Line, { type: "header" }> 
 }
 
 async function* jsonValues(source: ExportSource): AsyncGenerator<unknown> {
-  const chunks = typeof source === "string" || source instanceof Uint8Array ? [source] : source;
+  const chunks = typeof source === "string" || isUint8Array(source) ? [source] : source;
   if (!(Symbol.iterator in Object(chunks) || Symbol.asyncIterator in Object(chunks))) {
     throw badRequest("An export must be a string, or lines or bytes to iterate over.");
   }

@@ -1,3 +1,4 @@
+import { isUint8Array } from "node:util/types";
 /** A content block in any provider's or LangChain's form. */
 export type Block = { type?: string } & Record<string, unknown>;
 
@@ -72,7 +73,7 @@ function readBlock(given: unknown): Part[] {
 function readMedia(block: Block, type: string): Part | undefined {
   const nested = [block.source, block[type], block.inlineData, block.fileData, block.metadata];
   const fields: Block = Object.assign({}, ...nested.filter((value) => typeof value === "object"), block);
-  const bytes = fields.data instanceof Uint8Array ? Buffer.from(fields.data).toString("base64") : fields.data;
+  const bytes = isUint8Array(fields.data) ? Buffer.from(fields.data).toString("base64") : fields.data;
   const given = firstString(bytes, fields.file_data, fields.url, fields.image_url, fields.file_url, fields.fileUri);
   const fileId = firstString(fields.fileId, fields.file_id, fields.source_type === "id" && fields.id);
   if (!given && !fileId) return undefined;

@@ -1,3 +1,4 @@
+import { isUint8Array } from "node:util/types";
 import { warnOnce } from "../warn-once.js";
 import { isMedia, isText, type MediaPart, type OpaquePart, type Part, textPart } from "./parts.js";
 import { EMPTY_MESSAGE, madeUp, type Turn } from "./turns.js";
@@ -64,7 +65,7 @@ function joinSpace(parts: Part[]): Part[] {
 /** Data of an unknown shape, such as a tool's list of records, is still worth reading. Encoded bytes are not. */
 function describe({ block }: OpaquePart): string {
   const isBytes = (value: unknown): boolean =>
-    value instanceof Uint8Array || (typeof value === "string" && value.length > 1000 && !/[^\w+/=-]/.test(value));
+    isUint8Array(value) || (typeof value === "string" && value.length > 1000 && !/[^\w+/=-]/.test(value));
   return JSON.stringify(block, (_, value) =>
     isBytes(value) ? "(bytes left out)" : typeof value === "bigint" ? String(value) : value,
   );
