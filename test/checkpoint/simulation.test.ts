@@ -39,7 +39,7 @@ test.each(seeds("13-14"))("a back end without claimThread does so for one handle
 
 test("a seed gives the same events again, on any back end", async () => {
   const { trace, outcomes } = await on(tempFile(), 15);
-  expect(outcomes).toEqual(expect.arrayContaining(["run ok", "update conflict"]));
+  expect(outcomes).toEqual(expect.arrayContaining(["run ok", "run conflict"]));
   // A back end that prefers batches is sent fewer saves, which would change the order of events.
   const unbatched = (storage) => {
     storage.threads.prefersBatches = false;

@@ -679,3 +679,8 @@ describe("Markdown", () => {
     expect((await read("md", text)).chunks.at(-1).headings).toEqual(headings);
   });
 });
+
+test.each([0, 7, 255])("base64 of the byte %i over and over is no chunk", async (byte) => {
+  const { texts } = await read("json", JSON.stringify({ blank: Buffer.alloc(3000, byte).toString("base64") }));
+  expect(texts).toEqual([expect.stringMatching(/^blank.{0,3}\[encoded data\]$/)]);
+});

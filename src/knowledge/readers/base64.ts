@@ -15,6 +15,8 @@ function matchLength(pattern: RegExp, text: string, position: number): number {
 /** Hashes, gene sequences, paths and long names also come without spaces, but none has this mix of characters. */
 function isEncoded(run: string): boolean {
   const sample = run.slice(0, 2000);
+  // One byte over and over, as in a blank picture.
+  if (/^(.{4})\1{49}/.test(sample)) return true;
   const capitals = sample.match(/[A-Z]/g)?.length ?? 0;
   return capitals > sample.length / 4 && /[a-z]/.test(sample) && /[\d+/]/.test(sample);
 }
