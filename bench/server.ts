@@ -1,5 +1,5 @@
 /** `mnemograph serve` on loopback, against a stand-in provider that answers at once. Needs `npm run build`. */
-// The argument "client" or "streams" runs only that part. --rounds and --route vary the streams.
+// The argument "client" or "streams" runs only that part. --samples varies the first, --rounds and --route the second.
 import { spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
@@ -22,14 +22,18 @@ import {
 } from "./support/measure.js";
 
 const { values: options, positionals: parts } = parseArgs({
-  options: { rounds: { type: "string", default: "3" }, route: { type: "string" } },
+  options: {
+    rounds: { type: "string", default: "3" },
+    route: { type: "string" },
+    samples: { type: "string", default: "300" },
+  },
   allowPositionals: true,
 });
 const wants = (part: string): boolean => parts.length === 0 || parts.includes(part);
 
 const STREAMS = 200;
 const ROUNDS = Number(options.rounds);
-const SAMPLES = 300;
+const SAMPLES = Number(options.samples);
 const RECALL_MS = 3000;
 const REPLY = Array.from({ length: 20 }, (_, index) => `word${index} `);
 
