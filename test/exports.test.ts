@@ -13,7 +13,10 @@ test("the exported names, types included, are these", () => {
     "testing/index",
   ];
   const files = entries.map((entry) => resolve(import.meta.dirname, `../src/${entry}.ts`));
-  const program = ts.createProgram(files, { module: ts.ModuleKind.NodeNext, types: [], noLib: true });
+  const options = { module: ts.ModuleKind.NodeNext, types: [], noLib: true };
+  // The names are all ours, and reading the dependencies' types would take ten times as long.
+  const fileExists = (path) => !path.includes("node_modules") && ts.sys.fileExists(path);
+  const program = ts.createProgram(files, options, { ...ts.createCompilerHost(options), fileExists });
   const checker = program.getTypeChecker();
   const names = files.map((file) =>
     checker
@@ -87,6 +90,8 @@ test("the exported names, types included, are these", () => {
         "FactInput",
         "FactSource",
         "FactUpdate",
+        "FileSection",
+        "FileToRead",
         "ForgetReport",
         "GenerateObjectOptions",
         "ImportOptions",
@@ -97,6 +102,7 @@ test("the exported names, types included, are these", () => {
         "IngestReport",
         "KnowledgeDocument",
         "KnowledgeHit",
+        "KnowledgeReader",
         "KnowledgeSearchOptions",
         "KnowledgeSource",
         "KnowledgeToolOptions",
@@ -166,6 +172,7 @@ test("the exported names, types included, are these", () => {
         "workingMemoryTool",
       ],
       "serve/index": [
+        "EndUser",
         "MemoryServer",
         "MemoryServerOptions",
         "createMemoryServer",
