@@ -403,7 +403,8 @@ test("a file that the release ingested is read again, and only new chunks are em
 });
 
 describe("the command", () => {
-  const mnemograph = (...args: string[]) => promisify(execFile)(process.execPath, [commandFile(), ...args]);
+  const mnemograph = (...args: string[]) =>
+    promisify(execFile)(process.execPath, [commandFile({ whole: true }), ...args]);
 
   test("ingests from two processes at once, and searches", { timeout: 120_000 }, async () => {
     const root = folderOf({ ...many(120), "guide.md": "# Bow\nUse rosin.", "bad.json": "{", "x.csv": "1,2\n3,5" });

@@ -21,9 +21,9 @@ function runNode(args, { cwd, env = {}, input = "" }) {
   });
 }
 
-export const commandFile = () => compiled(new URL("../../src/cli/main.ts", import.meta.url));
+export const commandFile = (options?) => compiled(new URL("../../src/cli/main.ts", import.meta.url), options);
 export const runScript = (path, args, options) => runNode(["--import", tsx, inRepository(path), ...args], options);
-export const mnemograph = (args, options) => runNode([commandFile(), ...args], options);
+export const mnemograph = (args, options) => runNode([commandFile({ whole: true }), ...args], options);
 
 /** Runs a program that imports "mnemograph", such as an example from the manual. */
 export function runSource(code, options) {

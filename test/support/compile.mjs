@@ -1,9 +1,9 @@
-// Usage: node compile.mjs <entry> <folder>. A process of its own, because esbuild's plugins cannot be used synchronously.
+// Usage: node compile.mjs <entry> <folder> [whole]. A process of its own, because esbuild's plugins cannot be used synchronously.
 import { renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { build } from "esbuild";
 
-const [entry, folder] = process.argv.slice(2);
+const [entry, folder, whole] = process.argv.slice(2);
 const readers = join(dirname(folder), "readers.cjs");
 
 /** In a checkout, each process that ingests would otherwise bundle the readers again. */
@@ -19,22 +19,25 @@ const BUNDLED_ONCE = `import { existsSync, readFileSync, renameSync, writeFileSy
   }`;
 
 const outdir = `${folder}.${process.pid}`;
+const readersOnce = (bundler) =>
+  bundler.onLoad({ filter: /knowledge.worker.script\.ts$/ }, ({ suffix }) =>
+    suffix ? undefined : { contents: BUNDLED_ONCE },
+  );
+const LANGCHAIN = /^(@langchain\/(?!langgraph-api)|langsmith|zod|js-tiktoken|openai)/;
+const externals = (bundler) =>
+  bundler.onResolve({ filter: /^[^./]/ }, ({ path, kind }) =>
+    kind === "entry-point" || path === "mnemograph" || (whole && LANGCHAIN.test(path))
+      ? undefined
+      : { path, external: true },
+  );
+
 await build({
   entryPoints: [entry],
   alias: { mnemograph: "./src/index.ts" },
-  plugins: [
-    {
-      name: "readers",
-      setup: (bundler) =>
-        bundler.onLoad({ filter: /knowledge.worker.script\.ts$/ }, ({ suffix }) =>
-          suffix ? undefined : { contents: BUNDLED_ONCE },
-        ),
-    },
-  ],
+  plugins: [readersOnce, externals].map((setup) => ({ name: setup.name, setup })),
   outdir,
   bundle: true,
   splitting: true,
-  packages: "external",
   format: "esm",
   platform: "node",
   target: "node20",

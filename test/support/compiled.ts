@@ -13,10 +13,17 @@ export function setup() {
   return () => rmSync(process.env.TEST_BUILD, { recursive: true, force: true });
 }
 
-/** A TypeScript program, bundled as the package is. It starts in a third of the time that it takes under tsx. */
-export function compiled(script: URL): string {
+/**
+ * A TypeScript program, bundled as the package is. It starts in a third of the time that it takes under tsx. With
+ * `whole`, LangChain is in the bundle too. That halves the time again, but a module that it loads would get another copy.
+ */
+export function compiled(script: URL, { whole = false } = {}): string {
   const entry = fileURLToPath(script);
-  const folder = join(process.env.TEST_BUILD, createHash("sha256").update(entry).digest("hex").slice(0, 12));
-  if (!existsSync(folder)) execFileSync(process.execPath, ["test/support/compile.mjs", entry, folder], { cwd: root });
+  const folder = join(
+    process.env.TEST_BUILD,
+    createHash("sha256").update(`${entry}${whole}`).digest("hex").slice(0, 12),
+  );
+  const args = ["test/support/compile.mjs", entry, folder, ...(whole ? ["whole"] : [])];
+  if (!existsSync(folder)) execFileSync(process.execPath, args, { cwd: root });
   return join(folder, `${basename(entry, ".ts")}.js`);
 }
