@@ -3,7 +3,14 @@ import { MnemographError } from "../../errors.js";
 import { type Actor, storeFor } from "../../server/access/index.js";
 import { RunWatcher } from "../../server/chat/run-watcher.js";
 import { type Graph, graphFor, graphNamed, hasFactory, isFromProject } from "../../server/graphs.js";
-import { type ErrorEvent, GraphFailure, reportFailure, statusOf, toErrorEvent } from "../../server/http/errors.js";
+import {
+  type ErrorEvent,
+  GraphFailure,
+  quote,
+  reportFailure,
+  statusOf,
+  toErrorEvent,
+} from "../../server/http/errors.js";
 import { RUN_LABEL, type Work } from "../../server/runs/attempt.js";
 import type { LiveRun } from "../../server/runs/live-run.js";
 import type { Performer } from "../../server/runs/runs.js";
@@ -31,6 +38,8 @@ export function langGraphPerformer(service: Service): Performer<Order> {
       if (record.keepsEvents && statusOf(error) >= 500) reportFailure(service, record.id, error);
       return { ...errorData(toErrorEvent(error, record.id)), ...refusalOf(error) };
     },
+    causeOf: (error) =>
+      error instanceof GraphFailure ? { origin: error.origin, message: quote(error.cause) } : undefined,
   };
 }
 

@@ -5,7 +5,6 @@ import type { Runtime } from "../../memory/runtime.js";
 import { type Memory, runtimeOf } from "../../open-memory.js";
 import type { HeldLock } from "../../storage/port/index.js";
 import { type Activity, stopping } from "../activity.js";
-import { GraphFailure, quote } from "../http/errors.js";
 import type { Sink } from "../http/sink.js";
 import { attempt, undoCutOff, type Work } from "./attempt.js";
 import { Bells } from "./bells.js";
@@ -36,6 +35,8 @@ export interface Performer<Request = never> {
   prepare(run: LiveRun<Request>): Promise<Work>;
   /** The stored form of an error that ended a run. */
   describe(run: LiveRun<Request>, error: unknown): Record<string, unknown>;
+  /** Undefined unless the operator's own code threw. */
+  causeOf(error: unknown): RunCause | undefined;
 }
 
 export interface Started {
@@ -211,7 +212,7 @@ export class Runs {
     const isUndone = run.cancelled === "rollback";
     if (temporary && (tied || isUndone)) await memory.threads.delete(threadId);
     else if (isUndone) await store.remove(record);
-    else await store.end(record, run.guard, events, record.keepsEvents ? causeOf(error) : undefined);
+    else await store.end(record, run.guard, events, record.keepsEvents ? performer.causeOf(error) : undefined);
     if (temporary && !tied) await this.#checkLater(record, TEMPORARY_KEPT_MS);
     return { record, error };
   }
@@ -273,10 +274,6 @@ export class Runs {
       if (!this.#live.has(ref.id)) await lock.release();
     }
   }
-}
-
-function causeOf(error: unknown): RunCause | undefined {
-  return error instanceof GraphFailure ? { origin: error.origin, message: quote(error.cause) } : undefined;
 }
 
 const lockName = ({ id }: RunRef): string => `run:${id}`;
