@@ -79,5 +79,5 @@ await ask(memory, "thursday", "Did we look into power cuts before?");
 
 await memory.close();
 console.log(
-  "\nNext: `npx mnemograph chat` to talk, `npx mnemograph serve` for the inspector, `npm run studio` for Studio.",
+  "\nNext: `npx --no-install mnemograph chat` to talk (or `serve` for the inspector), `npm run studio` for Studio.",
 );

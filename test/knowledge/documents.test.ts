@@ -297,6 +297,11 @@ test("PPTX follows the deck's order and its master's lists, and leaves out what 
 describe("HTML", () => {
   test.each([
     ['<span style="font-size:0">30</span>60', "60"],
+    ['<span style="opacity:0">30</span>60<div style="max-height:0;overflow:hidden">90</div>', "60"],
+    [
+      '<p style="opacity:0;transition:opacity 1s">30<p style="opacity:0" data-fade>60<p style="opacity:0.5">90',
+      "30\n60\n90",
+    ],
     ['<div style="font-size:0"><p style="font-size:13px">60</p></div>', "60"],
     ['6<font color="white">3</font>0 <i style="color:transparent">9</i>', "6 0"],
     ['<p style="background:#000;color:rgb(0, 0, 0)">30<b style="color:#fff">60</b>', "60"],

@@ -17,11 +17,15 @@ export interface Rule {
 const PROPERTIES = new Map([
   ...`display visibility text-decoration vertical-align white-space list-style float position content counter-reset
     counter-increment counter-set margin margin-left margin-right padding padding-left padding-right top font-family
-    margin-top color font-size background background-image background-clip text-shadow -webkit-text-stroke`
+    margin-top color font-size background background-image background-clip text-shadow -webkit-text-stroke opacity overflow
+    height max-height padding-bottom transition animation transform`
     .split(/\s+/)
     .map((name): [string, string] => [name, name]),
   ["text-decoration-line", "text-decoration"],
   ["font", "font-size"],
+  ["overflow-y", "overflow"],
+  ["transition-property", "transition"],
+  ["animation-name", "animation"],
   ["background-color", "background"],
   ["list-style-type", "list-style"],
 ]);

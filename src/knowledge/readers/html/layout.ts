@@ -22,9 +22,21 @@ export function isMachinery({ name, attribs }: Element): boolean {
   return NEVER_SHOWN.has(name) || attribs.class === "katex-html" || (name === "span" && hasRole(attribs, "pagebreak"));
 }
 
-export function isRemoved({ name, attribs }: Element, { display }: Style): boolean {
+/** Transparent or without height, and not about to appear, as a movement or a data attribute for a script suggests. */
+function isShrunkAway({ attribs }: Element, style: Style): boolean {
+  const isZero = (size = ""): boolean => Number.parseFloat(size) === 0;
+  const isFolded = style.overflow === "hidden" && (isZero(style["max-height"]) || isZero(style.height));
+  if (!isZero(style.opacity) && !(isFolded && !style["padding-bottom"])) return false;
+  const moves = style.transition ?? style.animation ?? style.transform;
+  return !moves && !Object.keys(attribs).some((name) => name.startsWith("data-"));
+}
+
+export function isRemoved(element: Element, style: Style): boolean {
+  const { name, attribs } = element;
+  const { display } = style;
   // A script shows a page that starts hidden, and a click shows a tab.
   if (name === "html" || name === "body" || attribs.role === "tabpanel") return false;
+  if (isShrunkAway(element, style)) return true;
   if (display) return display === "none";
   return ("hidden" in attribs && attribs.hidden !== "until-found") || (name === "dialog" && !("open" in attribs));
 }
