@@ -1,6 +1,6 @@
-import { AsyncLocalStorage } from "node:async_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
 import { abortError, badRequest, MnemographError, throwIfAborted } from "../errors.js";
+import { AsyncSlot } from "../support/async-slot.js";
 import { backoffMs } from "../support/backoff.js";
 import type { HeldLock, LockStorage } from "./port/index.js";
 import { Turns } from "./turns.js";
@@ -25,7 +25,7 @@ const LONGEST_POLL_MS = 100;
 export class Locks {
   readonly #storage: LockStorage;
   readonly #turns = new Turns();
-  readonly #held = new AsyncLocalStorage<readonly { name: string; open: boolean }[]>();
+  readonly #held = new AsyncSlot<readonly { name: string; open: boolean }[]>();
 
   constructor(storage: LockStorage) {
     this.#storage = storage;

@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from "node:async_hooks";
+import { AsyncSlot } from "../support/async-slot.js";
 
 /** A condition on every item that some work puts under a prefix, whichever code does the writing. */
 export interface WriteFence {
@@ -10,7 +10,7 @@ export interface WriteFence {
 }
 
 export class WriteFences {
-  readonly #current = new AsyncLocalStorage<WriteFence | undefined>();
+  readonly #current = new AsyncSlot<WriteFence | undefined>();
 
   within<T>(fence: WriteFence | undefined, work: () => T): T {
     return fence === this.#current.getStore() ? work() : this.#current.run(fence, work);

@@ -113,3 +113,15 @@ test("bad options and use after closing get coded errors", async () => {
     message: expect.stringContaining("closed"),
   });
 });
+
+test("memories that were used leave nothing that each later promise must carry", async () => {
+  const use = async () => {
+    const memory = await testMemory({ url: ":memory:" });
+    await memory.threads.withLock("t", () => memory.user("ann").facts.add({ text: "Keeps bees" }));
+    // Before Node 24, every AsyncLocalStorage that was ever used puts a symbol on each new promise.
+    return Object.getOwnPropertySymbols(Promise.resolve()).length;
+  };
+  const first = await use();
+  await use();
+  expect(await use()).toBe(first);
+});

@@ -1,10 +1,10 @@
-import { AsyncLocalStorage } from "node:async_hooks";
 import { type BaseMessageLike, coerceMessageLikeToMessage } from "@langchain/core/messages";
 import { isCommand, isGraphBubbleUp, type LangGraphRunnableConfig, REMOVE_ALL_MESSAGES } from "@langchain/langgraph";
 import type { Checkpointer } from "../../checkpoint/checkpointer.js";
 import { badRequest, codeOf } from "../../errors.js";
 import { openCalls } from "../../memory/messages/tool-calls.js";
 import type { Memory } from "../../open-memory.js";
+import { AsyncSlot } from "../../support/async-slot.js";
 import { shared } from "../../support/shared.js";
 import { traced, userAttribute } from "../../telemetry.js";
 import { warnOfMisplacedUser } from "../misplaced-user.js";
@@ -29,7 +29,7 @@ interface Run extends NodeRun {
 /** LangGraph's steps in a run of n model calls: two for each, and a few around them. */
 const graphSteps = (modelCalls: number): number => Math.min(2 * modelCalls + 8, Number.MAX_SAFE_INTEGER);
 
-const current = shared("currentRun", () => new AsyncLocalStorage<Run>());
+const current = shared("currentRun", () => new AsyncSlot<Run>());
 const holders = shared(
   "threadHolders",
   () => new WeakMap<Memory, Map<string, { signal?: AbortSignal; done: Promise<unknown> }>>(),

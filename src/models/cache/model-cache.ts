@@ -1,12 +1,12 @@
-import { AsyncLocalStorage } from "node:async_hooks";
 import { BaseCache, deserializeStoredGeneration, serializeGeneration } from "@langchain/core/caches";
 import type { StoredGeneration } from "@langchain/core/messages";
 import type { Generation } from "@langchain/core/outputs";
+import { AsyncSlot } from "../../support/async-slot.js";
 import { shared } from "../../support/shared.js";
 import { digest, type Entries } from "./entries.js";
 import { withoutRunOptions } from "./model-key.js";
 
-const bypassed = shared("cache-bypass", () => new AsyncLocalStorage<true>());
+const bypassed = shared("cache-bypass", () => new AsyncSlot<true>());
 
 /** Model calls made by `work` neither read nor fill the cache. */
 export function withoutCache<T>(work: () => T): T {

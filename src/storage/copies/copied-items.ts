@@ -1,5 +1,5 @@
-import { AsyncLocalStorage } from "node:async_hooks";
 import { LRUCache } from "lru-cache";
+import { AsyncSlot } from "../../support/async-slot.js";
 import { enclosing } from "../names.js";
 import type { ItemBatch, ItemBatchResult, ItemQuery, ItemRef, ItemRow, ItemStorage, ScopeRow } from "../port/index.js";
 import { pageOf } from "../scope-pages.js";
@@ -22,7 +22,7 @@ export class CopiedItems {
   readonly #copies = new LRUCache<string, PrefixCopy>({ maxSize: CACHE_BYTES, sizeCalculation: (copy) => copy.bytes });
   /** Those in use, which must hear of writes even if the cache has dropped them. */
   readonly #inUse = new Map<string, { copy: PrefixCopy; readers: number }>();
-  readonly #readings = new AsyncLocalStorage<readonly Reading[]>();
+  readonly #readings = new AsyncSlot<readonly Reading[]>();
   readonly #started = new WeakMap<object, number>();
 
   constructor(private readonly source: ItemStorage) {
