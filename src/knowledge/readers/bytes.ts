@@ -47,11 +47,14 @@ export function evidentUnicode(sample: Buffer): string | undefined {
 
 /** Removes what differs between two savings of one text: line endings, marks, colour codes and unseen spaces. */
 export function tidy(text: string): string {
-  return text
-    .replace(/\r\r?\n|[\r\x85]/g, "\n")
-    .replace(/[\0\ufeff]|\cZ|(?![\t-\r])\p{Cc}\[[\d;]*m/gu, "")
-    .replaceAll("\xa0", " ")
-    .replace(/(?<! ) +$/gm, "")
-    .replace(/(\p{M}{30})\p{M}+/gu, "$1") // Composing takes quadratic time on a run of accents.
-    .normalize("NFC");
+  return (
+    text
+      .replace(/\r\r?\n|[\r\x85]/g, "\n")
+      .replace(/[\0\ufeff]|\cZ|(?![\t-\r])\p{Cc}\[[\d;]*m/gu, "")
+      .replaceAll("\xa0", " ")
+      // Lazy, because a greedy loop over millions of spaces can overflow the stack of a process that has run for long.
+      .replace(/(?<! ) +?$/gm, "")
+      .replace(/(\p{M}{30})\p{M}+/gu, "$1") // Composing takes quadratic time on a run of accents.
+      .normalize("NFC")
+  );
 }
