@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { badRequest } from "../errors.js";
 import { encodingByStart } from "../support/utf16.js";
+import { warn as printWarning } from "./output.js";
 import { expandVariables } from "./variables.js";
 
 /** `NAME=value`, also as shells on Unix and Windows write it. */
@@ -29,11 +30,7 @@ export function readSettingsText(path: string): string {
  * Variables that are set already win, and an empty value sets nothing. Other programs share the file, so a line that
  * cannot be read stops the command only if it holds one of our settings.
  */
-export function loadDotEnv(
-  path: string,
-  env: NodeJS.ProcessEnv = process.env,
-  warn: Warn = (message) => console.error(`warning: ${message}`),
-): void {
+export function loadDotEnv(path: string, env: NodeJS.ProcessEnv = process.env, warn: Warn = printWarning): void {
   // A Python virtual environment is often a folder of this name.
   if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return;
   const given = new Set(Object.keys(env));

@@ -10,7 +10,7 @@ import { type ServerCommandOptions, withServerOptions } from "../config/open.js"
 import { openProject } from "../config/project.js";
 import { readConfig } from "../config/read.js";
 import type { UserOptions } from "../options.js";
-import { print, printable } from "../output.js";
+import { print, warn } from "../output.js";
 import { untilSignal } from "../signals.js";
 
 interface Options extends ServerCommandOptions, UserOptions, AccessFlags {
@@ -41,7 +41,7 @@ export async function run(given: Options): Promise<void> {
     throw badRequest(
       `${options.graphs} has "auth", whose handlers this server does not run, so its graphs would be open to every caller. Set keys or endUsers in a --config file, or remove "auth".`,
     );
-  for (const warning of project?.warnings ?? []) console.error(printable(`warning: ${warning}`));
+  for (const warning of project?.warnings ?? []) warn(warning);
   const projectGraphs = await project?.loadGraphs();
   await withServerOptions(options, config, async (serverOptions) => {
     const graphs = { ...projectGraphs, ...serverOptions.graphs };

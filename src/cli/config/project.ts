@@ -7,6 +7,7 @@ import { type JsonSchemas, ProjectGraph } from "../../server/graphs.js";
 import { validate } from "../../server/validate.js";
 import { expandHome } from "../../support/home-path.js";
 import { loadDotEnv, readSettingsText } from "../dot-env.js";
+import { warn } from "../output.js";
 import { loadExport, loaderIn, parsePlace } from "./modules.js";
 
 const projectFile = z.looseObject({
@@ -107,8 +108,8 @@ async function typedSchemas(
     const { getStaticGraphSchema }: { getStaticGraphSchema: Extract } = await import(url);
     return await getStaticGraphSchema({ sourceFile: resolve(folder, file), exportSymbol: exported });
   } catch {
-    console.error(
-      `warning: The schemas of the graph "${name}" have only the names of its fields. For their types, declare its state with StateSchema or zod, or install @langchain/langgraph-api and typescript in the project.`,
+    warn(
+      `The schemas of the graph "${name}" have only the names of its fields. For their types, declare its state with StateSchema or zod, or install @langchain/langgraph-api and typescript in the project.`,
     );
     return undefined;
   }
